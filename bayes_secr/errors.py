@@ -1,0 +1,64 @@
+"""The errors and warnings that users see. Every layer may import this module."""
+
+import difflib
+import os
+import warnings
+from collections.abc import Iterable
+
+_PACKAGE_FOLDER = os.path.dirname(__file__)
+
+
+class BayesSecrError(Exception):
+    """A failure whose message is written for the user. The command line prints it without a traceback."""
+
+
+class InputError(BayesSecrError, ValueError):
+    """A file, table or option that cannot be used as given."""
+
+
+class FitError(BayesSecrError, RuntimeError):
+    """Valid input from which no estimate can be made."""
+
+
+class SurveyWarning(UserWarning):
+    """Something in the data or the result that may make an estimate misleading."""
+
+
+def warn(message: str) -> None:
+    """Issue a `SurveyWarning` that points at the user's own line of code."""
+    warnings.warn(message, SurveyWarning, stacklevel=2, skip_file_prefixes=(_PACKAGE_FOLDER,))
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known name, and the choices if they are few."""
+    choices = list(known)
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
+    hint = f" Did you mean {by_lower_case[close[0]]!r}?" if close else ""
+    return hint + (f" The choices are: {', '.join(choices)}." if 0 < len(choices) <= 20 else "")
+
+
+def check_choice(option: str, value: object, known: Iterable[str]) -> None:
+    choices = list(known)
+    if value not in choices:
+        raise InputError(f"Unknown {option} {value!r}.{suggestion(value, choices)}")
+
+
+def check_positive(option: str, value: float) -> None:
+    try:
+        valid = 0 < value < float("inf")
+    except TypeError:
+        valid = False
+    if not valid:
+        raise InputError(f"{option} must be a positive number, not {value!r}.")
+
+
+def check_count(option: str, value: float, least: int = 1) -> int:
+    """Return `value` as an int, if it is a whole number of at least `least`."""
+    try:
+        valid = not isinstance(value, bool) and value == int(value) and value >= least
+    except (TypeError, ValueError, OverflowError):
+        valid = False
+    if not valid:
+        raise InputError(f"{option} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)

@@ -1,0 +1,34 @@
+"""Ordering and matching the labels in users' tables."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayes_secr.errors import InputError
+
+
+def natural_order(names: Any) -> list[str]:
+    """Sorted with runs of digits as numbers, so that session 10 follows session 9."""
+
+    def key(name: str) -> tuple[list[Any], str]:
+        return [int(part[:100]) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name))], name
+
+    return sorted(names, key=key)
+
+
+def for_each_session(value: Any, sessions: Sequence[str], what: str) -> dict[str, Any]:
+    """Spread one value over the sessions, or match a list to them in order, or a mapping by name."""
+    if isinstance(value, Mapping):
+        named = {str(name): item for name, item in value.items()}
+        if absent := [name for name in sessions if name not in named]:
+            raise InputError(f"The {what} have no entry for session {absent[0]!r}.")
+        return {name: named[name] for name in sessions}
+    if isinstance(value, list | tuple | np.ndarray) and len(value) == 1:
+        value = value[0]
+    if isinstance(value, list | tuple | np.ndarray):
+        if len(value) != len(sessions):
+            raise InputError(f"There are {len(value)} {what} for the {len(sessions)} sessions {', '.join(sessions)}.")
+        return dict(zip(sessions, value, strict=True))
+    return dict.fromkeys(sessions, value)

@@ -1,0 +1,55 @@
+"""Writing files whole or not at all."""
+
+import csv
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes_secr.errors import InputError
+from bayes_secr.files.separators import is_number
+
+
+def refuse_existing(path: Path, overwrite: bool) -> None:
+    if os.path.lexists(path) and not overwrite:
+        raise InputError(f"{path} already exists. Choose another name, or set `overwrite` to replace it.")
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str], overwrite: bool = False) -> Iterator[Path]:
+    """Give a temporary path beside `path`, which takes its place only if the block finishes."""
+    target = Path(path)
+    refuse_existing(target, overwrite)
+    partial = target.with_name(f".{target.stem}.{secrets.token_hex(4)}.partial{target.suffix}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        refuse_existing(target, overwrite)
+        partial.replace(target)
+    except OSError as error:
+        raise InputError(f"{target}: cannot be written ({error.strerror or error}).") from None
+    finally:
+        if os.path.lexists(partial):
+            partial.unlink()
+
+
+def write_text(path: str | os.PathLike[str], text: str, overwrite: bool = False) -> None:
+    with atomic_path(path, overwrite) as partial:
+        partial.write_text(text, encoding="utf-8", newline="")
+
+
+def _defuse(value: Any) -> Any:
+    """Keep a spreadsheet from running text as a formula."""
+    risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) and not is_number(value)
+    return f"'{value}" if risky else value
+
+
+def csv_text(table: pd.DataFrame, index: bool = True) -> str:
+    safe = (table.reset_index() if index else table).map(_defuse).rename(columns=_defuse)
+    return safe.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_MINIMAL)

@@ -1,0 +1,57 @@
+"""Deciding what separates the fields of a text table. None stands for any run of spaces or tabs."""
+
+import csv
+import re
+from itertools import islice
+
+NUMBER = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
+_TRAILING_COMMENT = re.compile(r"\s#(\s.*)?$")
+
+
+def is_number(text: str) -> bool:
+    return NUMBER.fullmatch(text) is not None
+
+
+def split_line(line: str, separator: str | None) -> list[str]:
+    if "#" in line and '"' not in line and separator is None and not line.lstrip().startswith("#"):
+        line = _TRAILING_COMMENT.sub("", line)
+    if '"' not in line:
+        return line.split() if separator is None else [field.strip() for field in line.split(separator)]
+    if separator is None:
+        return [quoted.replace('""', '"').strip() or bare for quoted, bare in _WORD.findall(line)]
+    try:
+        return [field.strip() for field in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    except csv.Error:  # a cell beyond the csv module's size limit
+        return [line]
+
+
+def choose_separator(lines: list[str], least_fields: int) -> str | None:
+    data = (line[:20_000] for line in lines if line.strip(" \t,;") and not line.lstrip(' \t"').startswith("#"))
+    sample = list(islice(data, 200))
+    by_spaces = [split_line(line, None) for line in sample]
+    for separator in ("\t", ";", ","):
+        rows = [split_line(line, separator) for line in sample]
+        wide = [row for row in rows if len(row) >= max(least_fields, 2)]
+        # Title lines may outnumber the rows of a short table, but they do not come last.
+        if not wide or (2 * len(wide) < len(rows) and len(rows[-1]) < max(least_fields, 2)):
+            continue
+        if separator == "\t" and _tabs_only_align(wide, by_spaces):
+            continue
+        # Commas may be decimal marks, or may separate the covariates after secr's slash.
+        spaced = sum(_count_numbers(row) for row in by_spaces if len(row) >= least_fields)
+        if separator == "," and spaced >= max(1, sum(map(_count_numbers, wide))):
+            continue
+        return separator
+    return None
+
+
+def _count_numbers(row: list[str]) -> int:
+    return sum(map(is_number, row))
+
+
+def _tabs_only_align(by_tabs: list[list[str]], by_spaces: list[list[str]]) -> bool:
+    """Whether tabs are mixed with spaces or repeated for looks, so that an empty field is not a missing value."""
+    if any(" " in field and all(map(is_number, field.lstrip("/").split())) for row in by_tabs for field in row):
+        return True
+    return len({len(row) for row in by_tabs}) > 1 and len({len(row) for row in by_spaces}) == 1

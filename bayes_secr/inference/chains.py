@@ -1,0 +1,82 @@
+"""What every sampler shares: its settings, its seeds, and the DataTree that it returns."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_secr import limits
+from bayes_secr._types import Array, Seed
+from bayes_secr._version import __version__
+from bayes_secr.errors import check_count
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def whole_seed(seed: Seed) -> int:
+    """An integer that repeats the run, and is recorded with it."""
+    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**31))
+    return check_count("random_seed", seed, least=0)
+
+
+@dataclass(frozen=True)
+class Run:
+    draws: int
+    tune: int
+    chains: int
+    cores: int
+    seed: int
+    progressbar: bool
+
+    @classmethod
+    def checked(cls, draws: int, tune: int, chains: int, cores: int | None, seed: Seed, progressbar: bool) -> "Run":
+        draws, chains = check_count("draws", draws), check_count("chains", chains)
+        limits.check_limit("Draws times chains", draws * chains, limits.DRAWS, "Ask for fewer draws.")
+        cores = min(chains, usable_cores() if cores is None else check_count("cores", cores))
+        return cls(draws, check_count("tune", tune, least=0), chains, cores, whole_seed(seed), progressbar)
+
+    def rng(self, stream: int) -> np.random.Generator:
+        """An independent stream: one for each chain from 0, and negative ones for work after sampling."""
+        return np.random.default_rng([self.seed, int(stream < 0), abs(stream)])
+
+
+def make_dataset(
+    values: Mapping[str, Array],
+    dims: Mapping[str, tuple[str, ...]] | None = None,
+    coords: Mapping[str, Any] | None = None,
+    units: Mapping[str, str] | None = None,
+) -> "xr.Dataset":
+    """Arrays whose first axes are chain and draw, and whose others are named by `dims`."""
+    import xarray as xr
+
+    dims, units = dims or {}, units or {}
+    variables = {
+        name: (("chain", "draw", *dims.get(name, ())), array, {"units": units[name]} if units.get(name) else {})
+        for name, array in values.items()
+    }
+    chains, draws = next(iter(values.values())).shape[:2]
+    used = {dim for name in values for dim in dims.get(name, ())}
+    labels = {dim: labels for dim, labels in (coords or {}).items() if dim in used}
+    return xr.Dataset(variables, {"chain": np.arange(chains), "draw": np.arange(draws), **labels})
+
+
+def make_tree(groups: Mapping[str, "xr.Dataset"], run: Run, sampler: str, **attributes: Any) -> "xr.DataTree":
+    import xarray as xr
+
+    groups["posterior"].attrs |= {
+        "inference_library": "bayes-secr",
+        "inference_library_version": __version__,
+        "sampler": sampler,
+        "tuning_steps": run.tune,
+        "random_seed": run.seed if run.seed < 2**63 else str(run.seed),
+        **attributes,
+    }
+    return xr.DataTree.from_dict(dict(groups))

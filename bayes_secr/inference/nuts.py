@@ -1,0 +1,98 @@
+"""NUTS on a compiled log density, through nutpie.
+
+The density is the one that `to_pymc()` wraps in an Op. Handing it over directly spares PyTensor's compilation, which
+takes longer than most posteriors.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bayes_secr._types import Array
+from bayes_secr.errors import FitError, InputError, warn
+from bayes_secr.inference.chains import Run
+from bayes_secr.inference.target import Target
+from bayes_secr.progress import wants_progress
+
+# nutpie's names for the statistics that ArviZ knows.
+_STATISTICS = {
+    "diverging": "diverging",
+    "logp": "lp",
+    "energy": "energy",
+    "step_size": "step_size",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+    "mean_tree_accept": "acceptance_rate",
+}
+
+
+class SamplerError(FitError):
+    """NUTS could not be built or started."""
+
+
+def run_nuts(target: Target, run: Run, target_accept: float = 0.8) -> tuple[Array, dict[str, Array]]:
+    """Link-scale draws by chain, draw and coefficient; and the sampler's statistics."""
+    if not 0 < target_accept < 1:
+        raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
+    mode, spread = target.approximation
+    size = len(mode)
+
+    def position(standard: Array) -> Array:
+        return mode + spread.dot(standard)
+
+    # The sampler moves in coordinates that make the normal approximation a standard one, so it has little to tune.
+    def make_logp() -> Callable[[Array], tuple[float, Array]]:
+        log_density = target.make_log_density()
+
+        def logp(standard: Array) -> tuple[float, Array]:
+            value, gradient = log_density(position(standard))
+            return value, gradient.dot(spread)
+
+        return logp
+
+    try:
+        import nutpie
+        from nutpie.compiled_pyfunc import from_pyfunc
+        from threadpoolctl import threadpool_limits
+
+        model = from_pyfunc(
+            size,
+            make_logp,
+            lambda *seeds_and_chain: lambda standard: {"u": position(standard)},
+            [np.dtype("float64")],
+            [(size,)],
+            ["u"],
+            make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
+        )
+        # BLAS threads would compete with the chains.
+        with threadpool_limits(1, user_api="blas"), np.errstate(all="ignore"):
+            trace = _wait(
+                nutpie.sample(
+                    model,
+                    draws=run.draws,
+                    tune=max(run.tune, 1),
+                    chains=run.chains,
+                    cores=run.cores,
+                    seed=int(run.rng(0).integers(2**63)),
+                    progress_bar=wants_progress(run.progressbar),
+                    target_accept=target_accept,
+                    save_warmup=False,
+                    blocking=False,
+                )
+            )
+    except (ImportError, OSError, RuntimeError) as error:
+        raise SamplerError(f"NUTS could not run ({type(error).__name__}: {str(error).splitlines()[0]})") from error
+    statistics = {ours: trace.sample_stats[theirs].to_numpy() for theirs, ours in _STATISTICS.items()}
+    if divergences := int(statistics["diverging"].sum()):
+        warn(f"NUTS had {divergences} divergences, so it may have missed part of the posterior. Raise target_accept.")
+    return target.to_link(trace.posterior["u"].to_numpy()), statistics
+
+
+def _wait(sampler: Any) -> Any:
+    """nutpie's own blocking call would swallow Ctrl-C and return the draws so far as if they were all."""
+    try:
+        return sampler.wait()
+    except KeyboardInterrupt:
+        sampler.cancel()
+        raise

@@ -1,0 +1,20 @@
+"""The largest inputs that are accepted. Each lies well above real studies, and is checked before memory is taken."""
+
+from bayes_secr.errors import InputError
+
+FILE_BYTES = 100_000_000
+TABLE_ROWS = 2_000_000
+TABLE_VALUES = 20_000_000
+OCCASIONS = 10_000
+DETECTOR_OCCASIONS = 50_000_000
+MASK_CELLS = 2_000_000
+KERNEL_BYTES = 4_000_000_000
+AUGMENTED_ANIMALS = 100_000_000
+DRAWS = 100_000_000
+LATENT_VALUES = 200_000_000
+SIMULATED_ANIMALS = 5_000_000
+
+
+def check_limit(what: str, size: float, limit: int, remedy: str) -> None:
+    if size > limit:
+        raise InputError(f"{what} is {size:,.0f}, and the limit is {limit:,}. {remedy}")

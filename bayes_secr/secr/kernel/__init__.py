@@ -1,0 +1,1 @@
+"""The one SECR likelihood kernel. docs/architecture.md explains how its parts fit together."""

@@ -1,0 +1,172 @@
+"""Integrating one row over the mask, with the gradient of the log integral."""
+
+import math
+from typing import Any
+
+from bayes_secr.secr.kernel.curves import fall_off, reach
+from bayes_secr.secr.kernel.lanes import (
+    LANES,
+    exp,
+    helper,
+    inlined,
+    largest,
+    less_bits,
+    load,
+    maximum,
+    one_minus_exp,
+    splat,
+    store,
+    total,
+)
+from bayes_secr.secr.kernel.plan import BLOCK, LOG_HAZARD, Plan, Workspace
+from bayes_secr.secr.kernel.tables import fill_table, slot_of, squared_gap
+
+
+@inlined
+def _add_terms(plan: Plan, work: Workspace, row: Any, worker: int, start: int, stop: int) -> None:
+    """Add the row's tables to the integrand, on the chosen tiles start:stop."""
+    for index in range(row.start, row.stop):
+        table, coefficient = plan.terms[index].table, plan.terms[index].coefficient
+        if table >= plan.n_fields:
+            fill_table(plan, work, table, worker, start, stop)
+        slot = slot_of(plan, table, worker)
+        for position in range(start, stop):
+            value = load(work.tables, (slot, 0, work.chosen[worker, 0, position] * LANES))
+            where = (worker, position * LANES)
+            store(work.integrand, where, load(work.integrand, where) + value * coefficient)
+
+
+@helper
+def _log_integrand(plan: Plan, work: Workspace, row: Any, worker: int, start: int, stop: int) -> float:
+    """Set the integrand to log(weight Pr(history)) on the chosen tiles start:stop, and return its greatest value."""
+    first_cell = plan.layouts[row.layout].first_cell
+    for position in range(start, stop):
+        cell = first_cell + work.chosen[worker, 0, position] * LANES
+        store(work.integrand, (worker, position * LANES), load(work.log_weight, cell) + row.log_constant)
+    _add_terms(plan, work, row, worker, start, stop)
+    best = splat(-math.inf)
+    for position in range(start, stop):
+        best = maximum(best, load(work.integrand, (worker, position * LANES)))
+    return largest(best)
+
+
+@inlined
+def _choose_tiles(plan: Plan, work: Workspace, row: Any, worker: int, least: float) -> int:
+    """After the home tile, list those where log Pr(history) could exceed `least`. Return the length of the list.
+
+    Pr(history) is at most the product over its detections of max(1, T) g, or of T h, and g and h fall with distance.
+    """
+    first = row.start
+    for index in range(row.stop - 1, row.start - 1, -1):
+        term = plan.terms[index]
+        if plan.tables[term.table].kind >= LOG_HAZARD:
+            first, run = index, plan.runs[plan.tables[term.table].start]
+            effort = run.weight if plan.is_hazard else max(1.0, run.weight)
+            least -= term.coefficient * (work.curves[run.curve].log_peak + math.log(effort))
+    anchor = plan.runs[plan.tables[plan.terms[first].table].start]
+    anchor_x, anchor_y = plan.detectors[0, anchor.start], plan.detectors[1, anchor.start]
+    radius = reach(plan.shape, work.curves[anchor.curve], 0.0, min(least, 0.0))
+    layout, count = plan.layouts[row.layout], 1
+    for start in range(0, layout.cells, BLOCK):
+        if squared_gap(plan.block_boxes, (layout.first_cell + start) // BLOCK, anchor_x, anchor_y) > radius * radius:
+            continue
+        box, bound = (layout.first_cell + start) // LANES, splat(0.0)
+        for index in range(first, row.stop):  # Detections are the last terms of a row.
+            run = plan.runs[plan.tables[plan.terms[index].table].start]
+            x, y = plan.detectors[0, run.start], plan.detectors[1, run.start]
+            dx = maximum(maximum(load(plan.tile_boxes, (0, box)) - x, x - load(plan.tile_boxes, (1, box))), 0.0)
+            dy = maximum(maximum(load(plan.tile_boxes, (2, box)) - y, y - load(plan.tile_boxes, (3, box))), 0.0)
+            bound += fall_off(plan.shape, work.curves[run.curve], dx * dx + dy * dy)[2] * plan.terms[index].coefficient
+        possible = less_bits(least, bound)
+        for lane in range(LANES if possible else 0):
+            tile = work.chosen[worker, 0, count] = start // LANES + lane
+            count += (possible >> lane) & (tile != row.home)
+    return count
+
+
+@helper
+def weigh_history(plan: Plan, work: Workspace, index: int, log_tolerance: float, worker: int) -> tuple[int, float, float]:
+    """Leave weight Pr(history) in the integrand, on the tiles that matter.
+
+    Returns the number of tiles, the sum of the integrand, and the log of the factor taken out to prevent underflow.
+    """
+    row, tiles = plan.rows[index], work.chosen[worker, 0]
+    tiles[0] = row.home
+    best = _log_integrand(plan, work, row, worker, 0, 1)
+    candidates = _choose_tiles(plan, work, row, worker, best + log_tolerance - work.greatest[row.layout])
+    best = max(best, _log_integrand(plan, work, row, worker, 1, candidates))
+    count, summed = 0, splat(0.0)
+    for position in range(candidates):
+        value = load(work.integrand, (worker, position * LANES)) - best
+        store(work.integrand, (worker, count * LANES), value)
+        tiles[count] = tiles[position]
+        count += less_bits(log_tolerance, value) != 0
+    for position in range(count):
+        value = exp(load(work.integrand, (worker, position * LANES)))
+        store(work.integrand, (worker, position * LANES), value)
+        summed += value
+    return count, total(summed), best
+
+
+@helper
+def log_never_detected(plan: Plan, work: Workspace, index: int, worker: int) -> int:
+    """Leave log(1 - p.(x)) of a naive row in the integrand, for every tile in order. Return the number of tiles."""
+    row = plan.rows[index]
+    count = plan.layouts[row.layout].cells // LANES
+    for tile in range(count):
+        work.chosen[worker, 0, tile] = tile
+        store(work.integrand, (worker, tile * LANES), 0.0)
+    _add_terms(plan, work, row, worker, 0, count)
+    return count
+
+
+@inlined
+def _weigh_naive(plan: Plan, work: Workspace, index: int, worker: int) -> tuple[int, float, float]:
+    """As `weigh_history`, for weight p.(x). The integrand is left as its derivative by log(1 - p.(x))."""
+    count = log_never_detected(plan, work, index, worker)
+    layout, columns = plan.rows[index].layout, len(plan.parameter_of)
+    first_cell, summed = plan.layouts[layout].first_cell, splat(0.0)
+    for cell in range(0, count * LANES, LANES):
+        log_missed, weight = load(work.integrand, (worker, cell)), load(work.weight, first_cell + cell)
+        missed = exp(log_missed)
+        value = one_minus_exp(-log_missed, missed) * weight
+        summed += value
+        store(work.integrand, (worker, cell), -missed * weight)
+        for column in range(len(plan.surface_design)):
+            covariate = load(plan.surface_design, (column, first_cell + cell))
+            work.row_values[index, 1 + columns + column] += total(value * covariate)
+    return count, total(summed), work.greatest[layout]
+
+
+@helper
+def integrate_row(plan: Plan, work: Workspace, index: int, log_tolerance: float, worker: int) -> None:
+    row, out, tiles = plan.rows[index], work.row_values[index], work.chosen[worker, 0]
+    columns = len(plan.parameter_of)
+    for column in range(len(out)):
+        out[column] = 0.0
+    if row.home < 0:
+        count, integral, log_scale = _weigh_naive(plan, work, index, worker)
+    else:
+        count, integral, log_scale = weigh_history(plan, work, index, log_tolerance, worker)
+        first_cell = plan.layouts[row.layout].first_cell
+        for column in range(len(plan.surface_design)):
+            summed = splat(0.0)
+            for position in range(count):
+                covariate = load(plan.surface_design, (column, first_cell + tiles[position] * LANES))
+                summed += load(work.integrand, (worker, position * LANES)) * covariate
+            out[1 + columns + column] = total(summed)
+    for column in range(columns):
+        slope = splat(0.0)
+        for term_index in range(row.start, row.stop):
+            term = plan.terms[term_index]
+            if plan.uses[term.table, column]:
+                slot, summed = slot_of(plan, term.table, worker), splat(0.0)
+                for position in range(count):
+                    derivative = load(work.tables, (slot, 1 + column, tiles[position] * LANES))
+                    summed += load(work.integrand, (worker, position * LANES)) * derivative
+                slope += summed * term.coefficient
+        out[1 + column] = total(slope)
+    integral = max(integral, 1e-300)  # A session whose detectors were never used has p.(x) = 0.
+    for column in range(1, len(out)):
+        out[column] /= integral
+    out[0] = math.log(integral) + log_scale

@@ -1,0 +1,147 @@
+"""The SECR likelihoods. All of them are simple functions of the kernel's four totals."""
+
+import math
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_secr._types import Array
+from bayes_secr.inference.coefficients import Objective
+from bayes_secr.secr.design import DensityDesign, DetectionDesign
+from bayes_secr.secr.kernel.evaluate import ALL_STAGES, COMBINE, FIELDS, PREPARE, ROWS, cell_values, evaluate
+from bayes_secr.secr.kernel.plan import CONDITIONED, EXPECTED, MASS, OBSERVED, Plan, Workspace, allocate
+from bayes_secr.secr.planning import Planned, build_plan
+from bayes_secr.space.mask import Mask
+
+# Pairs and tiles that add less than this share are left out. Finite differences need the tighter cut.
+FITTING_TOLERANCE, SAMPLING_TOLERANCE = 1e-10, 1e-7
+_WORTH_THREADS_SECONDS = 1e-3
+
+
+class Kernel:
+    """The kernel with memory of its own, for one thread to call. The results are the same for any number of workers."""
+
+    def __init__(self, plan: Plan, tolerance: float = FITTING_TOLERANCE, workers: int = 1) -> None:
+        self.plan, self.tolerance, self.workers = plan, tolerance, workers
+        self._log_tolerance, self._seconds = math.log(tolerance), math.inf if workers > 1 else 0.0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Kernel, (self.plan, self.tolerance, self.workers)
+
+    @cached_property
+    def work(self) -> Workspace:
+        return allocate(self.plan, self.workers)
+
+    def __call__(self, coefficients: Array) -> Array:
+        """The totals, each followed by its gradient. The next call overwrites them."""
+        plan, work = self.plan, self.work
+        if self.workers == 1:
+            evaluate(plan, work, coefficients, self._log_tolerance, ALL_STAGES, 0, 1)
+        elif work.clock[0] < 3 or self._seconds < _WORTH_THREADS_SECONDS:
+            start = time.perf_counter()
+            evaluate(plan, work, coefficients, self._log_tolerance, ALL_STAGES, 0, 1)
+            self._seconds = min(self._seconds, time.perf_counter() - start)
+        else:
+            self._in_parallel(coefficients)
+        return work.totals
+
+    @cached_property
+    def _pool(self) -> ThreadPoolExecutor:
+        return ThreadPoolExecutor(self.workers - 1)
+
+    def _in_parallel(self, coefficients: Array) -> None:
+        arguments = (self.plan, self.work, coefficients, self._log_tolerance)
+        evaluate(*arguments, PREPARE, 0, 1)
+        for stage in (FIELDS, ROWS):
+            others = [self._pool.submit(evaluate, *arguments, stage, n, self.workers) for n in range(1, self.workers)]
+            try:
+                evaluate(*arguments, stage, 0, self.workers)
+            finally:
+                for other in others:
+                    other.result()
+        evaluate(*arguments, COMBINE, 0, 1)
+
+    def by_cell(self, rows: Array) -> Array:
+        """After a call: for each row, by position, the posterior of an animal's location, or else 1 - p.(x)."""
+        out = np.empty((len(rows), self.work.integrand.shape[1]))
+        cell_values(self.plan, self.work, np.asarray(rows, dtype=np.int64), self._log_tolerance, out)
+        return out
+
+
+class Likelihood:
+    """A design on particular masks. Its coefficients are those of detection, relative density and the classes."""
+
+    def __init__(self, design: DetectionDesign, density: DensityDesign, masks: Sequence[Mask]) -> None:
+        self.design, self.density, self.masks, self.survey = design, density, list(masks), design.survey
+        self.coefficients = [*design.coefficients, *density.coefficients, *design.class_coefficients]
+        self.density_part = slice(len(design.coefficients), len(design.coefficients) + len(density.coefficients))
+        self.n = self.survey.n_animals
+        self.area = sum(mask.area for mask in masks)  # over all sessions
+
+    @cached_property
+    def planned(self) -> Planned:
+        return build_plan(self.design, self.density, self.masks)
+
+    def kernel(self, tolerance: float = FITTING_TOLERANCE, workers: int = 1) -> Kernel:
+        return Kernel(self.planned.plan, tolerance, workers)
+
+    @cached_property
+    def log_repeats(self) -> float:
+        return sum(session.log_repeats for session in self.survey.sessions)
+
+    def conditional(self, kernel: Kernel) -> Objective:
+        constant = sum(math.lgamma(session.n_animals + 1) for session in self.survey.sessions) - self.log_repeats
+
+        def loglik(x: Array) -> tuple[float, Array]:
+            totals = kernel(x)
+            result = totals[OBSERVED] - totals[CONDITIONED]
+            return result[0] + constant, result[1:]
+
+        return loglik
+
+    def full(self, kernel: Kernel, unit_area: float = 1.0) -> Objective:
+        """The first coefficient is the log of the mean density, in animals per `unit_area`."""
+        n, log_area, constant = self.n, math.log(self.area / unit_area), -self.log_repeats
+
+        def loglik(x: Array) -> tuple[float, Array]:
+            totals = kernel(x[1:])
+            log_abundance = x[0] + log_area
+            mass = totals[MASS, 0]
+            if not (0 < mass < math.inf and log_abundance < 300):
+                return -math.inf, np.zeros(len(x))
+            scale = math.exp(log_abundance) / mass
+            expected = scale * totals[EXPECTED, 0]
+            gradient = np.array([1.0, -scale, (expected - n) / mass, 0.0]).dot(totals)
+            gradient[0] = n - expected
+            return totals[OBSERVED, 0] + n * (log_abundance - math.log(mass)) - expected + constant, gradient
+
+        return loglik
+
+    def augmented(self, kernel: Kernel, size: int) -> Objective:
+        """The first coefficient is the logit of psi, the chance that each of `size` possible animals exists."""
+        n, unseen = self.n, size - self.n
+        constant = math.lgamma(size + 1) - math.lgamma(unseen + 1) - self.log_repeats
+        weights = np.array([1.0, 0.0, 0.0, 0.0])
+
+        def loglik(x: Array) -> tuple[float, Array]:
+            totals = kernel(x[1:])
+            observed, expected, mass, _ = totals[:, 0].tolist()
+            psi = 1.0 / (1.0 + math.exp(-x[0]))
+            if not (0 < mass < math.inf and (detected := psi * expected / mass) < 1):
+                return -math.inf, np.zeros(len(x))
+            pressure = unseen / (1.0 - detected)
+            weights[EXPECTED], weights[MASS] = -pressure * psi / mass, (pressure * detected - n) / mass
+            gradient = weights.dot(totals)
+            gradient[0] = (n - pressure * detected) * (1.0 - psi)
+            return observed + n * math.log(psi / mass) + unseen * math.log1p(-detected) + constant, gradient
+
+        return loglik
+
+
+def mean_detection(totals: Array) -> float:
+    """The chance that an animal somewhere in the masks is detected."""
+    return float(totals[EXPECTED, 0] / totals[MASS, 0])

@@ -1,0 +1,190 @@
+"""Joining captures to detectors, and checking that together they describe a possible survey."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_secr import limits
+from bayes_secr._types import Array
+from bayes_secr.errors import InputError, check_choice, check_count, warn
+from bayes_secr.files.names import for_each_session, natural_order
+from bayes_secr.files.rows import Source, TextFormat
+from bayes_secr.secr.capture_file import NO_ANIMAL, CaptureFile, extra_columns, locate_detectors, read_captures
+from bayes_secr.secr.detector_file import DetectorFile, read_detectors
+from bayes_secr.secr.survey import DETECTOR_TYPES, TRAPS, Detectors, Session, Survey
+from bayes_secr.space.units import METRES
+
+
+def read_survey(
+    captures: Source,
+    detectors: Source | Sequence[Source] | Mapping[str, Source] | None = None,
+    detector: str = "proximity",
+    length_unit: str = "m",
+    covariates: Sequence[str] | None = None,
+    detector_covariates: Sequence[str] | None = None,
+    occasions: int | Sequence[int] | Mapping[str, int] | None = None,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Survey:
+    """Read and check a capture-recapture survey. docs/files.md describes the layouts.
+
+    Parameters
+    ----------
+    captures, detectors : path or DataFrame
+        `detectors` may be a list or a dict with one for each session, or left out if `captures` is a workbook that
+        holds both.
+    detector : {"proximity", "multi", "single", "count", "signal"}
+    length_unit : {"m", "km", "nmi"}
+        The unit of the coordinates.
+    covariates, detector_covariates : list of str, optional
+        Names for the further columns of a file without a header, or the columns to keep from one with a header.
+    occasions : int, or one for each session, optional
+        By default the number of effort columns, or else the last occasion with a capture.
+    encoding, decimal : str, optional
+        Needed only when a message asks for them.
+    """
+    check_choice("detector", detector, DETECTOR_TYPES)
+    check_choice("length_unit", length_unit, METRES)
+    form = TextFormat(encoding, decimal)
+    if detectors is None:
+        if not str(captures).lower().endswith((".xlsx", ".xls", ".xlsm", ".ods")):
+            raise InputError("A detector file is needed, unless the captures are in a workbook that holds both.")
+        detectors = captures
+    files = _read_detector_files(detectors, detector_covariates, form)
+    first = next(iter(files.values())) if isinstance(files, dict) else files[0]
+    rows = read_captures(captures, list(first.detectors.names), form)
+    names = natural_order(set(rows.session))
+    if isinstance(files, dict) and None not in files and (unlisted := set(files) - set(names)):
+        raise InputError(
+            f"{rows.table.label}: session {min(map(str, unlisted))!r} has detectors but no line here. "
+            f"If it had no captures, give it a line with the animal {NO_ANIMAL} and its number of occasions."
+        )
+    by_session = for_each_session(files.get(None, files) if isinstance(files, dict) else files, names, "detector files")
+    given = for_each_session(occasions, names, "occasions")
+
+    caught = rows.select(rows.animal != NO_ANIMAL)
+    table, index = locate_detectors(caught, {name: file.detectors for name, file in by_session.items()})
+    measurements, values = extra_columns(table, detector, covariates)
+    sessions = []
+    for name in names:
+        last = int(np.abs(rows.occasion[rows.session == name]).max())
+        last_anywhere = int(np.abs(rows.occasion[[by_session[s] is by_session[name] for s in rows.session]]).max())
+        layout, count = _with_occasions(by_session[name], given[name], last, last_anywhere)
+        here = caught.session == name
+        extras = {kind: column[here] for kind, column in measurements.items()}
+        sessions.append(_assemble(name, caught.select(here), index[here], layout, count, detector, values[here], extras))
+    survey = Survey(tuple(sessions), detector, length_unit)
+    _warn_of_oddities(survey, first)
+    return survey
+
+
+def _read_detector_files(
+    sources: Any, covariates: Sequence[str] | None, form: TextFormat
+) -> dict[str | None, DetectorFile] | list[DetectorFile]:
+    def only(source: Source, session: str | None = None) -> DetectorFile:
+        found = read_detectors(source, covariates, form)
+        if len(found) > 1 and session not in found:
+            raise InputError("A detector file with several sessions must be the only detector file.")
+        return found.get(session) or next(iter(found.values()))
+
+    if isinstance(sources, Mapping) and sources:
+        return {str(name): only(source, str(name)) for name, source in sources.items()}
+    if isinstance(sources, str | os.PathLike) or not isinstance(sources, Sequence) or not sources:
+        return read_detectors(sources, covariates, form)
+    return read_detectors(sources[0], covariates, form) if len(sources) == 1 else [only(source) for source in sources]
+
+
+def _with_occasions(file: DetectorFile, given: int | None, last: int, last_anywhere: int) -> tuple[Detectors, int]:
+    given = None if given is None else check_count("occasions", given)
+    limits.check_limit("The number of occasions", given or 0, limits.OCCASIONS, "Pool them, and give their effort.")
+    detectors = file.with_effort(given, last_anywhere)
+    if detectors.effort is None:
+        size = len(detectors) * (given or last)
+        limits.check_limit("Detectors times occasions", size, limits.DETECTOR_OCCASIONS, "Pool the occasions.")
+        return detectors, given or last
+    columns = detectors.effort.shape[1]
+    if given and given > columns:
+        raise InputError(f"{file.table.label}: effort is given for {columns} occasions, but `occasions` is {given}.")
+    return replace(detectors, effort=detectors.effort[:, :given]), given or columns
+
+
+def _assemble(
+    name: str,
+    rows: CaptureFile,
+    detector: Array,
+    detectors: Detectors,
+    occasions: int,
+    kind: str,
+    covariates: pd.DataFrame,
+    measurements: dict[str, Array],
+) -> Session:
+    animals = np.array(natural_order(set(rows.animal)), dtype=object)
+    animal = pd.Index(animals, dtype=object).get_indexer(pd.Index(rows.animal, dtype=object))
+    occasion = np.abs(rows.occasion) - 1
+
+    def refuse(wrong: Array, cause: str) -> None:
+        if wrong.any():
+            row = int(np.argmax(wrong))
+            place = f"detector {detectors.names[detector[row]]!r} on occasion {occasion[row] + 1}"
+            raise rows.table.error(row, f"animal {rows.animal[row]!r} is recorded at {place}, but {cause}.")
+
+    source = "the detector file's effort or `occasions`"
+    refuse(occasion >= occasions, f"session {name!r} has {occasions} occasions, by {source}")
+    if detectors.effort is not None:
+        refuse(detectors.effort[detector, occasion] == 0, "that detector had zero effort then")
+    death = np.full(len(animals), occasions)
+    np.minimum.at(death, animal[rows.occasion < 0], occasion[rows.occasion < 0])
+    refuse(occasion > death[animal], "it died on an earlier occasion")
+    visit = animal * occasions + occasion
+    repeated = pd.Index(visit * len(detectors) + detector).duplicated() & (kind != "count")
+    if kind in TRAPS:
+        cause = "another trap held it then. If animals are not held, the detectors are of type 'proximity'"
+        refuse(pd.Index(visit).duplicated() & ~repeated, cause)
+    if repeated.any():
+        if measurements:
+            refuse(repeated, "an earlier line has that detection too")
+        warn(
+            f"{rows.table.label}, line {rows.table.rows.lines[int(np.argmax(repeated))]}: {repeated.sum()} lines repeat "
+            f"an earlier detection, and {kind} detectors count each once. To use them all, set the detector to 'count'."
+        )
+    order = np.lexsort((detector, occasion, animal))
+    by_animal = _first_values(covariates.iloc[order], animal[order], animals, rows.table.label)
+    order = order[~repeated[order]]
+    extras = {column: values[order] for column, values in measurements.items()}
+    detections = (animal[order], occasion[order], detector[order])
+    return Session(name, detectors, occasions, animals, *detections, death < occasions, by_animal, extras)
+
+
+def _first_values(covariates: pd.DataFrame, animal: Array, animals: Array, label: str) -> pd.DataFrame:
+    columns = {}
+    for name, series in covariates.items():
+        values, known = series.to_numpy(), series.notna().to_numpy()
+        first = np.full(len(animals), None if values.dtype == object else np.nan)
+        recorded, position = np.unique(animal[known], return_index=True)
+        first[recorded] = values[known][position]
+        if len(conflicts := np.unique(animal[known & (values != first[animal])])):
+            warn(
+                f"{label}: {name} changes within {len(conflicts)} animals, such as {animals[conflicts[0]]!r}. "
+                "Each keeps its first recorded value."
+            )
+        columns[name] = pd.Series(first, dtype=first.dtype)
+    return pd.DataFrame(columns, index=range(len(animals)))
+
+
+def _warn_of_oddities(survey: Survey, file: DetectorFile) -> None:
+    xy, label = survey.detector_xy, file.table.label
+    written = [file.table.name_of(file.table.places[axis]).lower() for axis in "xy"]
+    in_range = np.abs(xy[:, 0]).max() <= 360 and np.abs(xy[:, 1]).max() <= 90
+    compact = np.ptp(xy, axis=0).max() < 3 and survey.detector_spacing < 0.2 and np.abs(xy).min(axis=0).max() > 3
+    if in_range and (compact or written[1].startswith("lat")):
+        warn(f"{label}: the coordinates look like degrees. Distances need projected coordinates, in {survey.length_unit}.")
+    if (unit := re.search(r"[_. (\[](km|m)[)\]]?$", written[0])) and unit[1] != survey.length_unit:
+        warn(f"{label}: the header says {unit[1]}, but `length_unit` is {survey.length_unit}, and that is what is used.")
+    if survey.n_animals and not survey.spatial_recaptures:
+        warn("No animal was recorded at two places, so the detections say nothing about sigma.")

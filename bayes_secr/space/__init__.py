@@ -1,0 +1,1 @@
+"""Units, masks, regions and smoothers."""

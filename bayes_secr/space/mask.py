@@ -1,0 +1,171 @@
+"""The mask: the cells in which an animal's activity centre, or the source of a call, may lie."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from bayes_secr import limits
+from bayes_secr._types import Array
+from bayes_secr.errors import InputError, check_choice, check_positive
+from bayes_secr.files.rows import Source, TextFormat
+from bayes_secr.files.table import X_NAMES, Y_NAMES, Layout, read_table
+
+_LAYOUT = Layout(
+    "mask cells",
+    {"x": X_NAMES, "y": Y_NAMES},
+    required=("x", "y"),
+    positional=("x", "y"),
+    numeric=("x", "y"),
+    sheet_words=("mask", "habitat"),
+)
+_COARSER = "Use a wider spacing or a narrower buffer, and check that both are in the survey's unit of length."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mask:
+    """Equal cells, in the survey's unit of length. Make one with `read_mask`, `Mask.around` or `Mask.rectangle`."""
+
+    xy: Array  # the centres, a row a cell
+    cell_size: tuple[float, float]
+    covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    buffer: float | None = None  # its width around the detectors, if it was made from them
+    is_clipped: bool = False  # whether cells are known to have been left out as non-habitat
+
+    def __len__(self) -> int:
+        return len(self.xy)
+
+    def __repr__(self) -> str:
+        buffer = f", buffer {self.buffer:.4g}" if self.buffer else ""
+        covariates = f", covariates {', '.join(self.covariates)}" if self.covariates.shape[1] else ""
+        return f"Mask of {len(self):,} cells, spacing {self.spacing:.4g}{buffer}{covariates}"
+
+    @property
+    def cell_area(self) -> float:
+        return self.cell_size[0] * self.cell_size[1]
+
+    @property
+    def spacing(self) -> float:
+        return math.sqrt(self.cell_area)
+
+    @property
+    def area(self) -> float:
+        """In squared units of length."""
+        return len(self) * self.cell_area
+
+    @classmethod
+    def around(cls, survey: Any, buffer: float, spacing: float | None = None, shape: str = "buffer") -> "Mask":
+        """The cells within `buffer` of a detector, or with `shape="rectangle"` the box that holds those.
+
+        `survey` may also be a session, or an array of coordinates. The spacing should be at most half of sigma.
+        """
+        check_positive("buffer", buffer)
+        check_choice("shape", shape, ["buffer", "rectangle"])
+        points = np.asarray(getattr(survey, "detector_xy", survey), dtype=float).reshape(-1, 2)
+        low, high = points.min(axis=0) - buffer, points.max(axis=0) + buffer
+        if spacing is None:
+            area = min(np.prod(high - low), math.inf if shape == "rectangle" else len(points) * math.pi * buffer**2)
+            spacing = max(min(buffer / 16, math.sqrt(area) / 60), math.sqrt(area / 50_000))
+        check_positive("spacing", spacing)
+        if shape == "rectangle":
+            return replace(cls.rectangle((low[0], high[0]), (low[1], high[1]), spacing), buffer=buffer)
+        xy = _cells_near(points, buffer, spacing)
+        if not len(xy):
+            raise InputError(f"No cell lies within the buffer of {buffer:g}. Use a spacing well below it.")
+        return cls(xy, (spacing, spacing), buffer=buffer)
+
+    @classmethod
+    def rectangle(cls, x: tuple[float, float], y: tuple[float, float], spacing: float) -> "Mask":
+        """Cells that fill the rectangle exactly, with sides as near to `spacing` as that allows."""
+        check_positive("spacing", spacing)
+        check_positive("The rectangle's width", x[1] - x[0])
+        check_positive("The rectangle's height", y[1] - y[0])
+        cells = (x[1] - x[0]) * (y[1] - y[0]) / spacing / spacing
+        limits.check_limit("The number of mask cells", cells, limits.MASK_CELLS, _COARSER)
+        counts = [max(1, round((high - low) / spacing)) for low, high in (x, y)]
+        sizes = ((x[1] - x[0]) / counts[0], (y[1] - y[0]) / counts[1])
+        return cls(np.array([x[0], y[0]]) + (_grid(*counts) + 0.5) * sizes, sizes)
+
+    def select(self, keep: Array) -> "Mask":
+        covariates = self.covariates[keep].reset_index(drop=True) if self.covariates.shape[1] else self.covariates
+        return replace(self, xy=self.xy[keep], covariates=covariates)
+
+    def refined(self, factor: int = 2) -> "Mask":
+        """The same area, with each cell cut into `factor` by `factor` that keep its covariates."""
+        limits.check_limit("The number of mask cells", len(self) * factor**2, limits.MASK_CELLS, _COARSER)
+        size = (self.cell_size[0] / factor, self.cell_size[1] / factor)
+        xy = (self.xy[:, None] + (_grid(factor, factor) - (factor - 1) / 2) * size).reshape(-1, 2)
+        covariates = self.covariates.loc[self.covariates.index.repeat(factor**2)].reset_index(drop=True)
+        return replace(self, xy=xy, cell_size=size, covariates=covariates)
+
+    def cell_of(self, points: Array) -> Array:
+        """The cell that holds each point, or -1."""
+        distance, cell = KDTree(self.xy / self.cell_size).query(points / self.cell_size, p=np.inf, distance_upper_bound=1)
+        return np.where(distance <= 0.501, cell, -1)
+
+    def scatter(self, cells: Array, rng: np.random.Generator) -> Array:
+        """A uniform point in each of the given cells."""
+        return self.xy[cells] + rng.uniform(-0.5, 0.5, (*np.shape(cells), 2)) * self.cell_size
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.concat([pd.DataFrame(self.xy, columns=["x", "y"]), self.covariates], axis=1)
+
+
+def _grid(columns: int, rows: int) -> Array:
+    return np.indices((columns, rows)).reshape(2, -1).T
+
+
+def _cells_near(points: Array, buffer: float, spacing: float) -> Array:
+    """Search square patches around the points, so that the space between distant clusters costs nothing."""
+    limits.check_limit("The number of mask cells", math.pi * min(buffer / spacing, 1e9) ** 2, limits.MASK_CELLS, _COARSER)
+    side = math.ceil(buffer / spacing / 2)
+    origin = (points.min(axis=0) + points.max(axis=0)) / 2
+    occupied = np.unique(np.floor((points - origin) / (side * spacing)), axis=0)
+    patches = np.unique((occupied[:, None] + _grid(5, 5) - 2).reshape(-1, 2), axis=0)
+    tree = KDTree(points)
+    gaps = tree.query(origin + (patches + 0.5) * side * spacing)[0]
+    limits.check_limit("The number of mask cells", np.sum(gaps <= buffer) * side**2, limits.MASK_CELLS, _COARSER)
+    patches = patches[gaps <= buffer + 0.71 * side * spacing]
+    xy = origin + ((patches[:, None] * side + _grid(side, side)).reshape(-1, 2) + 0.5) * spacing
+    return xy[tree.query(xy)[0] <= buffer]
+
+
+def read_mask(
+    source: Source, spacing: float | None = None, *, encoding: str | None = None, decimal: str | None = None
+) -> Mask:
+    """Read cell centres and their covariates.
+
+    The spacing defaults to the median distance between neighbours. With a `HABITAT` column of 0 and 1, only the rows
+    with 1 count.
+    """
+    table = read_table(source, _LAYOUT, TextFormat(encoding, decimal))
+    if not table.has_header and table.width > 2 and _starts_with_identifier(table.raw(0)):
+        table = replace(table, places={"x": 1, "y": 2})
+    xy = np.column_stack([table.numbers("x"), table.numbers("y")])
+    if len(xy) < (2 if spacing is None else 1):
+        raise InputError(f"{table.label}: a mask needs at least two cells.")
+    gaps, neighbours = KDTree(xy).query(xy, k=2)
+    if len(repeated := np.flatnonzero(gaps[:, 1] == 0)):
+        first, second = sorted(neighbours[repeated[0]])
+        raise table.error(second, f"this cell is already on line {table.rows.lines[first]}.")
+    spacing = float(np.median(gaps[:, 1])) if spacing is None else spacing
+    check_positive("spacing", spacing)
+    mask = Mask(xy, (spacing, spacing), table.covariates())
+    for name, values in mask.covariates.items():
+        flags = values.map(lambda value: {"true": 1, "false": 0}.get(str(value).lower(), value))
+        # In lower case, the word is as likely to name a covariate.
+        if name == "HABITAT" or (str(name).upper() == "HABITAT" and flags.dropna().isin([0, 1]).all()):
+            table.require(flags.isin([0, 1]).to_numpy(), table.find(str(name)), "it must be 0 or 1")
+            if not (flags == 1).any():
+                raise InputError(f"{table.label}: no cell has {name} = 1.")
+            mask = replace(mask, covariates=mask.covariates.drop(columns=name), is_clipped=True)
+            return mask.select((flags == 1).to_numpy())
+    return mask
+
+
+def _starts_with_identifier(values: list[str]) -> bool:
+    """secr writes a mask as `ID x y`, with the cells numbered."""
+    return all(value == str(number) for number, value in enumerate(values, 1))
