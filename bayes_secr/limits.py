@@ -13,6 +13,7 @@ AUGMENTED_ANIMALS = 100_000_000
 DRAWS = 100_000_000
 LATENT_VALUES = 200_000_000
 SIMULATED_ANIMALS = 5_000_000
+SIMULATED_PAIRS = 30_000_000
 
 
 def check_limit(what: str, size: float, limit: int, remedy: str) -> None:

@@ -1,7 +1,7 @@
 """What every sampler shares: its settings, its seeds, and the DataTree that it returns."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,9 @@ import numpy as np
 from bayes_secr import limits
 from bayes_secr._types import Array, Seed
 from bayes_secr._version import __version__
-from bayes_secr.errors import check_count
+from bayes_secr.convergence.variables import posterior_of
+from bayes_secr.errors import InputError, check_count
+from bayes_secr.inference.coefficients import Coefficient
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -80,3 +82,20 @@ def make_tree(groups: Mapping[str, "xr.Dataset"], run: Run, sampler: str, **attr
         **attributes,
     }
     return xr.DataTree.from_dict(dict(groups))
+
+
+def link_draws(idata: Any, coefficients: Sequence[Coefficient]) -> Array:
+    """A posterior's coefficients on their link scales, by chain, draw and coefficient."""
+    posterior = posterior_of(idata)
+    if absent := [item.name for item in coefficients if item.name not in posterior]:
+        raise InputError(f"The posterior has no {absent[0]}, so it is not from this model.")
+    x = np.empty((posterior.sizes["chain"], posterior.sizes["draw"], len(coefficients)))
+    for index, item in enumerate(coefficients):
+        x[..., index] = item.linked(posterior[item.name].transpose("chain", "draw").to_numpy())
+    return x
+
+
+def thinned(x: Array, count: int) -> Array:
+    """At most `count` evenly spaced draws from all chains, a row each."""
+    rows = x.reshape(x.shape[0] * x.shape[1], *x.shape[2:])
+    return np.ascontiguousarray(rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)])

@@ -101,6 +101,10 @@ class Fit(Displayed):
         unknown = np.where(self.maximum.undetermined, np.nan, 1 / np.array(scales))
         return pd.DataFrame(self.maximum.covariance * np.outer(unknown, unknown), index=names, columns=names)
 
+    def comparison_key(self) -> dict[str, Any]:
+        """What two fits must share for their likelihoods to be comparable."""
+        return {"data": self.model.fingerprint, "likelihoods": self.method}
+
     def note(self, message: str) -> None:
         self.warnings.append(message)
         warn(message)
@@ -177,11 +181,13 @@ class Fit(Displayed):
         """Link-scale coefficients from the estimator's normal approximation."""
         return rng.multivariate_normal(self.maximum.x, self.maximum.covariance, count, method="eigh")
 
+    def criteria(self) -> str:
+        return f"Log-likelihood {self.loglik:.3f}, parameters {self.n_parameters}, AIC {self.aic:.2f}, AICc {self.aicc:.2f}"
+
     def sections(self) -> list[Section]:
-        criteria = f"Log-likelihood {self.loglik:.3f}, {self.n_parameters} parameters, AIC {self.aic:.2f}"
         return [
             f"Maximum likelihood ({self.method}), with 95% intervals",
             self.summary(),
-            f"{criteria}, AICc {self.aicc:.2f}.",
+            self.criteria(),
             *(f"Warning: {message}" for message in self.warnings),
         ]

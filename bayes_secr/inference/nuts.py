@@ -12,6 +12,7 @@ import numpy as np
 from bayes_secr._types import Array
 from bayes_secr.errors import FitError, InputError, warn
 from bayes_secr.inference.chains import Run
+from bayes_secr.inference.coefficients import Objective
 from bayes_secr.inference.target import Target
 from bayes_secr.progress import wants_progress
 
@@ -31,8 +32,11 @@ class SamplerError(FitError):
     """NUTS could not be built or started."""
 
 
-def run_nuts(target: Target, run: Run, target_accept: float = 0.8) -> tuple[Array, dict[str, Array]]:
-    """Link-scale draws by chain, draw and coefficient; and the sampler's statistics."""
+def run_nuts(target: Target, run: Run, target_accept: float = 0.8, make_loglik: Callable[[], Objective] | None = None) -> tuple[Array, dict[str, Array]]:
+    """Link-scale draws by chain, draw and coefficient; and the sampler's statistics.
+
+    `make_loglik` may supply a quicker form of the target's own log-likelihood.
+    """
     if not 0 < target_accept < 1:
         raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
     mode, spread = target.approximation
@@ -43,7 +47,7 @@ def run_nuts(target: Target, run: Run, target_accept: float = 0.8) -> tuple[Arra
 
     # The sampler moves in coordinates that make the normal approximation a standard one, so it has little to tune.
     def make_logp() -> Callable[[Array], tuple[float, Array]]:
-        log_density = target.make_log_density()
+        log_density = target.make_log_density(make_loglik() if make_loglik else None)
 
         def logp(standard: Array) -> tuple[float, Array]:
             value, gradient = log_density(position(standard))

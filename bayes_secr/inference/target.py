@@ -54,6 +54,12 @@ class Target:
             curvatures, directions = np.linalg.eigh(information_at(log_density, mode))
         return mode, (directions / np.sqrt(np.maximum(curvatures, 0.1))) @ directions.T
 
+    def link_approximation(self) -> tuple[Array, Array]:
+        """The same approximation on the link scale, as a centre and a covariance."""
+        mode, spread = self.approximation
+        axes = (self.to_link(mode + spread) - self.to_link(mode - spread)) / 2
+        return self.to_link(mode), axes.T @ axes
+
 
 def pressed_bounds(
     coefficients: Sequence[Coefficient], priors: Mapping[str, Prior], draws: Mapping[str, Array]

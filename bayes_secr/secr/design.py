@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -120,6 +121,26 @@ class DetectionDesign:
             own = np.flatnonzero(self.parameter_of == index)
             values[item.name] = item.natural(x[..., own] @ columns[:, own].T + self.offsets[index])
         return values
+
+    def values_at(self, keys: Array, x: Array) -> dict[str, Array]:
+        """The parameters of each curve."""
+        if not self.used:
+            return self.values(self.reference_columns(), x)
+        codes = np.ravel_multi_index(tuple(keys.T), keys.max(axis=0, initial=0) + 1)
+        _, first, index = np.unique(codes, return_index=True, return_inverse=True)
+        return {name: values[index] for name, values in self.values(self.columns(self.frame(keys[first])), x).items()}
+
+    def reference_columns(self) -> Array:
+        """The one row of the design where every covariate is at its reference value."""
+        return np.array([["." not in item.name for item in self.coefficients]], dtype=float)
+
+    @cached_property
+    def _example_columns(self) -> Array:
+        return np.unique(self.columns(self.frame(self.examples)), axis=0) if self.used else self.reference_columns()
+
+    def reach(self, x: Array, fraction: float) -> Array:
+        """For a wide choice of curves, the distance at which each has fallen to `fraction` of its peak."""
+        return self.function.reach(self.values(self._example_columns, x), fraction)
 
     def class_row(self, session: int) -> Array:
         """The design of the second class's share, on the logit scale, followed by its offset."""

@@ -80,7 +80,8 @@ class Likelihood:
         self.coefficients = [*design.coefficients, *density.coefficients, *design.class_coefficients]
         self.density_part = slice(len(design.coefficients), len(design.coefficients) + len(density.coefficients))
         self.n = self.survey.n_animals
-        self.area = sum(mask.area for mask in masks)  # over all sessions
+        self.session_areas = np.array([mask.area for mask in masks])
+        self.area = float(self.session_areas.sum())
 
     @cached_property
     def planned(self) -> Planned:
@@ -93,8 +94,32 @@ class Likelihood:
     def log_repeats(self) -> float:
         return sum(session.log_repeats for session in self.survey.sessions)
 
+    @cached_property
+    def log_orders(self) -> float:
+        return sum(math.lgamma(session.n_animals + 1) for session in self.survey.sessions)
+
+    def session_masses(self, x: Array) -> Array:
+        """For a row a draw, each session's integral of relative density."""
+        masses = []
+        for index, mask in enumerate(self.masks):
+            surface, level = self.density.split(index, mask)
+            slopes, shifts = np.split(x[:, self.density_part], [self.density.n_surface], axis=1)
+            parts = np.array_split(slopes, 1 + len(x) * len(mask) // 2_000_000) if surface.shape[1] else []
+            cells = np.concatenate([np.exp(part @ surface.T).sum(axis=1) for part in parts]) if parts else len(mask)
+            masses.append(cells * mask.cell_area * np.exp(shifts @ level))
+        return np.column_stack(masses)
+
+    def session_detection(self, kernel: Kernel, x: Array) -> Array:
+        """In each session, the chance that an animal somewhere in the mask is detected."""
+        kernel(x)
+        integrals = np.exp(kernel.work.unit_values[:, 0])
+        pairs = zip(self.planned.own_naive_units, self.planned.naive_units, strict=True)
+        # Among detected animals, it is the harmonic mean that matches the population's.
+        means = [1 / np.mean(1 / integrals[own]) if len(own) else integrals[usual] for own, usual in pairs]
+        return means / self.session_masses(x[None])[0]
+
     def conditional(self, kernel: Kernel) -> Objective:
-        constant = sum(math.lgamma(session.n_animals + 1) for session in self.survey.sessions) - self.log_repeats
+        constant = self.log_orders - self.log_repeats
 
         def loglik(x: Array) -> tuple[float, Array]:
             totals = kernel(x)

@@ -50,6 +50,13 @@ class Planned:
     own_naive_units: list[Array]  # likewise: the unit of p.(x) for an animal with its covariates
     naive_units: Array  # by session, for an animal of the first group
 
+    @property
+    def all_naive_units(self) -> Array:
+        return np.unique(np.concatenate([self.naive_units, *self.own_naive_units]))
+
+    def rows_of(self, unit: int) -> Array:
+        return np.arange(self.plan.units[unit]["start"], self.plan.units[unit]["stop"])
+
 
 def build_plan(design: DetectionDesign, density: DensityDesign, masks: Sequence[Mask], observed: bool = True) -> Planned:
     """Plan the whole likelihood, or without `observed` only p.(x)."""

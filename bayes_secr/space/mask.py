@@ -101,10 +101,10 @@ class Mask:
         covariates = self.covariates.loc[self.covariates.index.repeat(factor**2)].reset_index(drop=True)
         return replace(self, xy=xy, cell_size=size, covariates=covariates)
 
-    def cell_of(self, points: Array) -> Array:
-        """The cell that holds each point, or -1."""
+    def cell_of(self, points: Array, slack: float = 0.001) -> Array:
+        """The cell that holds each point, or -1. A point may lie outside by `slack` of a cell's side."""
         distance, cell = KDTree(self.xy / self.cell_size).query(points / self.cell_size, p=np.inf, distance_upper_bound=1)
-        return np.where(distance <= 0.501, cell, -1)
+        return np.where(distance <= 0.5 + slack, cell, -1)
 
     def scatter(self, cells: Array, rng: np.random.Generator) -> Array:
         """A uniform point in each of the given cells."""

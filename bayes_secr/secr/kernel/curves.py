@@ -75,7 +75,8 @@ def miss_probability(curve: Curve, one_minus_k: Lanes) -> Lanes:
 @inlined
 def hazard_of(detected: Lanes, missed: Lanes) -> Lanes:
     """-log(missed), where the two probabilities add to 1. Knowing both keeps small hazards accurate."""
-    return where_less(missed, 0.5, 0.0, (detected - (1.0 - missed)) / missed) - log(missed)
+    series = detected * (1.0 + detected * (0.5 + detected * (1 / 3 + detected * 0.25)))
+    return where_less(detected, 1e-3, series, -log(missed))
 
 
 @inlined

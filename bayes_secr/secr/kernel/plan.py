@@ -76,7 +76,8 @@ class Workspace(NamedTuple):
     greatest: Array  # by layout
     tables: Array  # by slot, value or derivative, and cell
     stamps: Array  # by slot and tile: which table it holds, and from which evaluation
-    chosen: Array  # by worker: lists of tiles and detectors
+    chosen: Array  # by worker: lists of tiles, detectors and terms
+    factors: Array  # by worker: the coefficients of the listed terms
     integrand: Array  # by worker
     row_values: Array  # by row: the log integral, then its gradient
     unit_values: Array
@@ -100,7 +101,7 @@ def allocate(plan: Plan, workers: int = 1) -> Workspace:
     cells = int(plan.layouts["cells"].max())
     slots = plan.n_fields + workers * plan.n_slots
     width = 1 + plan.level_design.shape[1]
-    longest_run = int((plan.runs["stop"] - plan.runs["start"]).max(initial=0))
+    longest_run, longest_row = (int((spans["stop"] - spans["start"]).max(initial=0)) for spans in (plan.runs, plan.rows))
     return Workspace(
         clock=np.zeros(1, np.int64),
         curves=np.zeros(len(plan.curve_design), CURVE),
@@ -109,7 +110,8 @@ def allocate(plan: Plan, workers: int = 1) -> Workspace:
         greatest=np.zeros(len(plan.layouts)),
         tables=_aligned(slots, 1 + len(plan.parameter_of), cells),
         stamps=np.full((slots, cells // LANES), -1, np.int64),
-        chosen=np.zeros((workers, 2, max(cells // LANES, longest_run) + LANES), np.int64),
+        chosen=np.zeros((workers, 3, max(cells // LANES, longest_run, longest_row) + LANES), np.int64),
+        factors=np.zeros((workers, longest_row + LANES)),
         integrand=_aligned(workers, cells),
         row_values=np.zeros((len(plan.rows), width)),
         unit_values=np.zeros((len(plan.units), width)),

@@ -6,6 +6,7 @@ from typing import Any
 from bayes_secr.secr.kernel.curves import fall_off, reach
 from bayes_secr.secr.kernel.lanes import (
     LANES,
+    Lanes,
     exp,
     helper,
     inlined,
@@ -19,34 +20,53 @@ from bayes_secr.secr.kernel.lanes import (
     total,
 )
 from bayes_secr.secr.kernel.plan import BLOCK, LOG_HAZARD, Plan, Workspace
-from bayes_secr.secr.kernel.tables import fill_table, slot_of, squared_gap
+from bayes_secr.secr.kernel.tables import fill_table, slot_of, squared_gap, stamp_of
 
 
 @inlined
-def _add_terms(plan: Plan, work: Workspace, row: Any, worker: int, start: int, stop: int) -> None:
-    """Add the row's tables to the integrand, on the chosen tiles start:stop."""
+def _fill_terms(plan: Plan, work: Workspace, row: Any, worker: int, start: int, stop: int) -> None:
+    """Bring the row's tables up to date on the chosen tiles start:stop."""
     for index in range(row.start, row.stop):
-        table, coefficient = plan.terms[index].table, plan.terms[index].coefficient
-        if table >= plan.n_fields:
-            fill_table(plan, work, table, worker, start, stop)
-        slot = slot_of(plan, table, worker)
-        for position in range(start, stop):
-            value = load(work.tables, (slot, 0, work.chosen[worker, 0, position] * LANES))
-            where = (worker, position * LANES)
-            store(work.integrand, where, load(work.integrand, where) + value * coefficient)
+        table = plan.terms[index].table
+        slot, stamp = slot_of(plan, table, worker), stamp_of(plan, work, table)
+        for position in range(start, stop if table >= plan.n_fields else start):
+            if work.stamps[slot, work.chosen[worker, 0, position]] != stamp:
+                fill_table(plan, work, table, worker, position, stop)
+                break
+
+
+@inlined
+def _list_terms(plan: Plan, work: Workspace, row: Any, worker: int, column: int) -> int:
+    """List where the row's tables keep their value (column 0) or a derivative, and their coefficients. Return how many."""
+    count = 0
+    for index in range(row.start, row.stop):
+        table = plan.terms[index].table
+        if column == 0 or plan.uses[table, column - 1]:
+            work.chosen[worker, 2, count] = (slot_of(plan, table, worker) * work.tables.shape[1] + column) * work.tables.shape[2]
+            work.factors[worker, count] = plan.terms[index].coefficient
+            count += 1
+    return count
+
+
+@inlined
+def _sum_terms(work: Workspace, worker: int, count: int, cell: int) -> Lanes:
+    summed = splat(0.0)
+    for term in range(count):
+        summed += load(work.tables, (0, 0, work.chosen[worker, 2, term] + cell)) * work.factors[worker, term]
+    return summed
 
 
 @helper
 def _log_integrand(plan: Plan, work: Workspace, row: Any, worker: int, start: int, stop: int) -> float:
     """Set the integrand to log(weight Pr(history)) on the chosen tiles start:stop, and return its greatest value."""
-    first_cell = plan.layouts[row.layout].first_cell
-    for position in range(start, stop):
-        cell = first_cell + work.chosen[worker, 0, position] * LANES
-        store(work.integrand, (worker, position * LANES), load(work.log_weight, cell) + row.log_constant)
-    _add_terms(plan, work, row, worker, start, stop)
+    _fill_terms(plan, work, row, worker, start, stop)
+    first_cell, terms = plan.layouts[row.layout].first_cell, _list_terms(plan, work, row, worker, 0)
     best = splat(-math.inf)
     for position in range(start, stop):
-        best = maximum(best, load(work.integrand, (worker, position * LANES)))
+        cell = work.chosen[worker, 0, position] * LANES
+        value = _sum_terms(work, worker, terms, cell) + load(work.log_weight, first_cell + cell) + row.log_constant
+        store(work.integrand, (worker, position * LANES), value)
+        best = maximum(best, value)
     return largest(best)
 
 
@@ -113,10 +133,10 @@ def log_never_detected(plan: Plan, work: Workspace, index: int, worker: int) -> 
     """Leave log(1 - p.(x)) of a naive row in the integrand, for every tile in order. Return the number of tiles."""
     row = plan.rows[index]
     count = plan.layouts[row.layout].cells // LANES
+    terms = _list_terms(plan, work, row, worker, 0)  # They are all fields, so they are up to date.
     for tile in range(count):
         work.chosen[worker, 0, tile] = tile
-        store(work.integrand, (worker, tile * LANES), 0.0)
-    _add_terms(plan, work, row, worker, 0, count)
+        store(work.integrand, (worker, tile * LANES), _sum_terms(work, worker, terms, tile * LANES))
     return count
 
 
@@ -156,15 +176,10 @@ def integrate_row(plan: Plan, work: Workspace, index: int, log_tolerance: float,
                 summed += load(work.integrand, (worker, position * LANES)) * covariate
             out[1 + columns + column] = total(summed)
     for column in range(columns):
-        slope = splat(0.0)
-        for term_index in range(row.start, row.stop):
-            term = plan.terms[term_index]
-            if plan.uses[term.table, column]:
-                slot, summed = slot_of(plan, term.table, worker), splat(0.0)
-                for position in range(count):
-                    derivative = load(work.tables, (slot, 1 + column, tiles[position] * LANES))
-                    summed += load(work.integrand, (worker, position * LANES)) * derivative
-                slope += summed * term.coefficient
+        slope, terms = splat(0.0), _list_terms(plan, work, row, worker, 1 + column)
+        for position in range(count if terms else 0):
+            derivative = _sum_terms(work, worker, terms, tiles[position] * LANES)
+            slope += load(work.integrand, (worker, position * LANES)) * derivative
         out[1 + column] = total(slope)
     integral = max(integral, 1e-300)  # A session whose detectors were never used has p.(x) = 0.
     for column in range(1, len(out)):

@@ -170,11 +170,16 @@ def slot_of(plan: Plan, table: int, worker: int) -> int:
     return plan.tables[table].slot + (0 if table < plan.n_fields else worker * plan.n_slots)
 
 
+@inlined
+def stamp_of(plan: Plan, work: Workspace, table: int) -> int:
+    return work.clock[0] * len(plan.tables) + table
+
+
 @helper
 def fill_table(plan: Plan, work: Workspace, index: int, worker: int, start: int, stop: int) -> None:
     """Fill a table that is not a field on the worker's chosen tiles start:stop, unless an earlier row has."""
     table, out = plan.tables[index], work.tables
-    slot, stamp = slot_of(plan, index, worker), work.clock[0] * len(plan.tables) + index
+    slot, stamp = slot_of(plan, index, worker), stamp_of(plan, work, index)
     first_cell, one_detector = plan.layouts[table.layout].first_cell, work.chosen[worker, 1]
     for position in range(start, stop):
         tile = work.chosen[worker, 0, position]

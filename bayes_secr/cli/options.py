@@ -1,0 +1,60 @@
+"""Options that several commands share, and parsers for their values."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Option
+
+from bayes_secr.errors import InputError
+
+Method = Annotated[Literal["ml", "bayes", "both"], Option(help="Maximum likelihood, the posterior, or both.")]
+Interval = Annotated[Literal["lognormal", "normal", "profile"], Option(help="The kind of confidence interval.")]
+Level = Annotated[float, Option(min=0.01, max=0.9999, help="The coverage of intervals.")]
+Fixed = Annotated[list[str] | None, Option("--fix", metavar="NAME=VALUE", help="A known parameter. May be repeated.")]
+Priors = Annotated[
+    list[str] | None, Option("--prior", metavar="NAME=DIST", help="Such as 'sigma=Uniform(1, 50)'. May be repeated.")
+]
+Per = Annotated[str | None, Option(metavar="AREA", help="The area for densities, such as '10000 km2'.")]
+LengthUnit = Annotated[Literal["m", "km", "nmi"], Option(help="The unit of lengths in the files.")]
+Draws = Annotated[int | None, Option(min=1, help="Posterior draws in each chain.")]
+Tune = Annotated[int | None, Option(min=0, help="Warm-up steps in each chain.")]
+Chains = Annotated[int, Option(min=1, help="The number of chains.")]
+RandomSeed = Annotated[int | None, Option("--seed", min=0, help="Makes the run repeat exactly.")]
+Encoding = Annotated[str | None, Option(help="The files' encoding, if a message asks for it.")]
+Decimal = Annotated[Literal[".", ","] | None, Option(help="The files' decimal mark, if a message asks for it.")]
+Json = Annotated[bool, Option("--json", help="Print the results as JSON.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Save tables, figures and results in this folder.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Let --out replace earlier results.")]
+
+
+def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
+    """Read repeated NAME=VALUE options. A formula may have ~ in place of =."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        place = min((text.index(sign) for sign in "=~" if sign in text), default=0)
+        name, value = text[:place].strip(), text[place + 1 :].strip()
+        if not name or not value:
+            raise InputError(f"{option} takes NAME=VALUE, not {text!r}.")
+        if name in found:
+            raise InputError(f"{option} is given twice for {name}.")
+        found[name] = value
+    return found
+
+
+def numbers(option: str, texts: list[str] | None) -> dict[str, float]:
+    return {name: number(f"{option} {name}", value) for name, value in assignments(option, texts).items()}
+
+
+def number(option: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{option} needs a number, not {text!r}.") from None
+
+
+def names(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+
+
+def number_list(option: str, text: str | None) -> list[float] | None:
+    return None if text is None else [number(option, part) for part in names(text) or ()]

@@ -1,0 +1,1 @@
+"""Summaries, checks and plots of chains, for any ArviZ DataTree."""

@@ -1,0 +1,46 @@
+"""The table of a posterior, which always shows how far its figures can be trusted."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_secr._types import Array
+from bayes_secr.convergence.variables import scalar_draws
+from bayes_secr.errors import InputError
+
+LEAST_DRAWS = 4
+
+
+def mixing(draws: Array) -> dict[str, float]:
+    """ArviZ's rank R-hat, effective sample sizes and Monte Carlo error, or NaN where they mean nothing."""
+    from arviz_stats.base import array_stats
+
+    if draws.shape[1] < LEAST_DRAWS or not np.isfinite(draws).all() or np.ptp(draws) == 0:
+        return dict.fromkeys(["mcse", "ess_bulk", "ess_tail", "r_hat"], np.nan)
+    with np.errstate(all="ignore"):
+        return {
+            "mcse": float(array_stats.mcse(draws)),
+            "ess_bulk": float(np.floor(array_stats.ess(draws, method="bulk"))),
+            "ess_tail": float(np.floor(array_stats.ess(draws, method="tail", prob=(0.05, 0.95)))),
+            "r_hat": float(array_stats.rhat(draws)) if len(draws) > 1 else np.nan,
+        }
+
+
+def summary(idata: Any, var_names: Sequence[str] | None = None, level: float = 0.95) -> pd.DataFrame:
+    """A row a variable: mean, sd, median, the equal-tailed interval, mcse, ess_bulk, ess_tail and r_hat.
+
+    Units are in `attrs["units"]`. z and the locations are left out unless they are named.
+    """
+    if not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    draws, units = scalar_draws(idata, var_names)
+    rows = {}
+    for name, values in draws.items():
+        median, lower, upper = np.quantile(values, [0.5, (1 - level) / 2, (1 + level) / 2])
+        moments = {"mean": values.mean(), "sd": values.std(ddof=1) if values.size > 1 else np.nan}
+        rows[name] = moments | {"median": median, "lower": lower, "upper": upper} | mixing(values)
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+    table.attrs["units"] = units
+    return table

@@ -1,0 +1,163 @@
+"""Choosing a mask from the data, and checking one that the user chose."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from bayes_secr._types import Array
+from bayes_secr.secr.fit import SECRFit
+from bayes_secr.secr.kernel.curves import HALFNORMAL
+from bayes_secr.secr.likelihood import Likelihood
+from bayes_secr.secr.surfaces import detection_by_cell
+from bayes_secr.secr.survey import Survey
+from bayes_secr.space.mask import Mask
+
+STABLE = 0.001
+_TOO_MUCH_OUTSIDE, _TOO_COARSE = 0.005, 0.01
+
+
+def masks_around(survey: Survey, buffer: float, spacing: float | None, shape: str = "buffer") -> list[Mask]:
+    """A mask for each session, shared where the detectors are."""
+    layouts = {session.detector_xy.tobytes(): session for session in survey.sessions}
+    masks = {key: Mask.around(session, buffer, spacing, shape) for key, session in layouts.items()}
+    return [masks[session.detector_xy.tobytes()] for session in survey.sessions]
+
+
+def affordable_spacing(survey: Survey, buffer: float) -> float:
+    """The finest spacing that an automatic mask may have."""
+    widest = max(survey.sessions, key=lambda session: len(session.detectors))
+    return math.sqrt(Mask.around(widest, buffer, buffer / 3).area / max(30_000, 6 * len(widest.detectors)))
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """Cells out to where detection ends, with each one's share of the expected detections."""
+
+    xy: list[Array]
+    distance: list[Array]  # to the nearest detector
+    share: list[Array]
+    is_bounded: bool
+
+    @classmethod
+    def of(cls, likelihood: Likelihood, x: Array) -> "Surroundings":
+        survey, parts = likelihood.survey, list[list[Array]]()
+        inner, outer = 0.0, 1.25 * float(np.max(likelihood.design.reach(x, 1e-2)))
+        trees = [KDTree(session.detector_xy) for session in survey.sessions]
+        # Rings of growing width and spacing follow even a heavy tail cheaply.
+        for _ in range(7):
+            masks = masks_around(survey, outer, outer / 9)
+            chances, ring = detection_by_cell(likelihood, masks, x), []
+            for mask, chance, tree in zip(masks, chances, trees, strict=True):
+                distance = tree.query(mask.xy)[0]
+                ring.append(np.column_stack([mask.xy, distance, chance * mask.cell_area])[distance >= inner])
+            parts.append(ring)
+            total = sum(cells[:, 3].sum() for ring in parts for cells in ring)
+            if is_bounded := sum(cells[cells[:, 2] > 0.8 * outer, 3].sum() for cells in ring) <= 2e-5 * total:
+                break
+            inner, outer = outer, 2 * outer
+        cells = [np.concatenate(session) for session in zip(*parts, strict=True)]
+        return cls([c[:, :2] for c in cells], [c[:, 2] for c in cells], [c[:, 3] / total for c in cells], is_bounded)
+
+    def buffer(self, left_out: float) -> float:
+        """The width beyond which lies no more than `left_out` of the effective area."""
+        distance, share = np.concatenate(self.distance), np.concatenate(self.share)
+        order = np.argsort(-distance)
+        return float(distance[order][np.searchsorted(np.cumsum(share[order]), left_out)])
+
+    def outside(self, masks: Sequence[Mask], survey: Survey) -> float:
+        total = 0.0
+        for mask, session, xy, distance, share in zip(masks, survey.sessions, self.xy, self.distance, self.share, strict=True):
+            if mask.is_clipped:
+                total += share[distance > (mask.buffer or KDTree(session.detector_xy).query(mask.xy)[0].max())].sum()
+            else:
+                total += share[mask.cell_of(xy, slack=0.1) < 0].sum()
+        return total
+
+
+def _rounded_up(value: float) -> float:
+    step = 10 ** math.floor(math.log10(value) - 1)
+    return float(f"{math.ceil(value / step) * step:.2g}")
+
+
+def _change(fit: SECRFit, masks: Sequence[Mask]) -> float:
+    """The relative change in density on other masks, or a third of that in a detection parameter if it is more."""
+    pairs = zip(fit.rows(), fit.moved_to(masks).rows(), strict=True)
+    changes = [
+        abs(after.quantity.natural(after.x) / before.quantity.natural(before.x) - 1) / (1 if before.quantity.name == "D" else 3)
+        for before, after in pairs
+        if before.quantity.link != "identity" and np.isfinite(before.link_se)
+    ]
+    return float(max(changes, default=0.0))
+
+
+def _shortest_scale(likelihood: Likelihood, x: Array) -> float:
+    """The distance over which detection changes: sigma for a half-normal curve, and less for a sharper one."""
+    design = likelihood.design
+    fall = np.min(design.reach(x, 0.2) - design.reach(x, 0.8)) / 1.126
+    return float(fall if design.function.shape == HALFNORMAL else 0.6 * fall)
+
+
+def choose_masks(
+    survey: Survey, refit: Callable[[list[Mask], Array | None], SECRFit], scale: float, buffer: float | None
+) -> tuple[list[Mask], float]:
+    """Masks from pilot fits, and the change in the estimate on wider and finer ones. A given `buffer` is kept."""
+    width = buffer or 5 * scale
+    masks = masks_around(survey, width, max(min(scale / 1.5, width / 3), 2 * affordable_spacing(survey, width)))
+    fit, fineness, change = refit(masks, None), 0.5, math.inf
+    for _ in range(5):
+        x = fit.kernel_part(fit.maximum.x)
+        fine = fineness * _shortest_scale(fit.likelihood, x)
+        # The posterior will use this mask too, so allow for a sigma above its estimate.
+        width = buffer or Surroundings.of(fit.likelihood, _generous(fit)).buffer(STABLE / 5)
+        width = _rounded_up(min(width, 60 * scale)) if buffer is None else buffer
+        limit = affordable_spacing(survey, width)
+        spacing = float(f"{max(min(fine, width / 6), limit):.2g}")
+        masks = masks_around(survey, width, spacing)
+        fit = refit(masks, x)
+        change = _change(fit, masks_around(survey, buffer, spacing * 0.7) if buffer else masks_around(survey, 1.3 * width, spacing * 0.7))
+        if change < STABLE or (fine <= limit and fineness < 0.5) or fit.maximum.undetermined.any():
+            break
+        fineness *= 0.65
+    return masks, change
+
+
+def _generous(fit: SECRFit) -> Array:
+    x = fit.maximum.x.copy()
+    for index, row in enumerate(fit.estimates()):
+        x[index] += np.nan_to_num(min(2 * row.link_se, 0.6)) * (row.quantity.name == "sigma")
+    return fit.kernel_part(x)
+
+
+def too_small(likelihood: Likelihood, x: Array) -> list[str]:
+    """A warning if animals outside the masks would be detected."""
+    survey, around = likelihood.survey, Surroundings.of(likelihood, x)
+    if (outside := around.outside(likelihood.masks, survey)) <= _TOO_MUCH_OUTSIDE:
+        return []
+    advice = f"A buffer of {_rounded_up(around.buffer(STABLE)):g} {survey.length_unit} would do."
+    if not around.is_bounded:
+        advice = "This detection function has so heavy a tail that no buffer is enough: compare a lighter one."
+    return [
+        f"The mask may be too small: {outside:.1%} of the effective area lies outside it, so density is overestimated "
+        f"unless that is not habitat. {advice}"
+    ]
+
+
+def too_coarse(fit: SECRFit) -> list[str]:
+    """A warning if smaller cells would change the estimates."""
+    likelihood = fit.likelihood
+    scale = _shortest_scale(likelihood, fit.kernel_part(fit.maximum.x))
+    if (spacing := max(mask.spacing for mask in likelihood.masks)) <= 0.6 * scale:
+        return []
+    refined = {id(mask): mask.refined() for mask in likelihood.masks if len(mask) <= 100_000}
+    change = _change(fit, [refined.get(id(mask), mask) for mask in likelihood.masks])
+    # Cells wider than the curve can give a stable answer by symmetry alone.
+    if change <= _TOO_COARSE and spacing <= 2 * scale:
+        return []
+    unit = likelihood.survey.length_unit
+    return [
+        f"The mask is too coarse: its spacing is {spacing:.3g} {unit}, and halving that moves the estimates by about "
+        f"{change:.1%}. A spacing of {min(scale / 2, spacing / 2):.2g} {unit} would do."
+    ]

@@ -1,0 +1,326 @@
+"""The SECR model that users build. It holds the specification, and hands the work to other modules."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_secr._types import Array, Seed
+from bayes_secr.display import Displayed, Section
+from bayes_secr.errors import FitError, InputError, check_choice, check_positive, warn
+from bayes_secr.files.names import for_each_session
+from bayes_secr.inference.chains import Run
+from bayes_secr.inference.coefficients import Coefficient
+from bayes_secr.inference.priors import make_prior, resolve_priors
+from bayes_secr.secr import mask_choice
+from bayes_secr.secr.covariates import Covariates
+from bayes_secr.secr.design import DensityDesign, DetectionDesign
+from bayes_secr.secr.detection import detection_function
+from bayes_secr.secr.fit import SECRFit, obstacle
+from bayes_secr.secr.likelihood import Likelihood
+from bayes_secr.secr.starts import first_guess, starting_points
+from bayes_secr.secr.survey import Survey
+from bayes_secr.space.mask import Mask, read_mask
+from bayes_secr.space.units import area_unit
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bayes_secr.secr.posterior import BayesianSECR
+
+type Result = SECRFit | xr.DataTree
+
+
+class SECR(Displayed):
+    """Spatially explicit capture-recapture.
+
+    Parameters
+    ----------
+    survey : Survey
+    mask : Mask, path, DataFrame, number or None
+        A number is the width of a buffer. None chooses buffer and spacing from the data. A list or a dict gives a mask
+        for each session.
+    detection : {"halfnormal", "hazard_rate", "exponential", "hazard_halfnormal", "hazard_exponential"}
+    formulas : dict, optional
+        By parameter, such as ``{"g0": "b", "D": "depth"}``.
+    fixed : dict, optional
+        Values of parameters that are known, such as ``{"g0": 1}``.
+    priors : dict, optional
+        By parameter or coefficient: text such as ``"Uniform(1, 50)"``, or a PyMC ``.dist()``.
+    classes : str, optional
+        A covariate of the animals that gives their class for the term h2, where it was recorded.
+    per : str, optional
+        The area by which density is reported, such as ``"10000 km2"``.
+    session_covariates, occasion_covariates : dict of lists, path or DataFrame, optional
+
+    Examples
+    --------
+    >>> model = SECR(read_survey("captures.txt", "detectors.txt"))  # doctest: +SKIP
+    >>> model.fit().summary()  # doctest: +SKIP
+    >>> posterior = model.sample(random_seed=1)  # doctest: +SKIP
+    """
+
+    def __init__(
+        self,
+        survey: Survey,
+        mask: Any = None,
+        detection: str = "halfnormal",
+        formulas: Mapping[str, str] | None = None,
+        fixed: Mapping[str, float] | None = None,
+        priors: Mapping[str, Any] | None = None,
+        classes: str | None = None,
+        per: str | None = None,
+        *,
+        session_covariates: Any = None,
+        occasion_covariates: Any = None,
+    ) -> None:
+        if not isinstance(survey, Survey):
+            raise InputError(f"SECR needs a survey from `read_survey`, not {type(survey).__name__}.")
+        self.survey, self.detection, self.classes, self.per = survey, detection, classes, per
+        self.formulas, self.fixed = dict(formulas or {}), dict(fixed or {})
+        self.unit = area_unit(survey.length_unit, per)
+        covariates = Covariates(survey, session_covariates, occasion_covariates)
+        self.design = DetectionDesign(covariates, detection_function(detection), self.formulas, self.fixed, classes)
+        self._fixed_density = Coefficient("D", "log").checked(self.fixed["D"]) if "D" in self.fixed else None
+        self._buffer = float(mask) if isinstance(mask, Real) else None
+        if self._buffer is not None:
+            check_positive("buffer", self._buffer)
+        self._given_masks = None if mask is None or self._buffer else _masks_by_session(mask, survey)
+        self.mask_stability: float | None = None  # for a chosen mask, how far a wider and finer one moves the estimate
+        self._fits: dict[str, SECRFit] = {}
+        self.priors = {name: make_prior(prior, name) for name, prior in (priors or {}).items()}
+        self._check_priors_and_masks()
+
+    def _check_priors_and_masks(self) -> None:
+        coefficients = [*self.design.coefficients, *self.design.class_coefficients]
+        if self._given_masks or any(name.startswith("D.") for name in self.priors):
+            coefficients = self.likelihood.coefficients
+        for name in self.priors:
+            if name in self.fixed:
+                raise InputError(f"{name} is fixed, so it cannot also have a prior.")
+            check_choice("parameter for a prior", name, ["D", "psi", *(item.name for item in coefficients)])
+        resolve_priors([item for item in coefficients if item.name in self.priors], self.priors, {})
+        for session, mask in zip(self.survey.sessions, self._given_masks or (), strict=False):
+            low, high = session.detector_xy.min(axis=0), session.detector_xy.max(axis=0)
+            gap = np.maximum(np.maximum(low - mask.xy, mask.xy - high), 0).max(axis=1).min()
+            if gap > 10 * max(np.max(high - low), mask.spacing):
+                raise InputError(
+                    f"The mask lies {gap:,.0f} {self.survey.length_unit} from the detectors of session {session.name!r}. "
+                    "Check that both files use the same coordinates and unit."
+                )
+        if self.survey.detector == "single":
+            warn("Single-catch traps are fitted as multi-catch. Density holds up well, but g0 is too low if traps fill.")
+
+    @cached_property
+    def masks(self) -> list[Mask]:
+        """A mask for each session."""
+        if self._given_masks:
+            return self._given_masks
+        scale = first_guess(self.design)["sigma"]
+        if obstacle(self.design):
+            return self._masks_from_prior(scale)
+
+        def refit(masks: list[Mask], start: Array | None) -> SECRFit:
+            likelihood = Likelihood(self.design, DensityDesign(self.design.covariates, masks, None), masks)
+            return SECRFit(self, likelihood, "conditional", self.unit, start=start)
+
+        masks, self.mask_stability = mask_choice.choose_masks(self.survey, refit, scale, self._buffer)
+        return masks
+
+    def _masks_from_prior(self, scale: float) -> list[Mask]:
+        """Where the data cannot say how far animals range."""
+        from bayes_secr.inference.prior_table import draw_from_priors, tabulate
+
+        small, large = scale, 2 * scale
+        if (prior := self.priors.get("sigma")) and prior.is_proper:
+            table = tabulate([Coefficient("sigma", "log")], self.priors)
+            small, large = np.exp(np.quantile(draw_from_priors(table, 2000, np.random.default_rng(0)), [0.1, 0.95]))
+        buffer = self._buffer or float(self.design.function.reach(first_guess(self.design) | {"sigma": large}, 1e-4))
+        spacing = max(min(small / 2, buffer / 6), 2 * mask_choice.affordable_spacing(self.survey, buffer))
+        return mask_choice.masks_around(self.survey, buffer, spacing)
+
+    @property
+    def mask(self) -> Mask:
+        """The mask, or that of the first session if they differ."""
+        return self.masks[0]
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return Likelihood(self.design, DensityDesign(self.design.covariates, self.masks, self.formulas.get("D")), self.masks)
+
+    def _maximised(self, kind: str) -> SECRFit:
+        if kind not in self._fits:
+            self._fits[kind] = SECRFit(self, self.likelihood, kind, self.unit, self._fixed_density)
+        return self._fits[kind]
+
+    def _mask_warnings(self, x: Array, fit: SECRFit | None) -> list[str]:
+        messages = mask_choice.too_small(self.likelihood, x)
+        if self._given_masks and fit is not None:
+            messages += mask_choice.too_coarse(fit)
+        elif self.mask_stability is not None and self.mask_stability >= mask_choice.STABLE and not messages:
+            messages.append(
+                f"The estimate changes by {self.mask_stability:.2%} on a wider and finer mask, as the detection "
+                "function has a sharp edge or a heavy tail. Give a mask of your own if that matters."
+            )
+        return messages
+
+    def fit(self, likelihood: str = "full") -> SECRFit:
+        """Maximise the "full" likelihood, or the "conditional" one, given the number of animals detected."""
+        maximum = self._maximised(likelihood).maximum
+        fit = SECRFit(self, self.likelihood, likelihood, self.unit, self._fixed_density, maximum=maximum)
+        fit.check_maximum()
+        for message in self._mask_warnings(fit.kernel_part(maximum.x), fit) if fit.converged else ():
+            fit.note(message)
+        return fit
+
+    @cached_property
+    def _pilot(self) -> SECRFit | None:
+        """A fit from which samplers start, if the data allow one."""
+        try:
+            fit = self._maximised("conditional" if self.design.has_animal_covariates else "full")
+        except (FitError, InputError):
+            return None
+        return fit if fit.converged and not fit.maximum.undetermined.any() else None
+
+    def bayesian(self, augment: int | str | None = "auto") -> "BayesianSECR":
+        """The model with its priors and its M settled."""
+        from bayes_secr.secr.posterior import BayesianSECR
+
+        if self._fixed_density is not None:
+            raise InputError("D can be fixed only for `fit()`. To sample, give it a narrow prior.")
+        pilot = self._pilot
+        start = pilot.kernel_part(pilot.maximum.x) if pilot else next(starting_points(self.likelihood))
+        return BayesianSECR(self.likelihood, self.unit, self.priors, start, augment)
+
+    def sample(
+        self,
+        draws: int = 1000,
+        chains: int = 4,
+        sampler: str = "nuts",
+        augment: int | str | None = "auto",
+        latent: bool = False,
+        random_seed: Seed = None,
+        progressbar: bool = True,
+        *,
+        tune: int | None = None,
+        cores: int | None = None,
+        target_accept: float = 0.8,
+        interpolate: bool = True,
+    ) -> "xr.DataTree":
+        """Draw from the posterior of N, D, psi and the detection parameters.
+
+        Parameters
+        ----------
+        draws, chains, tune, cores, random_seed, progressbar, target_accept
+            As for `pymc.sample`. The draws do not depend on `cores`.
+        sampler : {"nuts"}
+        augment : int, "auto" or None
+            M, the number of possible animals, detected ones included. None is the Poisson limit, with no bound.
+        latent : bool
+            Whether to add z and the locations.
+        interpolate : bool
+            Whether NUTS may read the likelihood from a Chebyshev interpolant, checked to 1e-4, when that is quicker.
+        """
+        from bayes_secr.secr.sampling import sample_by_nuts
+
+        check_choice("sampler", sampler, ["nuts"])
+        run = Run.checked(draws, 400 if tune is None else tune, chains, cores, random_seed, progressbar)
+        bayes = self.bayesian(augment)
+        idata = sample_by_nuts(bayes, run, latent, target_accept, interpolate)
+        messages = [f"{reason.split('. ')[0].rstrip('.')}: the priors set the answer."] if (reason := obstacle(self.design)) else []
+        messages += self._mask_warnings(np.median(self.coefficient_draws(idata, 400), axis=0), self._pilot)
+        for message in messages:
+            warn(message)
+        attributes = idata["posterior"].attrs
+        attributes["warnings"] = "\n".join([*attributes["warnings"].splitlines(), *messages])
+        return idata
+
+    def to_pymc(self, form: str = "marginal", augment: int | str | None = "auto", *, locations: str = "auto") -> Any:
+        """A `pymc.Model` to extend, or to pass to `pymc.sample`.
+
+        The "augmented" form has psi, z and location as variables. Its `locations` are "continuous" on a rectangular
+        mask and otherwise "cells". The "marginal" form sums them out; `recover` draws them back.
+        """
+        from bayes_secr.secr.graphs import augmented_graph, marginal_graph
+
+        check_choice("form", form, ["marginal", "augmented"])
+        bayes = self.bayesian(augment)
+        return marginal_graph(bayes) if form == "marginal" else augmented_graph(bayes, locations)
+
+    def recover(
+        self, idata: "xr.DataTree", augment: int | str | None = "auto", latent: bool = False, random_seed: Seed = None
+    ) -> "xr.DataTree":
+        """Add N and D, and on request z and the locations, to draws from `to_pymc("marginal", augment)`."""
+        from bayes_secr.inference.chains import link_draws
+        from bayes_secr.secr.sampling import complete
+
+        bayes = self.bayesian(augment)
+        x = link_draws(idata, bayes.coefficients)
+        drawn = complete(bayes, x, Run.checked(x.shape[1], 0, x.shape[0], None, random_seed, True), latent)
+        result, posterior = idata.copy(), idata["posterior"].to_dataset()
+        result["posterior"] = posterior.assign(drawn.assign_coords(chain=posterior["chain"], draw=posterior["draw"]))
+        return result
+
+    def coefficient_draws(self, result: Result, count: int) -> Array:
+        """Up to `count` link-scale draws, other than of abundance, from a posterior or a fit's normal approximation."""
+        if isinstance(result, SECRFit):
+            return result.kernel_part(result.draws(count, np.random.default_rng(0)))
+        from bayes_secr.inference.chains import link_draws, thinned
+
+        return thinned(link_draws(result, self.likelihood.coefficients), count)
+
+    def coefficient_estimate(self, result: Result) -> Array:
+        if isinstance(result, SECRFit):
+            return result.kernel_part(result.maximum.x)
+        return np.median(self.coefficient_draws(result, 4000), axis=0)
+
+    def plot_detection(self, result: Result, ax: Any = None, *, label: str | None = None, level: float = 0.95) -> Any:
+        """The detection function with its band. Further calls on the same axes get other line styles."""
+        from bayes_secr.secr.plots import plot_detection
+
+        return plot_detection(self, result, ax, label, level)
+
+    def plot_contours(self, result: Result, ax: Any = None, *, session: str | None = None) -> Any:
+        """Contours of p.(x), the chance of at least one detection, around the detectors."""
+        from bayes_secr.secr.plots import plot_contours
+
+        return plot_contours(self, result, ax, session)
+
+    def plot_locations(
+        self, result: Result, ax: Any = None, *, animals: Sequence[str] | None = None, session: str | None = None
+    ) -> Any:
+        """Where the detected animals were: all of them as one surface, or the named ones as contours."""
+        from bayes_secr.secr.plots import plot_locations
+
+        return plot_locations(self, result, ax, animals, session)
+
+    def sections(self) -> list[Section]:
+        from bayes_secr.secr.posterior import default_priors
+
+        design = self.design
+        coefficients = [*design.coefficients, *design.class_coefficients]
+        priors = default_priors(design, coefficients) | {name: str(prior) for name, prior in self.priors.items()}
+        rows = {"D": (self.formulas.get("D", "1"), priors.get("D", f"psi ~ {priors['psi']}"))}
+        rows |= {name: (f"fixed at {value:g}", "") for name, value in self.fixed.items()}
+        for item in coefficients:
+            rows[item.name] = (design.matrices[item.name].formula.text if item.name in design.matrices else "", priors[item.name])
+        mask = "The mask will be chosen from the data."
+        if self._given_masks or "masks" in vars(self):
+            mask = f"{self.mask}; area {self.mask.area / self.unit.size:,.5g} × {self.unit.label}.".replace("× ha", "ha")
+        if self.mask_stability is not None:
+            mask += f" Chosen from the data: a {'' if self._buffer else 'wider and '}finer one moves D by {self.mask_stability:.3%} at most."
+        return [
+            f"SECR with a {design.function.label} detection function, lengths in {self.survey.length_unit}",
+            pd.DataFrame.from_dict(rows, orient="index", columns=["formula", "prior"]).rename_axis("parameter"),
+            mask,
+        ]
+
+
+def _masks_by_session(mask: Any, survey: Survey) -> list[Mask]:
+    given = for_each_session(mask, [session.name for session in survey.sessions], "masks").values()
+    read = {id(item): item for item in given}
+    read = {key: item if isinstance(item, Mask) else read_mask(item) for key, item in read.items()}
+    return [read[id(item)] for item in given]

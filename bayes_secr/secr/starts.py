@@ -1,0 +1,42 @@
+"""Starting values, from moments of the data."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from bayes_secr._types import Array
+from bayes_secr.secr.design import DetectionDesign
+from bayes_secr.secr.kernel.curves import EXPONENTIAL, HAZARD_RATE
+from bayes_secr.secr.likelihood import Likelihood
+
+
+def first_guess(design: DetectionDesign, stretch: float = 1.0) -> dict[str, float]:
+    """Sigma from the spread of an animal's detections, and the peak that would give the observed recaptures."""
+    survey, function = design.survey, design.function
+    # Where most recaptures are at the same detector, the spread understates sigma.
+    spread = max(survey.spread, survey.detector_spacing / 4) * stretch
+    sigma = spread * {EXPONENTIAL: 0.7, HAZARD_RATE: 1.4}.get(function.shape, 1.0)
+    values = {"sigma": sigma, "z": 5.0, "pmix": 0.5, "g0": 1e-3, "lambda0": 1e-3} | design.fixed
+    exposure = 0.0
+    for session in (session for session in survey.sessions if session.n_animals):
+        ranks = list(range(1, min(len(session.detectors), 200) + 1))
+        distance, nearest = KDTree(session.detector_xy).query(session.centroids, k=ranks)
+        unit_peak = function.hazard(distance, values | {function.parameters[0]: 1e-3}) / 1e-3
+        exposure += np.sum(unit_peak * session.effort.sum(axis=1)[nearest])
+    rate = (survey.n_detections - survey.n_animals + 0.5) / max(exposure, 1e-3) / stretch**2
+    return values | {"g0": min(-math.expm1(-rate), 0.9), "lambda0": rate} | design.fixed
+
+
+def starting_points(likelihood: Likelihood) -> Iterator[Array]:
+    """The first guess, then others to try if it leads nowhere."""
+    design = likelihood.design
+    for stretch, split, shape in ((1.0, 0.5, 5.0), (2.0, -0.5, 3.0), (0.6, 1.5, 9.0), (1.3, -1.5, 2.5)):
+        values = first_guess(design, stretch) | {"z": shape}
+        start = np.array([item.linked(values[item.name]) if item.name in values else 0.0 for item in likelihood.coefficients])
+        if not any((known >= 0).any() for known in design.known_class):
+            # Two unknown classes that start alike stay alike.
+            by_class = [index for index, item in enumerate(likelihood.coefficients) if ".h2[" in item.name]
+            start[by_class] = [abs(split), *[split] * len(by_class)][: len(by_class)]
+        yield start
