@@ -4,6 +4,7 @@ import difflib
 import os
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
 _PACKAGE_FOLDER = os.path.dirname(__file__)
 
@@ -53,7 +54,7 @@ def check_positive(option: str, value: float) -> None:
         raise InputError(f"{option} must be a positive number, not {value!r}.")
 
 
-def check_count(option: str, value: float, least: int = 1) -> int:
+def check_count(option: str, value: Any, least: int = 1) -> int:
     """Return `value` as an int, if it is a whole number of at least `least`."""
     try:
         valid = not isinstance(value, bool) and value == int(value) and value >= least

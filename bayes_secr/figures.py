@@ -44,4 +44,11 @@ def legend_below(ax: Any, columns: int = 3) -> None:
     from matplotlib.transforms import offset_copy
 
     below = offset_copy(ax.transAxes, ax.figure.figure, y=-34, units="points")
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=columns, frameon=False, fontsize="small")
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=below,
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+    )

@@ -60,7 +60,7 @@ def jags_chain(survey, mask, seed, draws):
     heard = np.zeros((M, len(session.detectors)), dtype=int)
     heard[session.animal, session.detector] = 1
     places = np.random.default_rng(seed).uniform(low, high, (M, 2))
-    places[: session.n_animals] = session.centroids
+    places[: session.n_animals] = session.centroids + 1  # On a hydrophone that missed it, a call would be impossible.
     data = {"M": M, "K": heard.shape[1], "heard": heard, "xy": session.detector_xy, "low": low, "high": high}
     start = {"z": heard.max(axis=1), "east": places[:, 0], "north": places[:, 1], "sigma": 20, "psi": 0.4}
     script = 'model in "model"\ndata in "data"\ncompile\nparameters in "start"\ninitialize\nadapt 500\nupdate 300\n'
@@ -68,7 +68,9 @@ def jags_chain(survey, mask, seed, draws):
         folder = Path(name)
         (folder / "model").write_text(JAGS_MODEL)
         (folder / "data").write_text(r_dump(data))
-        (folder / "start").write_text(r_dump(start) + f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {seed}\n')
+        (folder / "start").write_text(
+            r_dump(start) + f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {seed}\n'
+        )
         (folder / "warm").write_text(script)
         (folder / "run").write_text(script + f"monitor N\nmonitor sigma\nupdate {draws}\ncoda *\n")
         seconds = [

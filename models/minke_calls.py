@@ -7,7 +7,9 @@ print(survey, f"True density: {survey.truth['D']:.2f} calls per 10,000 km²", se
 
 # A call beside a hydrophone is always heard, so g0 is 1.
 models = {
-    name: bs.SECR(survey, bs.minke_mask(name), name, fixed={"g0": 1}, priors={"sigma": "Uniform(1, 50)"}, per="10000 km2")
+    name: bs.SECR(
+        survey, bs.minke_mask(name), name, fixed={"g0": 1}, priors={"sigma": "Uniform(1, 50)"}, per="10000 km2"
+    )
     for name in ("halfnormal", "hazard_rate", "exponential")
 }
 fits = {name: model.fit(likelihood="conditional") for name, model in models.items()}

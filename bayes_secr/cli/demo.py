@@ -23,7 +23,8 @@ def demo(
         outcome.record["simulated_truth"] = {name: truth[name] for name in ("N", "D", "g0", "sigma")}
         priors = {"sigma": "Uniform(1, 50)"}
         models = {
-            name: bs.SECR(survey, bs.minke_mask(name), name, fixed={"g0": 1}, priors=priors, per=PER) for name in BUFFERS
+            name: bs.SECR(survey, bs.minke_mask(name), name, fixed={"g0": 1}, priors=priors, per=PER)
+            for name in BUFFERS
         }
         fits = {name: model.fit("conditional") for name, model in models.items()}
         model = models["halfnormal"]
@@ -56,7 +57,9 @@ def _table_2(fits: dict[str, Any], posterior: Any, truth: dict[str, Any]) -> Any
 
     def row(table: Any) -> dict[str, float]:
         names = [name for name in ("sigma", "z", "D") if name in table.index]
-        cells = {key: table.loc[name].iloc[column] for name in names for column, key in enumerate([name, f"se({name})"])}
+        cells = {
+            key: table.loc[name].iloc[column] for name in names for column, key in enumerate([name, f"se({name})"])
+        }
         return cells | table.loc["D", ["lower", "upper"]].to_dict()
 
     ranking = bs.compare(fits)["delta"]

@@ -20,10 +20,14 @@ def fit(
     ] = "proximity",
     length_unit: common.LengthUnit = "m",
     occasions: Annotated[str | None, Option(metavar="N[,N...]", help="Occasions, for all sessions or each.")] = None,
-    covariates: Annotated[str | None, Option(metavar="A,B", help="Names of the capture file's further columns.")] = None,
+    covariates: Annotated[
+        str | None, Option(metavar="A,B", help="Names of the capture file's further columns.")
+    ] = None,
     detector_covariates: Annotated[str | None, Option(metavar="A,B", help="Likewise for the detector file.")] = None,
     mask: Annotated[list[Path] | None, Option(help="A file of cells. Repeat it for a mask in each session.")] = None,
-    buffer: Annotated[float | None, Option(help="The mask's width around the detectors. [default: from the data]")] = None,
+    buffer: Annotated[
+        float | None, Option(help="The mask's width around the detectors. [default: from the data]")
+    ] = None,
     spacing: Annotated[float | None, Option(help="The side of a mask cell. [default: from the data]")] = None,
     mask_shape: Annotated[Literal["buffer", "rectangle"], Option(help="The shape that --buffer makes.")] = "buffer",
     detection: Annotated[
@@ -58,7 +62,11 @@ def fit(
     from bayes_secr.cli.outcome import delivering
 
     specification = {"fixed": common.numbers("--fix", fix), "priors": common.assignments("--prior", prior), "per": per}
-    size = {"auto": "auto", "none": None}[augment.lower()] if augment.lower() in ("auto", "none") else common.number("--augment", augment)
+    size = (
+        {"auto": "auto", "none": None}[augment.lower()]
+        if augment.lower() in ("auto", "none")
+        else common.number("--augment", augment)
+    )
     with delivering(as_json, out, overwrite) as outcome:
         form = {"encoding": encoding, "decimal": decimal}
         columns = common.names(covariates), common.names(detector_covariates)
@@ -90,7 +98,9 @@ def fit(
         outcome.figures["locations"] = lambda: model.plot_locations(result)
 
 
-def _masks(survey: Any, paths: list[Path] | None, buffer: float | None, spacing: float | None, shape: str, form: Any) -> Any:
+def _masks(
+    survey: Any, paths: list[Path] | None, buffer: float | None, spacing: float | None, shape: str, form: Any
+) -> Any:
     if paths and (buffer is not None or shape != "buffer"):
         raise InputError("--mask gives the cells itself, so leave out --buffer and --mask-shape.")
     if paths:
@@ -113,8 +123,17 @@ def _best(models: dict[str, Any], likelihood: str, outcome: Any) -> Any:
 
 
 def _describe(model: Any, outcome: Any) -> None:
-    masks = [{"cells": len(mask), "spacing": mask.spacing, "buffer": mask.buffer, "area": mask.area} for mask in model.masks]
-    outcome.record["model"] = {"detection": model.detection, "formulas": model.formulas, "fixed": model.fixed, "masks": masks}
+    masks = [
+        {"cells": len(mask), "spacing": mask.spacing, "buffer": mask.buffer, "area": mask.area} for mask in model.masks
+    ]
+    outcome.record["model"] = {
+        "detection": model.detection,
+        "formulas": model.formulas,
+        "fixed": model.fixed,
+        "masks": masks,
+    }
     title, _, *about_mask = model.sections()
-    settings = [f"{name} ~ {text}" for name, text in model.formulas.items()] + [f"{name} = {value:g}" for name, value in model.fixed.items()]
+    settings = [f"{name} ~ {text}" for name, text in model.formulas.items()] + [
+        f"{name} = {value:g}" for name, value in model.fixed.items()
+    ]
     outcome.show("; ".join([title, *settings]), *about_mask)

@@ -52,10 +52,22 @@ class Outcome:
         about = f"{posterior.sizes['chain']} chains of {posterior.sizes['draw']:,} draws, seed {posterior.attrs['random_seed']}"
         about += f", M = {posterior.attrs['augment']:,}" if posterior.attrs.get("augment") else ""
         sampler = {"nuts": "NUTS", "gibbs": "Metropolis-within-Gibbs"}[posterior.attrs["sampler"]]
-        self.show(f"Posterior by {sampler} ({about}), with {100 * level:g}% intervals", table, f"Priors: {posterior.attrs['priors']}")
+        self.show(
+            f"Posterior by {sampler} ({about}), with {100 * level:g}% intervals",
+            table,
+            f"Priors: {posterior.attrs['priors']}",
+        )
         self.tables[f"{name}_estimates"], self.posteriors["posterior"] = table, idata
-        settings = {key: posterior.attrs[key] for key in ("sampler", "random_seed", "priors", "augment") if key in posterior.attrs}
-        self.record[name] = settings | {"chains": posterior.sizes["chain"], "draws": posterior.sizes["draw"], "estimates": table}
+        settings = {
+            key: posterior.attrs[key]
+            for key in ("sampler", "random_seed", "priors", "augment")
+            if key in posterior.attrs
+        }
+        self.record[name] = settings | {
+            "chains": posterior.sizes["chain"],
+            "draws": posterior.sizes["draw"],
+            "estimates": table,
+        }
         self.figures["posterior"] = lambda: plot_posterior(idata, truth=truth, level=level)
         return table
 
@@ -68,9 +80,15 @@ def _plain(value: Any) -> Any:
     """Only what JSON can hold. A table becomes an object by row, and a missing or infinite number becomes null."""
     if isinstance(value, pd.DataFrame):
         units = value.attrs.get("units", {})
-        value = {row: cells | ({"unit": units[row]} if units.get(row) else {}) for row, cells in value.to_dict("index").items()}
+        value = {
+            row: cells | ({"unit": units[row]} if units.get(row) else {})
+            for row, cells in value.to_dict("index").items()
+        }
     if isinstance(value, dict):
-        return {" / ".join(map(str, key)) if isinstance(key, tuple) else str(key): _plain(item) for key, item in value.items()}
+        return {
+            " / ".join(map(str, key)) if isinstance(key, tuple) else str(key): _plain(item)
+            for key, item in value.items()
+        }
     if isinstance(value, list | tuple | np.ndarray):
         return [_plain(item) for item in value]
     value = value.item() if isinstance(value, np.generic) else value

@@ -21,9 +21,24 @@ def plot_posterior(
     for name, ax in zip(names, axes, strict=True):
         values = draws[name].ravel()
         low, lower, upper, high = np.quantile(values, [0.0005, (1 - level) / 2, (1 + level) / 2, 0.9995])
-        ax.hist(values, _edges(values, low, high), density=True, color="lightsteelblue", histtype="stepfilled", edgecolor="0.3")
+        ax.hist(
+            values,
+            _edges(values, low, high),
+            density=True,
+            color="lightsteelblue",
+            histtype="stepfilled",
+            edgecolor="0.3",
+        )
         ax.axvline(values.mean(), color="black", label="mean")
-        ax.plot([lower, upper], [0, 0], color="black", linewidth=5, solid_capstyle="butt", label=f"{level:.0%} interval", clip_on=False)
+        ax.plot(
+            [lower, upper],
+            [0, 0],
+            color="black",
+            linewidth=5,
+            solid_capstyle="butt",
+            label=f"{level:.0%} interval",
+            clip_on=False,
+        )
         if truth and name in truth:
             ax.axvline(truth[name], color="firebrick", linestyle="--", label="truth")
         ax.set(xlabel=with_unit(name, units[name]), ylabel="Posterior density", yticks=[])

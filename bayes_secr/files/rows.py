@@ -156,7 +156,7 @@ def _has_decimal_point(split: list[tuple[int, list[str]]]) -> bool:
 
 
 def _collect(numbered: Iterable[tuple[int, list[str]]], label: str, decimal: str | None, line_word: str) -> Rows:
-    rows, lines, comment = [], [], []
+    rows, lines, comment = list[list[str]](), [], []
     for number, row in numbered:
         while row and not row[-1]:
             row.pop()
@@ -207,7 +207,9 @@ def _from_workbook(path: Path, what: str, sheet: str | None, words: list[str], f
                 f"Name the sheet after the path, as in '{path.name}#{names[0]}'."
             )
         cells, label = book.get_sheet_by_name(names[0]), f"{path}, sheet {names[0]}"
-        limits.check_limit(f"{label}: the number of values", cells.height * cells.width, limits.TABLE_VALUES, _FEWER_ROWS)
+        limits.check_limit(
+            f"{label}: the number of values", cells.height * cells.width, limits.TABLE_VALUES, _FEWER_ROWS
+        )
         rows = ([_as_text(value) for value in row] for row in cells.to_python())
         return _collect(enumerate(rows, 1 + (cells.start or (0, 0))[0]), label, form.decimal, "row")
     except CalamineError as error:

@@ -242,7 +242,8 @@ def _below_header(rows: Rows, header: int, places: dict[str, int]) -> Table:
 def _are_row_names(fields: list[list[str]]) -> bool:
     """R's write.table numbers the rows in a first column, which the header leaves out."""
     return all(row[0] == str(number) for number, row in enumerate(fields, 1)) and not all(
-        set(row[-1]) <= {"0", "1"} for row in fields  # secr's effort, after numbered detectors
+        set(row[-1]) <= {"0", "1"}
+        for row in fields  # secr's effort, after numbered detectors
     )
 
 

@@ -31,7 +31,13 @@ class Coefficient:
 
     def linked(self, value: Any) -> Any:
         with np.errstate(divide="ignore"):
-            return np.log(value) if self.link == "log" else special.logit(value) if self.link == "logit" else value * self.scale
+            return (
+                np.log(value)
+                if self.link == "log"
+                else special.logit(value)
+                if self.link == "logit"
+                else value * self.scale
+            )
 
     def natural_se(self, x: float, se: float) -> float:
         if self.link == "log":

@@ -151,6 +151,12 @@ class Expression:
             case ast.Call(ast.Name(name), arguments, keywords):
                 options = {str(keyword.arg): self._value(keyword.value, data, states) for keyword in keywords}
                 state = states.setdefault(node.col_offset, {})
-                return _FUNCTIONS[name](state, *(self._value(argument, data, states) for argument in arguments), **options)
+                return _FUNCTIONS[name](
+                    state, *(self._value(argument, data, states) for argument in arguments), **options
+                )
         column = data[self._variable(node)]
-        return column.to_numpy(dtype=float) if pd.api.types.is_numeric_dtype(column) else as_levels(column.to_numpy(object))
+        return (
+            column.to_numpy(dtype=float)
+            if pd.api.types.is_numeric_dtype(column)
+            else as_levels(column.to_numpy(object))
+        )

@@ -112,7 +112,9 @@ class Fit(Displayed):
     def check_maximum(self) -> None:
         """Say so if the search failed, ended on a boundary, or found a ridge."""
         if not self.converged:
-            self.note("The fit did not converge, so its estimates are not a maximum. Simplify the model, or fix a parameter.")
+            self.note(
+                "The fit did not converge, so its estimates are not a maximum. Simplify the model, or fix a parameter."
+            )
         ridge = []
         for item, x, flat in zip(self.coefficients, self.maximum.x, self.maximum.undetermined, strict=True):
             if item.link == "logit" and abs(x) > 6 and (flat or x > 0):

@@ -56,7 +56,11 @@ def _parse_terms(text: str, where: str) -> tuple[tuple[str, ...], ...]:
     from formulaic.parser import DefaultFormulaParser
 
     # Expanding a long product or a high power of a sum could take hours.
-    if len(text) > 1000 or text.count("*") - 2 * text.count("**") > 8 or re.search(r"\)\s*\*\*[\s(]*(\d\d|[5-9])", text):
+    if (
+        len(text) > 1000
+        or text.count("*") - 2 * text.count("**") > 8
+        or re.search(r"\)\s*\*\*[\s(]*(\d\d|[5-9])", text)
+    ):
         raise InputError(f"{where}: it is too long, or has too many interactions.")
     try:
         parsed = SimpleFormula(DefaultFormulaParser(feature_flags=set()).get_terms(text).root)
@@ -69,7 +73,9 @@ def _parse_terms(text: str, where: str) -> tuple[tuple[str, ...], ...]:
 
 
 def _source(factor: Any) -> str:
-    return f"`{factor.expr}`" if factor.eval_method.value == "lookup" and not factor.expr.isidentifier() else factor.expr
+    return (
+        f"`{factor.expr}`" if factor.eval_method.value == "lookup" and not factor.expr.isidentifier() else factor.expr
+    )
 
 
 class DesignMatrix:
@@ -117,9 +123,11 @@ class DesignMatrix:
         return any(name in self.formula.factors[source].variables for source in self._levels)
 
     def _columns(self, data: pd.DataFrame) -> tuple[list[str], list[tuple[str, ...]], Array]:
-        values = {source: factor.evaluate(data, self._states[source]) for source, factor in self.formula.factors.items()}
+        values = {
+            source: factor.evaluate(data, self._states[source]) for source, factor in self.formula.factors.items()
+        }
         present = {frozenset(term) for term in self.formula.terms} | {frozenset[str]()}
-        names, terms, columns = [], [], []
+        names, terms, columns = list[str](), [], []
         for term in self.formula.terms:
             # As in R, a factor drops its first level where the rest of the term is also in the model.
             parts = [self._encode(source, values[source], frozenset(term) - {source} in present) for source in term]

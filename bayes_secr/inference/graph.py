@@ -81,5 +81,7 @@ def add_priors(
 
 def link_vector(coefficients: Sequence[Coefficient], variables: Mapping[str, Any]) -> Any:
     links = {"log": pt.log, "logit": pm.math.logit}
-    values = [links[c.link](variables[c.name]) if c.link in links else variables[c.name] * c.scale for c in coefficients]
+    values = [
+        links[c.link](variables[c.name]) if c.link in links else variables[c.name] * c.scale for c in coefficients
+    ]
     return pt.stack(values) if values else pt.zeros(0)

@@ -32,7 +32,9 @@ class SamplerError(FitError):
     """NUTS could not be built or started."""
 
 
-def run_nuts(target: Target, run: Run, target_accept: float = 0.8, make_loglik: Callable[[], Objective] | None = None) -> tuple[Array, dict[str, Array]]:
+def run_nuts(
+    target: Target, run: Run, target_accept: float = 0.8, make_loglik: Callable[[], Objective] | None = None
+) -> tuple[Array, dict[str, Array]]:
     """Link-scale draws by chain, draw and coefficient; and the sampler's statistics.
 
     `make_loglik` may supply a quicker form of the target's own log-likelihood.

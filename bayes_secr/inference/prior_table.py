@@ -31,7 +31,9 @@ class PriorTable(NamedTuple):
 def _bounded(u: Array, low: float, high: float, scale: float) -> tuple[Array, Array]:
     """The natural value, and the log of its derivative by u."""
     if math.isfinite(low) and math.isfinite(high):
-        return low + (high - low) * special.expit(u), math.log(high - low) + special.log_expit(u) + special.log_expit(-u)
+        return low + (high - low) * special.expit(u), math.log(high - low) + special.log_expit(u) + special.log_expit(
+            -u
+        )
     if math.isfinite(low):
         return low + np.exp(u), u
     return (high - np.exp(u), u) if math.isfinite(high) else (u / scale, np.full_like(u, -math.log(scale)))
@@ -59,7 +61,8 @@ def _tabulate(coefficient: Coefficient, prior: Prior) -> tuple[Array, Array]:
         centre, width = survey[np.argmax(values)], (stop - start) / 4
         survey = np.linspace(start, stop, _KNOTS)
         values = log_prior(survey)
-    knots = centre + width * np.sinh(np.linspace(*np.arcsinh((np.array([first, last]) - centre) / width), _KNOTS))
+    first, last = np.arcsinh((np.array([first, last]) - centre) / width)
+    knots = centre + width * np.sinh(np.linspace(first, last, _KNOTS))
     values = log_prior(knots)
     middles = (knots[1:] + knots[:-1]) / 2
     spline = CubicSpline(knots, np.maximum(np.nan_to_num(values, nan=-1e100), -1e100))
@@ -140,7 +143,9 @@ def unbounded_values(table: PriorTable, coefficients: Sequence[Coefficient], x: 
             u[..., index] = special.logit(np.clip((value - low) / (high - low), margin if low else 1e-12, 1 - margin))
         elif math.isfinite(low) or math.isfinite(high):
             bound = low if math.isfinite(low) else high
-            u[..., index] = np.log(np.maximum(value - low if bound == low else high - value, margin * abs(bound) + 1e-12))
+            u[..., index] = np.log(
+                np.maximum(value - low if bound == low else high - value, margin * abs(bound) + 1e-12)
+            )
         else:
             u[..., index] = value * item.scale
     return np.clip(u, table.knots[:, 1], table.knots[:, -2])

@@ -31,7 +31,7 @@ _COMMON: dict[str, tuple[tuple[str, ...], tuple[float, float], Callable[..., Any
 _FROM_PYMC = (
     "AsymmetricLaplace Cauchy ChiSquared ExGaussian Gumbel HalfStudentT InverseGamma Kumaraswamy Laplace Logistic "
     "LogitNormal Moyal Pareto Rice SkewNormal SkewStudentT StudentT Triangular TruncatedNormal Wald Weibull"
-).split()
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,9 @@ def make_prior(prior: Any, name: str) -> Prior:
     if not isinstance(prior, str):
         return _from_dist(prior, name)
     family, arguments, keywords = _parse(prior, name)
-    text = f"{family}({', '.join([*(f'{a:.10g}' for a in arguments), *(f'{k}={v:.10g}' for k, v in keywords.items())])})"
+    text = (
+        f"{family}({', '.join([*(f'{a:.10g}' for a in arguments), *(f'{k}={v:.10g}' for k, v in keywords.items())])})"
+    )
 
     def make_dist() -> Any:
         import pymc as pm
@@ -68,6 +70,8 @@ def make_prior(prior: Any, name: str) -> Prior:
 
     if family in _COMMON:
         names, support, log_density = _COMMON[family]
+        if len(arguments) > len(names):
+            raise InputError(f"The prior for {name}, {text}, takes the arguments ({', '.join(names)}).")
         given = dict(zip(names, arguments, strict=False)) | keywords
         if sorted(given) == sorted(names) and len(arguments) + len(keywords) == len(names):
             values = [given[key] for key in names]
@@ -97,17 +101,21 @@ def _parse(text: str, name: str) -> tuple[str, list[float], dict[str, float]]:
         call = ast.parse(text.strip().removeprefix("pm.")[:500], mode="eval").body
         if isinstance(call, ast.Name):
             call = ast.Call(call, [], [])
-        if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)) or any(not k.arg for k in call.keywords):
+        if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)) or any(
+            not k.arg for k in call.keywords
+        ):
             raise ValueError
         arguments, keywords = [number(a) for a in call.args], {str(k.arg): number(k.value) for k in call.keywords}
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(
             f"The prior for {name}, {text!r}, is not a distribution with numbers as arguments, like 'Uniform(1, 50)'."
         ) from None
-    families = {family.lower(): family for family in [*_COMMON, *_FROM_PYMC]}
+    families = {family.lower(): family for family in [*_COMMON, *_FROM_PYMC.split()]}
     if call.func.id.lower() not in families:
         hint = suggestion(call.func.id, families.values())
-        raise InputError(f"The prior for {name} names {call.func.id!r}, which is not a continuous PyMC distribution.{hint}")
+        raise InputError(
+            f"The prior for {name} names {call.func.id!r}, which is not a continuous PyMC distribution.{hint}"
+        )
     if unknown := {"size", "shape", "dtype", "rng", "name"} & set(keywords):
         raise InputError(f"The prior for {name} cannot take {unknown.pop()!r}.")
     return families[call.func.id.lower()], arguments, keywords
@@ -122,7 +130,9 @@ def _from_dist(dist: Any, name: str) -> Prior:
     from pymc.pytensorf import rvs_in_graph
 
     if not (isinstance(dist, pt.TensorVariable) and dist.owner and dist.ndim == 0 and dist.dtype.startswith("float")):
-        raise InputError(f"The prior for {name} must be text like 'Uniform(1, 50)', or a continuous scalar PyMC .dist().")
+        raise InputError(
+            f"The prior for {name} must be text like 'Uniform(1, 50)', or a continuous scalar PyMC .dist()."
+        )
     value = pt.vector("value")
     log_density = pm.logp(dist, value)
     if rvs_in_graph(log_density):
@@ -152,7 +162,9 @@ def resolve_priors(
     for item in coefficients:
         low, high = priors[item.name].bounds(item)
         if not low < high:
-            raise InputError(f"The prior for {item.name}, {priors[item.name]}, allows no value that {item.name} can take.")
+            raise InputError(
+                f"The prior for {item.name}, {priors[item.name]}, allows no value that {item.name} can take."
+            )
     return priors
 
 

@@ -106,7 +106,9 @@ def _from_matrix(rows: Rows, names: Sequence[str]) -> Table | None:
         if animal in seen:
             raise rows.error(row, f"{animal!r} has a second row, but a table of 0 and 1 has one row for each sound.")
         seen.add(animal)
-        heard = [name for name, cell in zip(first if is_labelled else names, cells[-count:], strict=True) if cell == "1"]
+        heard = [
+            name for name, cell in zip(first if is_labelled else names, cells[-count:], strict=True) if cell == "1"
+        ]
         fields += [[animal, name] for name in heard]
         lines += [rows.lines[row]] * len(heard)
         empty += not heard
@@ -128,7 +130,7 @@ def locate_detectors(captures: CaptureFile, layouts: Mapping[str, Detectors]) ->
         assert by_name is not None
         numeric = all(is_number(value) for column in "xy" for value in placed.raw(column)[:1])
         by_place = _by_place(placed, captures, layouts) if numeric and _could_be_places(placed) else None
-        if by_place is not None and np.sum(by_place >= 0) >= max(np.sum(by_name >= 0), 1):
+        if by_place is not None and np.sum(by_place >= 0) >= max(int(np.sum(by_name >= 0)), 1):
             if (by_name >= 0).all() and (by_name != by_place).any():
                 raise table.error(
                     int(np.argmax(by_name != by_place)),

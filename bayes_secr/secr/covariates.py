@@ -140,7 +140,10 @@ def _session_table(survey: Survey, source: Any) -> dict[str, Array]:
 def _occasion_tables(survey: Survey, source: Any) -> list[dict[str, Array]]:
     """From a table with an occasion column and perhaps a session column, or a dict of lists by occasion."""
     if source is None or isinstance(source, Mapping):
-        columns, most = {name: _plain(v) for name, v in (source or {}).items()}, max(s.occasions for s in survey.sessions)
+        columns, most = (
+            {name: _plain(v) for name, v in (source or {}).items()},
+            max(s.occasions for s in survey.sessions),
+        )
         if wrong := [name for name, values in columns.items() if len(values) != most]:
             raise InputError(f"The occasion covariate {wrong[0]} needs a value for each of the {most} occasions.")
         return [{name: values[: s.occasions] for name, values in columns.items()} for s in survey.sessions]

@@ -37,7 +37,9 @@ class DetectionDesign:
         self.covariates, self.survey, self.function = covariates, covariates.survey, function
         self.parameters = function.coefficients(self.survey.length_unit)
         names = covariates.detection_names
-        self.formulas = {item.name: Formula.parse(item.name, formulas.get(item.name), names) for item in self.parameters}
+        self.formulas = {
+            item.name: Formula.parse(item.name, formulas.get(item.name), names) for item in self.parameters
+        }
         self.used = used = {name for formula in self.formulas.values() for name in formula.variables}
         if clashes := [name for name, count in Counter(names).items() if count > 1 and name in used]:
             raise InputError(f"{clashes[0]!r} names two different covariates or terms. Rename the covariate.")
@@ -87,7 +89,7 @@ class DetectionDesign:
         """Keys that include every group, in varied combinations, from which formulas learn their levels and knots."""
         if not self.used:
             return np.zeros((1, 5), dtype=int)
-        pasts = [past for past in range(16) if past & self.responses == past]
+        pasts = np.unique(np.arange(16) & self.responses)
         parts = [np.concatenate(groups.index) for groups in (self.animals, self.occasions, self.detectors)]
         parts = [parts[0] if len(parts[0]) else np.zeros(1, dtype=int), np.arange(self.n_classes), *parts[1:], pasts]
         size, rng = max(600, *map(len, parts)), np.random.default_rng(0)
@@ -112,7 +114,9 @@ class DetectionDesign:
     @property
     def offsets(self) -> Array:
         """Each parameter's link value if it is fixed, and otherwise 0."""
-        return np.array([item.linked(self.fixed[item.name]) if item.name in self.fixed else 0 for item in self.parameters])
+        return np.array(
+            [item.linked(self.fixed[item.name]) if item.name in self.fixed else 0 for item in self.parameters]
+        )
 
     def values(self, columns: Array, x: Array) -> dict[str, Array]:
         """Each parameter on its natural scale, for each row of `columns`. `x` may have a row a draw."""
@@ -176,7 +180,9 @@ class DensityDesign:
         cells = cells.assign(**self.covariates.session_values(session))
         for name in self.formula.variables:
             if name not in cells:
-                raise InputError(f"The mask of session {self.covariates.survey.sessions[session].name!r} has no {name}.")
+                raise InputError(
+                    f"The mask of session {self.covariates.survey.sessions[session].name!r} has no {name}."
+                )
             if (missing := cells[name].isna().to_numpy()).any():
                 x, y = mask.xy[np.argmax(missing)]
                 raise InputError(f"{name} is missing in {missing.sum()} mask cells, such as the one at ({x:g}, {y:g}).")

@@ -75,7 +75,9 @@ class DetectorFile:
         )
 
 
-def read_detectors(source: Source, covariates: Sequence[str] | None, form: TextFormat) -> dict[str | None, DetectorFile]:
+def read_detectors(
+    source: Source, covariates: Sequence[str] | None, form: TextFormat
+) -> dict[str | None, DetectorFile]:
     """The detectors of each session that the file names, or under None those of every session."""
     table = read_table(source, _LAYOUT, form)
     if not len(table):
@@ -109,7 +111,10 @@ def _interpret(table: Table, wanted: Sequence[str] | None) -> DetectorFile:
 
 def _split_at_slash(table: Table) -> tuple[Table, Table | None]:
     """Part secr's `/ covariate ...` from the rest of each row."""
-    if not any(value.startswith("/") for value in table.rows.fields[0][3:]) and "/" not in table.rows.fields[0][-1][-1:]:
+    if (
+        not any(value.startswith("/") for value in table.rows.fields[0][3:])
+        and "/" not in table.rows.fields[0][-1][-1:]
+    ):
         return table, None
     before, after = [], []
     for number, row in enumerate(table.rows.fields):

@@ -58,7 +58,9 @@ class SECRFit(Fit):
         self._density = Coefficient("D", "log", f"per {unit.label}")
         coefficients = [self._density] * self._estimates_density + likelihood.coefficients
         objective = self._objective()
-        has_modes = likelihood.design.n_classes > 1 and all((known < 0).all() for known in likelihood.design.known_class)
+        has_modes = likelihood.design.n_classes > 1 and all(
+            (known < 0).all() for known in likelihood.design.known_class
+        )
         maximum = maximum or maximise(objective, self._starts(start), compare=4 if has_modes and start is None else 1)
         super().__init__(model, coefficients, objective, maximum, likelihood.n, f"{kind} likelihood")
 
@@ -100,14 +102,18 @@ class SECRFit(Fit):
         interval : {"lognormal", "normal", "profile"}
         """
         if interval == "profile" and variance == "fixed_n":
-            raise InputError("A profile interval belongs to the random-N likelihood. Use another interval with fixed_n.")
+            raise InputError(
+                "A profile interval belongs to the random-N likelihood. Use another interval with fixed_n."
+            )
         return self._table(self.rows(variance), interval, level)
 
     def rows(self, variance: str = "random_n") -> list[Estimate]:
         check_choice("variance", variance, VARIANCES)
         order = ["D", *self.likelihood.design.function.parameters]
         own = self.estimates()[int(self._estimates_density) :]
-        own.sort(key=lambda row: order.index(name) if (name := row.quantity.name.split(".")[0]) in order else len(order))
+        own.sort(
+            key=lambda row: order.index(name) if (name := row.quantity.name.split(".")[0]) in order else len(order)
+        )
         densities = self._horvitz_thompson(variance) if self.kind == "conditional" else self._densities(variance)
         return [*densities[:1], *own, *densities[1:]]
 
@@ -155,9 +161,13 @@ class SECRFit(Fit):
             weights = np.full(len(units), 1 / pooled.sum())
             gradient = -weights.sum() * (pooled @ slopes[planned.naive_units]) / pooled.sum()
         rows = [estimate("D", weights, gradient, areas[units] / mask_areas)]
-        for session, own, area in zip(likelihood.survey.sessions, planned.own_naive_units, likelihood.session_areas, strict=True):
+        for session, own, area in zip(
+            likelihood.survey.sessions, planned.own_naive_units, likelihood.session_areas, strict=True
+        ):
             if len(likelihood.masks) > 1:
-                rows.append(estimate(f"D[{session.name}]", 1 / areas[own], -(1 / areas[own]) @ slopes[own], areas[own] / area))
+                rows.append(
+                    estimate(f"D[{session.name}]", 1 / areas[own], -(1 / areas[own]) @ slopes[own], areas[own] / area)
+                )
         return rows
 
     def effective_area(self) -> pd.DataFrame:
@@ -168,7 +178,9 @@ class SECRFit(Fit):
             return likelihood.session_detection(self.kernel, self.kernel_part(x)) * likelihood.session_areas
 
         errors = [self.maximum.standard_error(gradient) for gradient in jacobian(areas, x)]
-        rows = zip(likelihood.survey.sessions, areas(x) / self.unit.size, np.divide(errors, self.unit.size), strict=True)
+        rows = zip(
+            likelihood.survey.sessions, areas(x) / self.unit.size, np.divide(errors, self.unit.size), strict=True
+        )
         estimates = [Estimate.positive(session.name, area, se, self.unit.label) for session, area, se in rows]
         return self._table(estimates, "lognormal", 0.95).rename_axis("session")
 

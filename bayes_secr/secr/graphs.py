@@ -26,7 +26,9 @@ def marginal_graph(bayes: BayesianSECR) -> pm.Model:
         variables = add_priors(bayes.coefficients, bayes.priors, bayes.start)
         totals = KernelOp(likelihood.kernel(), 4)(link_vector(likelihood.coefficients, variables))[0]
         if bayes.form == "conditional":
-            pm.Potential("detections", totals[OBSERVED] - totals[CONDITIONED] + likelihood.log_orders - likelihood.log_repeats)
+            pm.Potential(
+                "detections", totals[OBSERVED] - totals[CONDITIONED] + likelihood.log_orders - likelihood.log_repeats
+            )
             return model
         pbar = pm.Deterministic("pbar", totals[EXPECTED] / totals[MASS])
         histories = totals[OBSERVED] - n * pt.log(totals[MASS]) - likelihood.log_repeats
@@ -55,7 +57,9 @@ def augmented_graph(bayes: BayesianSECR, locations: str = "auto") -> pm.Model:
     limits.check_limit("M times the number of detectors", pairs, limits.LATENT_VALUES, "Use form='marginal'.")
     first_cells = np.cumsum([0, *map(len, masks)])
     centres = np.concatenate([mask.xy for mask in masks])
-    homes = [first + _nearest_cells(mask, s.centroids) for first, mask, s in zip(first_cells, masks, sessions, strict=False)]
+    homes = [
+        first + _nearest_cells(mask, s.centroids) for first, mask, s in zip(first_cells, masks, sessions, strict=False)
+    ]
     start = np.append(np.concatenate(homes), np.linspace(0, len(centres) - 1, size - likelihood.n)).astype(int)
     is_detected = np.arange(size) < likelihood.n
 
@@ -66,7 +70,10 @@ def augmented_graph(bayes: BayesianSECR, locations: str = "auto") -> pm.Model:
         if box is not None and locations != "cells":
             # Starting exactly on a detector would make a distance's gradient undefined.
             nudged = centres[start] + 0.1 * masks[0].spacing
-            location, in_session = pm.Uniform("location", *box, dims=("individual", "axis"), initval=nudged), pt.zeros(size)
+            location, in_session = (
+                pm.Uniform("location", *box, dims=("individual", "axis"), initval=nudged),
+                pt.zeros(size),
+            )
         else:
             areas = np.repeat([mask.cell_area for mask in masks], np.diff(first_cells))
             cell = pm.Categorical("cell", areas / areas.sum(), dims="individual", initval=start)

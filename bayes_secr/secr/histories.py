@@ -82,7 +82,9 @@ class SessionHistories:
             pooled = not self.responses & (_BEFORE | _LAST) and self.detector_type not in TRAPS
             together = defaultdict(list)
             for occasion, past in enumerate(pasts):
-                together[self.occasion_group[occasion], past, None if pooled else self.patterns[occasion][0]].append(occasion)
+                together[self.occasion_group[occasion], past, None if pooled else self.patterns[occasion][0]].append(
+                    occasion
+                )
             terms = []
             for (group, past, pattern), occasions in together.items():
                 size = sum(self.patterns[occasion][1] for occasion in occasions)

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 def check_latent_size(individuals: int, run: Run) -> None:
     remedy = "Ask for fewer draws or a smaller M, or leave `latent` off."
-    limits.check_limit("The number of latent values", 3 * individuals * run.draws * run.chains, limits.LATENT_VALUES, remedy)
+    limits.check_limit(
+        "The number of latent values", 3 * individuals * run.draws * run.chains, limits.LATENT_VALUES, remedy
+    )
 
 
 def _draw_columns(weights: Array, rows: Array, rng: np.random.Generator) -> Array:
@@ -35,8 +37,13 @@ def draw_states(
     for index, mask in enumerate(likelihood.masks):
         count = likelihood.survey.sessions[index].n_animals
         for animals in np.array_split(np.arange(count), 1 + count * len(mask) // 2_000_000) if count else ():
-            columns = _draw_columns(location_posteriors(likelihood, kernel, index, animals), np.arange(len(animals)), rng)
-            session[start + animals], (kind[start + animals], cell[start + animals]) = index, np.divmod(columns, len(mask))
+            columns = _draw_columns(
+                location_posteriors(likelihood, kernel, index, animals), np.arange(len(animals)), rng
+            )
+            session[start + animals], (kind[start + animals], cell[start + animals]) = (
+                index,
+                np.divmod(columns, len(mask)),
+            )
         start += count
         weights.append(unseen_weights(likelihood, kernel, index, x))
     if size > start:
@@ -47,7 +54,9 @@ def draw_states(
         for index, (mask, pair) in enumerate(zip(likelihood.masks, weights, strict=True)):
             chosen = np.concatenate(places[2 * index : 2 * index + 2])
             z[places[2 * index]], session[chosen] = 0, index
-            kind[chosen], cell[chosen] = np.divmod(_draw_columns(np.array(pair), z[chosen].astype(np.int64), rng), len(mask))
+            kind[chosen], cell[chosen] = np.divmod(
+                _draw_columns(np.array(pair), z[chosen].astype(np.int64), rng), len(mask)
+            )
     return z, session, kind, cell
 
 

@@ -69,7 +69,9 @@ class Surroundings:
 
     def outside(self, masks: Sequence[Mask], survey: Survey) -> float:
         total = 0.0
-        for mask, session, xy, distance, share in zip(masks, survey.sessions, self.xy, self.distance, self.share, strict=True):
+        for mask, session, xy, distance, share in zip(
+            masks, survey.sessions, self.xy, self.distance, self.share, strict=True
+        ):
             if mask.is_clipped:
                 total += share[distance > (mask.buffer or KDTree(session.detector_xy).query(mask.xy)[0].max())].sum()
             else:
@@ -86,7 +88,8 @@ def _change(fit: SECRFit, masks: Sequence[Mask]) -> float:
     """The relative change in density on other masks, or a third of that in a detection parameter if it is more."""
     pairs = zip(fit.rows(), fit.moved_to(masks).rows(), strict=True)
     changes = [
-        abs(after.quantity.natural(after.x) / before.quantity.natural(before.x) - 1) / (1 if before.quantity.name == "D" else 3)
+        abs(after.quantity.natural(after.x) / before.quantity.natural(before.x) - 1)
+        / (1 if before.quantity.name == "D" else 3)
         for before, after in pairs
         if before.quantity.link != "identity" and np.isfinite(before.link_se)
     ]
@@ -117,7 +120,10 @@ def choose_masks(
         spacing = float(f"{max(min(fine, width / 6), limit):.2g}")
         masks = masks_around(survey, width, spacing)
         fit = refit(masks, x)
-        change = _change(fit, masks_around(survey, buffer, spacing * 0.7) if buffer else masks_around(survey, 1.3 * width, spacing * 0.7))
+        change = _change(
+            fit,
+            masks_around(survey, buffer, spacing * 0.7) if buffer else masks_around(survey, 1.3 * width, spacing * 0.7),
+        )
         if change < STABLE or (fine <= limit and fineness < 0.5) or fit.maximum.undetermined.any():
             break
         fineness *= 0.65
@@ -136,12 +142,11 @@ def too_small(likelihood: Likelihood, x: Array) -> list[str]:
     survey, around = likelihood.survey, Surroundings.of(likelihood, x)
     if (outside := around.outside(likelihood.masks, survey)) <= _TOO_MUCH_OUTSIDE:
         return []
-    advice = f"A buffer of {_rounded_up(around.buffer(STABLE)):g} {survey.length_unit} would do."
-    if not around.is_bounded:
-        advice = "This detection function has so heavy a tail that no buffer is enough: compare a lighter one."
+    width = f"{_rounded_up(around.buffer(STABLE)):g} {survey.length_unit}"
+    advice = f"A buffer of {width} would do." if around.is_bounded else f"Its tail needs a buffer of over {width}."
     return [
-        f"The mask may be too small: {outside:.1%} of the effective area lies outside it, so density is overestimated "
-        f"unless that is not habitat. {advice}"
+        f"The mask may be too small for the {likelihood.design.function.label} function: {outside:.1%} of the effective "
+        f"area lies outside it, so density is overestimated unless that is not habitat. {advice}"
     ]
 
 

@@ -112,7 +112,9 @@ class SECR(Displayed):
                     "Check that both files use the same coordinates and unit."
                 )
         if self.survey.detector == "single":
-            warn("Single-catch traps are fitted as multi-catch. Density holds up well, but g0 is too low if traps fill.")
+            warn(
+                "Single-catch traps are fitted as multi-catch. Density holds up well, but g0 is too low if traps fill."
+            )
 
     @cached_property
     def masks(self) -> list[Mask]:
@@ -149,7 +151,9 @@ class SECR(Displayed):
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        return Likelihood(self.design, DensityDesign(self.design.covariates, self.masks, self.formulas.get("D")), self.masks)
+        return Likelihood(
+            self.design, DensityDesign(self.design.covariates, self.masks, self.formulas.get("D")), self.masks
+        )
 
     def _maximised(self, kind: str) -> SECRFit:
         if kind not in self._fits:
@@ -230,7 +234,11 @@ class SECR(Displayed):
         run = Run.checked(draws, 400 if tune is None else tune, chains, cores, random_seed, progressbar)
         bayes = self.bayesian(augment)
         idata = sample_by_nuts(bayes, run, latent, target_accept, interpolate)
-        messages = [f"{reason.split('. ')[0].rstrip('.')}: the priors set the answer."] if (reason := obstacle(self.design)) else []
+        messages = (
+            [f"{reason.split('. ')[0].rstrip('.')}: the priors set the answer."]
+            if (reason := obstacle(self.design))
+            else []
+        )
         messages += self._mask_warnings(np.median(self.coefficient_draws(idata, 400), axis=0), self._pilot)
         for message in messages:
             warn(message)
@@ -306,12 +314,18 @@ class SECR(Displayed):
         rows = {"D": (self.formulas.get("D", "1"), priors.get("D", f"psi ~ {priors['psi']}"))}
         rows |= {name: (f"fixed at {value:g}", "") for name, value in self.fixed.items()}
         for item in coefficients:
-            rows[item.name] = (design.matrices[item.name].formula.text if item.name in design.matrices else "", priors[item.name])
+            rows[item.name] = (
+                design.matrices[item.name].formula.text if item.name in design.matrices else "",
+                priors[item.name],
+            )
         mask = "The mask will be chosen from the data."
         if self._given_masks or "masks" in vars(self):
-            mask = f"{self.mask}; area {self.mask.area / self.unit.size:,.5g} × {self.unit.label}.".replace("× ha", "ha")
+            mask = f"{self.mask}; area {self.mask.area / self.unit.size:,.5g} × {self.unit.label}.".replace(
+                "× ha", "ha"
+            )
         if self.mask_stability is not None:
-            mask += f" Chosen from the data: a {'' if self._buffer else 'wider and '}finer one moves D by {self.mask_stability:.3%} at most."
+            other = "finer" if self._buffer else "wider and finer"
+            mask += f" Chosen from the data: a {other} one moves D by under {self.mask_stability + 1e-4:.2%}."
         return [
             f"SECR with a {design.function.label} detection function, lengths in {self.survey.length_unit}",
             pd.DataFrame.from_dict(rows, orient="index", columns=["formula", "prior"]).rename_axis("parameter"),

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,7 +59,9 @@ class Planned:
         return np.arange(self.plan.units[unit]["start"], self.plan.units[unit]["stop"])
 
 
-def build_plan(design: DetectionDesign, density: DensityDesign, masks: Sequence[Mask], observed: bool = True) -> Planned:
+def build_plan(
+    design: DetectionDesign, density: DensityDesign, masks: Sequence[Mask], observed: bool = True
+) -> Planned:
     """Plan the whole likelihood, or without `observed` only p.(x)."""
     catalogue, layouts, layout_numbers = Catalogue(), list[_Layout](), Numbering()
     units: Numbering = Numbering()
@@ -106,8 +109,8 @@ def build_plan(design: DetectionDesign, density: DensityDesign, masks: Sequence[
     place = np.argsort(order)
     ordered = [(specifications[unit], homes.get(unit, -1), tallies[unit]) for unit in order]
     plan, curve_keys = _assemble(design, density, catalogue, layouts, ordered)
-    by_session = ([place[found] for found in lists] for lists in (animal_units, own_naive_units))
-    return Planned(plan, curve_keys, tilings, *by_session, place[naive_units])
+    histories_of, naive_of = ([place[found] for found in lists] for lists in (animal_units, own_naive_units))
+    return Planned(plan, curve_keys, tilings, histories_of, naive_of, place[naive_units])
 
 
 def _assemble(
@@ -120,11 +123,16 @@ def _assemble(
     keys: list[TableKey] = list(catalogue.tables)
     order = sorted(range(len(keys)), key=lambda table: keys[table].kind != FIELD)
     renumbered = np.argsort(order).tolist()
-    keys = [keys[table]._replace(base=renumbered[base]) if (base := keys[table].base) >= 0 else keys[table] for table in order]
+    keys = [
+        keys[table]._replace(base=renumbered[base]) if (base := keys[table].base) >= 0 else keys[table]
+        for table in order
+    ]
     n_fields = sum(key.kind == FIELD for key in keys)
     runs, spans, detectors = _list_runs(keys, catalogue, layouts)
     curve_keys = np.array(list(catalogue.curves), dtype=int).reshape(-1, 5)
-    curve_design = design.columns(design.frame(curve_keys) if design.used else pd.DataFrame(index=range(len(curve_keys))))
+    curve_design = design.columns(
+        design.frame(curve_keys) if design.used else pd.DataFrame(index=range(len(curve_keys)))
+    )
     uses = np.zeros((len(keys), curve_design.shape[1]), dtype=bool)
     np.logical_or.at(uses, np.repeat(np.arange(len(keys)), np.diff(spans)), curve_design[runs["curve"]] != 0)
     bases = np.array([key.base for key in keys], dtype=int)
@@ -135,7 +143,9 @@ def _assemble(
     table_bytes = 8 * (1 + curve_design.shape[1]) * max(layout.tiling.cells.shape[1] for layout in layouts)
     slots, n_slots = _assign_slots(row_tables, len(keys), n_fields, _SHARED_TABLE_BYTES // table_bytes)
     remedy = "Use a coarser mask, or round continuous covariates of the animals and occasions to fewer values."
-    limits.check_limit("The likelihood's memory in bytes", (n_fields + n_slots) * table_bytes, limits.KERNEL_BYTES, remedy)
+    limits.check_limit(
+        "The likelihood's memory in bytes", (n_fields + n_slots) * table_bytes, limits.KERNEL_BYTES, remedy
+    )
 
     edges = np.cumsum([0, *map(len, row_tables)]).tolist()
     unit_edges = np.cumsum([0, *(len(specification) for specification, _, _ in units)]).tolist()
@@ -163,12 +173,17 @@ def _assemble(
         ),
         runs=runs,
         tables=np.array(
-            [(k.kind, k.layout, slots[i], spans[i], spans[i + 1], k.base, k.base_weight) for i, k in enumerate(keys)], TABLE
+            [(k.kind, k.layout, slots[i], spans[i], spans[i + 1], k.base, k.base_weight) for i, k in enumerate(keys)],
+            TABLE,
         ),
         uses=uses,
         terms=np.array([(renumbered[table], weight) for row, _ in rows for table, weight in row.terms], TERM),
         rows=np.array(
-            [(r.layout, edges[i], edges[i + 1], home, r.class_sign, r.log_constant) for i, (r, home) in enumerate(rows)], ROW
+            [
+                (r.layout, edges[i], edges[i + 1], home, r.class_sign, r.log_constant)
+                for i, (r, home) in enumerate(rows)
+            ],
+            ROW,
         ),
         units=np.array([(unit_edges[i], unit_edges[i + 1], *tally) for i, (_, _, tally) in enumerate(units)], UNIT),
         curve_offsets=np.append(design.offsets, 0.0)[:3].astype(float),
@@ -190,7 +205,7 @@ def _list_runs(keys: list[TableKey], catalogue: Catalogue, layouts: list[_Layout
     positions = [layout.detector_xy for layout in layouts]
     starts = np.cumsum([0, *map(len, positions)]).tolist()
     patterns, sorted_fields = list(catalogue.patterns), dict[Any, list[tuple[int, int, int, float]]]()
-    runs, spans, size = [], [0], starts[-1]
+    runs, spans, size = list[tuple[Any, ...]](), [0], starts[-1]
     for key in keys:
         if key.kind != FIELD:
             first = starts[key.layout]
@@ -198,13 +213,21 @@ def _list_runs(keys: list[TableKey], catalogue: Catalogue, layouts: list[_Layout
         else:
             pattern, *before, past = key.runs
             if (key.layout, pattern) not in sorted_fields:
-                xy, group, weight = layouts[key.layout].detector_xy, layouts[key.layout].detector_group, np.frombuffer(patterns[pattern])
+                xy, group, weight = (
+                    layouts[key.layout].detector_xy,
+                    layouts[key.layout].detector_group,
+                    np.frombuffer(patterns[pattern]),
+                )
                 order = np.lexsort((xy[:, 1], weight, group))
                 order = order[weight[order] > 0]
-                cuts = [0, *(1 + np.flatnonzero(np.diff(group[order]) | (np.diff(weight[order]) != 0))).tolist(), len(order)]
+                cuts = [
+                    0,
+                    *(1 + np.flatnonzero(np.diff(group[order]) | (np.diff(weight[order]) != 0))).tolist(),
+                    len(order),
+                ]
                 sorted_fields[key.layout, pattern] = [
                     (int(group[order[start]]), size + start, size + stop, weight[order[start]])
-                    for start, stop in zip(cuts, cuts[1:], strict=False)
+                    for start, stop in pairwise(cuts)
                 ]
                 positions.append(xy[order])
                 size += len(order)

@@ -40,7 +40,9 @@ def plot_survey(survey: Survey, ax: Any, name: str | None) -> Any:
     session, ax = survey.sessions[session_index(survey, name)], axes_for(ax, MAP_SIZE)
     places = session.detector_xy[session.detector]
     spokes = np.stack([session.centroids[session.animal], places], axis=1)
-    ax.add_collection(LineCollection(list(spokes), colors="0.5", linewidths=0.5, label="animal's mean to its detections"))
+    ax.add_collection(
+        LineCollection(list(spokes), colors="0.5", linewidths=0.5, label="animal's mean to its detections")
+    )
     counts = np.bincount(session.detector, minlength=len(session.detectors))
     if most := counts.max():
         largest = float(np.clip(9000 / len(counts), 25, 220))
@@ -58,13 +60,21 @@ def plot_detection(model: Any, result: Any, ax: Any, label: str | None, level: f
     estimate, draws = model.coefficient_estimate(result), model.coefficient_draws(result, 1000)
     columns = design.reference_columns()
     best, varied = design.values(columns, estimate), design.values(columns, draws)
-    reach = float(np.max(design.function.reach(best, 0.01)))
-    distance = np.linspace(0, max(min(1.2 * reach, 4 * float(np.max(design.function.reach(best, 0.5)))), ax.get_xlim()[1] * bool(ax.lines)), 200)
-    ends = np.quantile(design.function.probability(distance, varied), ndtr(normal_quantile(level) * np.array([-1, 1])), axis=0)
+    reach = min(1.2 * design.function.reach(best, 0.01).max(), 4 * design.function.reach(best, 0.5).max())
+    reach = max(reach, ax.get_xlim()[1] * bool(ax.lines))
+    # The curve runs on beyond the axes, in case a later one widens them.
+    distance = np.append(np.linspace(0, reach, 200), np.geomspace(reach, 20 * reach, 60))
+    ends = np.quantile(
+        design.function.probability(distance, varied), ndtr(normal_quantile(level) * np.array([-1, 1])), axis=0
+    )
     name = plain(label or design.function.label)
     (line,) = ax.plot(distance, design.function.probability(distance, best), LINE_STYLES[len(ax.lines) % 4], label=name)
     ax.fill_between(distance, *ends, color=line.get_color(), alpha=0.18, linewidth=0)
-    ax.set(xlabel=f"Distance ({model.survey.length_unit})", ylabel="Probability of detection at one detector", xlim=(0, distance[-1]))
+    ax.set(
+        xlabel=f"Distance ({model.survey.length_unit})",
+        ylabel="Probability of detection at one detector",
+        xlim=(0, reach),
+    )
     ax.set_ylim(0, min(1.02, max(1.05 * ends.max(), ax.get_ylim()[1] * (len(ax.lines) > 1))))
     where = " at the reference covariates" * bool(design.used)
     ax.set_title(f"Detection function{where}, with {level:.0%} band", fontsize="medium")
@@ -76,7 +86,9 @@ def plot_contours(model: Any, result: Any, ax: Any, name: str | None) -> Any:
     index, ax = session_index(model.survey, name), axes_for(ax, MAP_SIZE)
     masks = [mask.refined(3) if len(mask) < 5000 else mask for mask in model.masks]
     chance = detection_by_cell(model.likelihood, masks, model.coefficient_estimate(result))[index]
-    levels = np.array([0.1, 0.3, 0.5, 0.7, 0.9]) * (1 if chance.max() > 0.3 else 10 ** np.ceil(np.log10(chance.max())) / 2)
+    levels = np.array([0.1, 0.3, 0.5, 0.7, 0.9]) * (
+        1 if chance.max() > 0.3 else 10 ** np.ceil(np.log10(chance.max())) / 2
+    )
     contours = ax.contour(*as_grid(masks[index], chance), levels, colors="tab:blue", linewidths=1)
     ax.clabel(contours, fmt="%.2g", fontsize="small", colors="black")
     draw_outline(ax, model.masks[index])
@@ -95,12 +107,22 @@ def plot_locations(model: Any, result: Any, ax: Any, animals: Sequence[str] | No
     for animal in names:
         check_choice("animal", animal, session.animals)
     chosen = np.array([list(session.animals).index(animal) for animal in names])
-    for number, (animal, chances) in enumerate(zip(chosen, mean_locations(model.likelihood, draws, index, chosen), strict=True)):
+    for number, (animal, chances) in enumerate(
+        zip(chosen, mean_locations(model.likelihood, draws, index, chosen), strict=True)
+    ):
         colour, line, marker = f"C{number % 10}", LINE_STYLES[number % 4], MARKERS[number % 5]
         ax.contour(*as_grid(mask, chances, 0.0), [_enclosing(chances, 0.95)], colors=colour, linestyles=line)
         heard = session.detector_xy[session.detector[session.spans[animal]]]
         ax.plot(*heard.T, marker, color=colour, fillstyle="none", markersize=7 + 2 * (number % 3))
-        ax.plot([], [], linestyle=line, marker=marker, fillstyle="none", color=colour, label=f"animal {plain(names[number])}")
+        ax.plot(
+            [],
+            [],
+            linestyle=line,
+            marker=marker,
+            fillstyle="none",
+            color=colour,
+            label=f"animal {plain(names[number])}",
+        )
     draw_outline(ax, mask)
     return finish_map(ax, model.survey, session, "95% regions for locations, and their detections")
 
@@ -108,4 +130,4 @@ def plot_locations(model: Any, result: Any, ax: Any, animals: Sequence[str] | No
 def _enclosing(chances: Array, level: float) -> float:
     """The height whose contour holds `level` of the probability."""
     ordered = np.sort(chances)[::-1]
-    return float(0.999 * ordered[min(np.searchsorted(np.cumsum(ordered), level), len(ordered) - 1)])
+    return float(0.999 * ordered[min(int(np.searchsorted(np.cumsum(ordered), level)), len(ordered) - 1)])

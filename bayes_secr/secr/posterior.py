@@ -14,7 +14,7 @@ from bayes_secr.inference.chains import Run, make_dataset
 from bayes_secr.inference.coefficients import Coefficient, Objective, naturals
 from bayes_secr.inference.interpolation import Interpolant
 from bayes_secr.inference.priors import Prior, lognormal_text, resolve_priors
-from bayes_secr.inference.target import Target, presses_on, pressed_bounds
+from bayes_secr.inference.target import Target, pressed_bounds, presses_on
 from bayes_secr.progress import progress
 from bayes_secr.secr.design import DetectionDesign
 from bayes_secr.secr.likelihood import SAMPLING_TOLERANCE, Kernel, Likelihood, mean_detection
@@ -41,7 +41,7 @@ def default_priors(design: DetectionDesign, coefficients: list[Coefficient]) -> 
     slopes = {item.name: f"Normal(0, {2.5 / item.scale:.4g})" for item in coefficients if "." in item.name}
     if all((known < 0).all() for known in design.known_class):
         # Unknown classes can swap names. Keeping one contrast positive picks one of the two labellings.
-        slopes |= {name: "HalfNormal(2.5)" for name in [name for name in slopes if name.endswith(".h2[2]")][:1]}
+        slopes |= dict.fromkeys([name for name in slopes if name.endswith(".h2[2]")][:1], "HalfNormal(2.5)")
     return defaults | slopes
 
 
@@ -59,9 +59,14 @@ class BayesianSECR:
         self._given = {"D_expected" if name == "D" else name: prior for name, prior in priors.items()}
         self.form, self.size = _choose_form(likelihood, self._given, augment), 0
         if self.form == "augmented":
-            self.size = self._automatic_size() if augment == "auto" else check_count("augment", augment, least=likelihood.n + 1)  # type: ignore[arg-type]
+            self.size = (
+                self._automatic_size() if augment == "auto" else check_count("augment", augment, least=likelihood.n + 1)
+            )
             limits.check_limit("M", self.size, limits.AUGMENTED_ANIMALS, "Use augment=None, which has no upper bound.")
-        abundance = {"augmented": [Coefficient("psi", "logit")], "poisson": [Coefficient("D_expected", "log", f"per {unit.label}")]}
+        abundance = {
+            "augmented": [Coefficient("psi", "logit")],
+            "poisson": [Coefficient("D_expected", "log", f"per {unit.label}")],
+        }
         self.coefficients = abundance.get(self.form, []) + likelihood.coefficients
         self.priors: dict[str, Prior] = resolve_priors(
             self.coefficients, self._given, default_priors(likelihood.design, self.coefficients)
@@ -70,7 +75,9 @@ class BayesianSECR:
     def _automatic_size(self) -> int:
         """Far above any likely N, judged from the normal approximation without an upper bound."""
         given = {name: prior for name, prior in self._given.items() if name != "psi"}
-        centre, covariance = BayesianSECR(self.likelihood, self.unit, given, self._kernel_start, None).target().link_approximation()
+        centre, covariance = (
+            BayesianSECR(self.likelihood, self.unit, given, self._kernel_start, None).target().link_approximation()
+        )
         abundance = max(math.exp(centre[0]) * self.likelihood.area / self.unit.size, self.likelihood.n)
         size = abundance * float(np.clip(math.exp(5 * math.sqrt(covariance[0, 0])), 2, 100)) + 10
         return min(math.ceil(size), limits.AUGMENTED_ANIMALS)
@@ -78,7 +85,9 @@ class BayesianSECR:
     def loglik(self, kernel: Kernel) -> Objective:
         if self.form == "conditional":
             return self.likelihood.conditional(kernel)
-        return self.likelihood.augmented(kernel, self.size) if self.size else self.likelihood.full(kernel, self.unit.size)
+        return (
+            self.likelihood.augmented(kernel, self.size) if self.size else self.likelihood.full(kernel, self.unit.size)
+        )
 
     @cached_property
     def start(self) -> Array:
@@ -100,7 +109,11 @@ class BayesianSECR:
         """For each draw, the integral of density times p.(x): by session, and by session and detected animal."""
         likelihood, planned = self.likelihood, self.likelihood.planned
         units = planned.all_naive_units
-        values = np.full((len(x), len(units)), np.nan) if interpolant is None else interpolant.part(slice(4, None)).at_rows(x)
+        values = (
+            np.full((len(x), len(units)), np.nan)
+            if interpolant is None
+            else interpolant.part(slice(4, None)).at_rows(x)
+        )
         if len(missing := np.flatnonzero(np.isnan(values[:, 0]))):
             naive = build_plan(likelihood.design, likelihood.density, likelihood.masks, observed=False)
             kernel = Kernel(naive.plan, SAMPLING_TOLERANCE, run.cores)
@@ -120,8 +133,10 @@ class BayesianSECR:
         if self.form == "conditional":
             chances = [areas / area for areas, area in zip(by_animal, likelihood.session_areas, strict=True)]
             stands_for = [rng.exponential(size=chance.shape) / chance for chance in chances]
-            missed = np.column_stack([np.sum(n * np.maximum(1 - p, 0), axis=1) for n, p in zip(stands_for, chances, strict=True)])
-            return _poisson(missed, rng), sum(n.sum(axis=1) for n in stands_for)
+            missed = np.column_stack(
+                [np.sum(n * np.maximum(1 - p, 0), axis=1) for n, p in zip(stands_for, chances, strict=True)]
+            )
+            return _poisson(missed, rng), np.hstack(stands_for).sum(axis=1)
         mass = likelihood.session_masses(kernel_x)
         missed = np.maximum(mass - detected, 1e-300) / mass.sum(axis=1, keepdims=True)
         first = self.coefficients[0].natural(x[:, 0])
@@ -137,7 +152,11 @@ class BayesianSECR:
         likelihood, shape, sessions = self.likelihood, x.shape[:2], self.likelihood.survey.sessions
         counts = unseen.reshape(*shape, -1) + [session.n_animals for session in sessions]
         per_area = self.unit.size / likelihood.area
-        values = {"N": counts.sum(axis=-1), "D": counts.sum(axis=-1) * per_area, "D_expected": expected.reshape(shape) * per_area}
+        values = {
+            "N": counts.sum(axis=-1),
+            "D": counts.sum(axis=-1) * per_area,
+            "D_expected": expected.reshape(shape) * per_area,
+        }
         values |= naturals(self.coefficients, x)
         if len(sessions) > 1:
             values |= {"N_session": counts, "D_session": counts * self.unit.size / likelihood.session_areas}
@@ -175,7 +194,9 @@ def _choose_form(likelihood: Likelihood, priors: Mapping[str, Any], augment: int
             )
         return "conditional"
     if "D_expected" in priors and (augment not in ("auto", None) or "psi" in priors):
-        raise InputError("With M set, the prior for density is that of psi. Give a prior for D or for psi and M, not both.")
+        raise InputError(
+            "With M set, the prior for density is that of psi. Give a prior for D or for psi and M, not both."
+        )
     if augment is None and "psi" in priors:
         raise InputError("augment=None has no psi. Give the prior for D instead.")
     if augment == "auto" and "psi" in priors:

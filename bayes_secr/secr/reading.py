@@ -78,7 +78,9 @@ def read_survey(
         layout, count = _with_occasions(by_session[name], given[name], last, last_anywhere)
         here = caught.session == name
         extras = {kind: column[here] for kind, column in measurements.items()}
-        sessions.append(_assemble(name, caught.select(here), index[here], layout, count, detector, values[here], extras))
+        sessions.append(
+            _assemble(name, caught.select(here), index[here], layout, count, detector, values[here], extras)
+        )
     survey = Survey(tuple(sessions), detector, length_unit)
     _warn_of_oddities(survey, first)
     return survey
@@ -183,8 +185,12 @@ def _warn_of_oddities(survey: Survey, file: DetectorFile) -> None:
     in_range = np.abs(xy[:, 0]).max() <= 360 and np.abs(xy[:, 1]).max() <= 90
     compact = np.ptp(xy, axis=0).max() < 3 and survey.detector_spacing < 0.2 and np.abs(xy).min(axis=0).max() > 3
     if in_range and (compact or written[1].startswith("lat")):
-        warn(f"{label}: the coordinates look like degrees. Distances need projected coordinates, in {survey.length_unit}.")
+        warn(
+            f"{label}: the coordinates look like degrees. Distances need projected coordinates, in {survey.length_unit}."
+        )
     if (unit := re.search(r"[_. (\[](km|m)[)\]]?$", written[0])) and unit[1] != survey.length_unit:
-        warn(f"{label}: the header says {unit[1]}, but `length_unit` is {survey.length_unit}, and that is what is used.")
+        warn(
+            f"{label}: the header says {unit[1]}, but `length_unit` is {survey.length_unit}, and that is what is used."
+        )
     if survey.n_animals and not survey.spatial_recaptures:
         warn("No animal was recorded at two places, so the detections say nothing about sigma.")

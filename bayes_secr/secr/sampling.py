@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def sample_by_nuts(bayes: BayesianSECR, run: Run, latent: bool, target_accept: float, interpolate: bool) -> "xr.DataTree":
+def sample_by_nuts(
+    bayes: BayesianSECR, run: Run, latent: bool, target_accept: float, interpolate: bool
+) -> "xr.DataTree":
     likelihood, target = bayes.likelihood, bayes.target()
     if latent:
         check_latent_size(bayes.size or likelihood.n, run)
@@ -31,13 +33,18 @@ def sample_by_nuts(bayes: BayesianSECR, run: Run, latent: bool, target_accept: f
 
     # An interpolant is so cheap that threads would only queue for the interpreter.
     x, statistics = run_nuts(
-        target, run if interpolant is None else replace(run, cores=1), target_accept, lambda: bayes.loglik(make_kernel())
+        target,
+        run if interpolant is None else replace(run, cores=1),
+        target_accept,
+        lambda: bayes.loglik(make_kernel()),
     )
     groups = {"posterior": complete(bayes, x, run, latent, interpolant), "sample_stats": make_dataset(statistics)}
     return assemble(bayes, groups, run, "nuts", interpolation_error=interpolant.error if interpolant else 0.0)
 
 
-def complete(bayes: BayesianSECR, x: Array, run: Run, latent: bool, interpolant: Interpolant | None = None) -> "xr.Dataset":
+def complete(
+    bayes: BayesianSECR, x: Array, run: Run, latent: bool, interpolant: Interpolant | None = None
+) -> "xr.Dataset":
     """The posterior group from link-scale draws: with N and D, and on request z and the locations."""
     likelihood = bayes.likelihood
     unseen, expected = bayes.draw_unseen(x.reshape(run.chains * run.draws, -1), run, interpolant)
@@ -49,14 +56,18 @@ def complete(bayes: BayesianSECR, x: Array, run: Run, latent: bool, interpolant:
     return posterior.merge(draw_latent(likelihood, bayes.kernel_part(x), unseen, size, run))
 
 
-def assemble(bayes: BayesianSECR, groups: dict[str, "xr.Dataset"], run: Run, sampler: str, **attributes: Any) -> "xr.DataTree":
+def assemble(
+    bayes: BayesianSECR, groups: dict[str, "xr.Dataset"], run: Run, sampler: str, **attributes: Any
+) -> "xr.DataTree":
     import xarray as xr
 
     survey = bayes.likelihood.survey
     captures = survey.captures()
     columns = {name: captures[name].to_numpy(str) for name in ("session", "animal", "detector")}
     columns["occasion"] = captures["occasion"].to_numpy(np.int64)
-    groups["observed_data"] = xr.Dataset({f"detection_{name}": ("detection", values) for name, values in columns.items()})
+    groups["observed_data"] = xr.Dataset(
+        {f"detection_{name}": ("detection", values) for name, values in columns.items()}
+    )
     return make_tree(
         groups,
         run,

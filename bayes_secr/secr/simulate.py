@@ -20,7 +20,8 @@ from bayes_secr.secr.survey import DETECTOR_TYPES, TRAPS, Detectors, Session, Su
 from bayes_secr.space.mask import Mask
 from bayes_secr.space.units import area_unit
 
-_NO_ANIMALS = (np.zeros(0, dtype=object), *np.zeros((3, 0), dtype=int), np.zeros(0, dtype=bool))
+_NONE = np.zeros(0, dtype=int)
+_NO_ANIMALS = (_NONE.astype(object), _NONE, _NONE, _NONE, _NONE.astype(bool))
 
 
 def detector_grid(columns: int, rows: int, spacing: float) -> pd.DataFrame:
@@ -45,7 +46,11 @@ def empty_survey(detectors: Any, detector: str, occasions: int | None, sessions:
     if occasions and columns and occasions != columns:
         raise InputError(f"The detectors have effort for {columns} occasions, but `occasions` is {occasions}.")
     names = map(str, range(1, check_count("sessions", sessions) + 1))
-    return Survey(tuple(Session(name, detectors, occasions or columns or 1, *_NO_ANIMALS) for name in names), detector, length_unit)
+    return Survey(
+        tuple(Session(name, detectors, occasions or columns or 1, *_NO_ANIMALS) for name in names),
+        detector,
+        length_unit,
+    )
 
 
 def simulate_survey(
@@ -53,7 +58,7 @@ def simulate_survey(
     parameters: Mapping[str, float],
     mask: Mask | None = None,
     *,
-    density: float | Array | None = None,
+    density: Any = None,
     n_animals: int | None = None,
     detection: str = "halfnormal",
     detector: str = "proximity",
@@ -88,12 +93,16 @@ def simulate_survey(
     if design.coefficients:
         raise InputError(f"`parameters` needs a value for {design.coefficients[0].name}.")
     mask = mask or Mask.around(template, float(function.reach(parameters, 1e-5)))
-    if np.shape(density) not in ((), (len(mask),)) or not np.all(np.greater_equal(1 if density is None else density, 0)):
+    if np.shape(density) not in ((), (len(mask),)) or not np.all(
+        np.greater_equal(1 if density is None else density, 0)
+    ):
         raise InputError(f"density must be a number, or one for each of the {len(mask):,} cells, and not negative.")
     expected = np.broadcast_to(1.0 if density is None else density, len(mask)) * mask.cell_area / unit.size
     count = None if n_animals is None else check_count("n_animals", n_animals, least=0)
     populations = [place_animals(mask, expected, rng, count) for _ in template.sessions]
-    recorded = [record(design, index, xy, np.zeros(0), rng, death_rate=death_rate) for index, xy in enumerate(populations)]
+    recorded = [
+        record(design, index, xy, np.zeros(0), rng, death_rate=death_rate) for index, xy in enumerate(populations)
+    ]
     total = sum(map(len, populations))
     truth = {"N": total, "D": total * unit.size / (mask.area * sessions), **parameters, "locations": populations}
     return replace(template, sessions=tuple(recorded), truth=truth)
@@ -102,9 +111,13 @@ def simulate_survey(
 def place_animals(mask: Mask, expected: Array, rng: np.random.Generator, count: int | None = None) -> Array:
     """Locations in proportion to each cell's `expected` number: `count` of them, or else a Poisson number."""
     remedy = "Check the density and its unit."
-    limits.check_limit("The number of animals to simulate", count or expected.sum() * (count is None), limits.SIMULATED_ANIMALS, remedy)
+    limits.check_limit(
+        "The number of animals to simulate", count or expected.sum() * (count is None), limits.SIMULATED_ANIMALS, remedy
+    )
     count = rng.poisson(expected.sum()) if count is None else count
-    return mask.scatter(rng.choice(len(mask), count, p=expected / expected.sum()) if count else np.zeros(0, dtype=int), rng)
+    return mask.scatter(
+        rng.choice(len(mask), count, p=expected / expected.sum()) if count else np.zeros(0, dtype=int), rng
+    )
 
 
 def record(
@@ -124,17 +137,24 @@ def record(
     animals, detectors = KDTree(xy), KDTree(session.detector_xy)
     if len(xy) * len(session.detectors) > limits.SIMULATED_PAIRS:
         pairs = animals.count_neighbors(detectors, radius)
-        limits.check_limit("The number of animal-detector pairs", pairs, limits.SIMULATED_PAIRS, "Simulate fewer animals.")
+        limits.check_limit(
+            "The number of animal-detector pairs", pairs, limits.SIMULATED_PAIRS, "Simulate fewer animals."
+        )
     near = np.sort(animals.sparse_distance_matrix(detectors, radius, output_type="ndarray"), order=["i", "j"])
     animal, detector, distance = near["i"], near["j"], near["v"]
     past, alive, found = np.zeros(len(near), dtype=int), np.ones(len(xy), dtype=bool), []
     hazard = np.zeros(0)
     for occasion in range(session.occasions):
         if design.used or occasion == 0:
-            groups = (np.full(len(near), design.occasions.index[index][occasion]), design.detectors.index[index][detector])
+            groups = (
+                np.full(len(near), design.occasions.index[index][occasion]),
+                design.detectors.index[index][detector],
+            )
             keys = np.column_stack([kinds[animal], *groups, past & design.responses])
             hazard = design.function.hazard(distance, design.values_at(keys, x))
-        counts = _detect(hazard * session.effort[detector, occasion] * alive[animal], animal, detector, detector_type, rng)
+        counts = _detect(
+            hazard * session.effort[detector, occasion] * alive[animal], animal, detector, detector_type, rng
+        )
         pairs = np.repeat(np.arange(len(near)), counts)
         found.append(np.column_stack([animal[pairs], np.full(len(pairs), occasion), detector[pairs]]))
         caught = np.bincount(animal[pairs], minlength=len(xy)) > 0
@@ -146,7 +166,16 @@ def record(
     detections = detections[np.lexsort(detections.T[::-1])]
     seen, renumbered = np.unique(detections[:, 0], return_inverse=True)
     names = (seen + 1).astype(str).astype(object)  # An animal's name is its row of the true locations, from 1.
-    return Session(session.name, session.detectors, session.occasions, names, renumbered, *detections.T[1:], ~alive[seen])
+    return Session(
+        session.name,
+        session.detectors,
+        session.occasions,
+        names,
+        renumbered,
+        detections[:, 1],
+        detections[:, 2],
+        ~alive[seen],
+    )
 
 
 def _detect(rate: Array, animal: Array, detector: Array, detector_type: str, rng: np.random.Generator) -> Array:

@@ -34,7 +34,9 @@ def starting_points(likelihood: Likelihood) -> Iterator[Array]:
     design = likelihood.design
     for stretch, split, shape in ((1.0, 0.5, 5.0), (2.0, -0.5, 3.0), (0.6, 1.5, 9.0), (1.3, -1.5, 2.5)):
         values = first_guess(design, stretch) | {"z": shape}
-        start = np.array([item.linked(values[item.name]) if item.name in values else 0.0 for item in likelihood.coefficients])
+        start = np.array(
+            [item.linked(values[item.name]) if item.name in values else 0.0 for item in likelihood.coefficients]
+        )
         if not any((known >= 0).any() for known in design.known_class):
             # Two unknown classes that start alike stay alike.
             by_class = [index for index, item in enumerate(likelihood.coefficients) if ".h2[" in item.name]

@@ -43,7 +43,9 @@ def location_posteriors(likelihood: Likelihood, kernel: Kernel, session: int, an
     units = planned.plan.units[planned.animal_units[session][animals]]
     owners = np.repeat(np.arange(len(animals)), units["stop"] - units["start"])
     rows = units["start"][owners] + np.arange(len(owners)) - np.searchsorted(owners, owners)
-    shares = np.exp(kernel.work.row_values[rows, 0] - kernel.work.unit_values[planned.animal_units[session][animals][owners], 0])
+    shares = np.exp(
+        kernel.work.row_values[rows, 0] - kernel.work.unit_values[planned.animal_units[session][animals][owners], 0]
+    )
     classes = np.maximum(planned.plan.rows["class_sign"][rows], 0)
     result[owners, classes] = planned.tilings[session].restore(kernel.by_cell(rows)) * shares[:, None]
     return result

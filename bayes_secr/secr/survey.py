@@ -6,6 +6,7 @@ import os
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +64,7 @@ class Session:
     def spans(self) -> list[slice]:
         """Each animal's detections."""
         edges = np.searchsorted(self.animal, np.arange(self.n_animals + 1)).tolist()
-        return [slice(*pair) for pair in zip(edges, edges[1:], strict=False)]
+        return [slice(*pair) for pair in pairwise(edges)]
 
     @cached_property
     def centroids(self) -> Array:
@@ -160,7 +161,9 @@ class Survey(Displayed):
         digest = hashlib.sha256(str(self.detector in TRAPS).encode())
         for session in self.sessions:
             names = session.detectors.names
-            events = zip(session.animals[session.animal], session.occasion.tolist(), names[session.detector], strict=True)
+            events = zip(
+                session.animals[session.animal], session.occasion.tolist(), names[session.detector], strict=True
+            )
             digest.update(repr((sorted(events), sorted(session.animals[session.died]))).encode())
             order = np.argsort(names)
             digest.update(session.detector_xy[order].tobytes() + session.effort[order].tobytes())

@@ -103,7 +103,9 @@ class Mask:
 
     def cell_of(self, points: Array, slack: float = 0.001) -> Array:
         """The cell that holds each point, or -1. A point may lie outside by `slack` of a cell's side."""
-        distance, cell = KDTree(self.xy / self.cell_size).query(points / self.cell_size, p=np.inf, distance_upper_bound=1)
+        distance, cell = KDTree(self.xy / self.cell_size).query(
+            points / self.cell_size, p=np.inf, distance_upper_bound=1
+        )
         return np.where(distance <= 0.5 + slack, cell, -1)
 
     def scatter(self, cells: Array, rng: np.random.Generator) -> Array:
@@ -120,7 +122,9 @@ def _grid(columns: int, rows: int) -> Array:
 
 def _cells_near(points: Array, buffer: float, spacing: float) -> Array:
     """Search square patches around the points, so that the space between distant clusters costs nothing."""
-    limits.check_limit("The number of mask cells", math.pi * min(buffer / spacing, 1e9) ** 2, limits.MASK_CELLS, _COARSER)
+    limits.check_limit(
+        "The number of mask cells", math.pi * min(buffer / spacing, 1e9) ** 2, limits.MASK_CELLS, _COARSER
+    )
     side = math.ceil(buffer / spacing / 2)
     origin = (points.min(axis=0) + points.max(axis=0)) / 2
     occupied = np.unique(np.floor((points - origin) / (side * spacing)), axis=0)

@@ -27,7 +27,9 @@ class ThinPlate:
     def __init__(self, points: Array, k: int) -> None:
         distinct, dimensions = np.unique(points, axis=0), points.shape[1]
         if dimensions > 2 or not dimensions + 1 < k <= min(len(distinct), _MOST_KNOTS):
-            raise ValueError(f"a smooth takes one or two covariates, and k from {dimensions + 2} to their distinct values")
+            raise ValueError(
+                f"a smooth takes one or two covariates, and k from {dimensions + 2} to their distinct values"
+            )
         self._centre, self._size = distinct.mean(axis=0), np.sqrt(distinct.var(axis=0).mean())
         self._knots = spread_out((distinct - self._centre) / self._size, _MOST_KNOTS)
         energies, modes = np.linalg.eigh(self._radial(self._knots))

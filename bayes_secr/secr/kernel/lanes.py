@@ -96,7 +96,9 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     else:
         pairs = [(values[1], index_type)]
     indices = [context.cast(builder, value, kind, types.intp) for value, kind in pairs]
-    return builder.bitcast(cgutils.get_item_pointer(context, builder, array_type, array, indices), _DOUBLES.as_pointer())
+    return builder.bitcast(
+        cgutils.get_item_pointer(context, builder, array_type, array, indices), _DOUBLES.as_pointer()
+    )
 
 
 def _is_contiguous_doubles(array: Any) -> bool:

@@ -101,7 +101,9 @@ def allocate(plan: Plan, workers: int = 1) -> Workspace:
     cells = int(plan.layouts["cells"].max())
     slots = plan.n_fields + workers * plan.n_slots
     width = 1 + plan.level_design.shape[1]
-    longest_run, longest_row = (int((spans["stop"] - spans["start"]).max(initial=0)) for spans in (plan.runs, plan.rows))
+    longest_run, longest_row = (
+        int((spans["stop"] - spans["start"]).max(initial=0)) for spans in (plan.runs, plan.rows)
+    )
     return Workspace(
         clock=np.zeros(1, np.int64),
         curves=np.zeros(len(plan.curve_design), CURVE),

@@ -42,7 +42,9 @@ def _list_terms(plan: Plan, work: Workspace, row: Any, worker: int, column: int)
     for index in range(row.start, row.stop):
         table = plan.terms[index].table
         if column == 0 or plan.uses[table, column - 1]:
-            work.chosen[worker, 2, count] = (slot_of(plan, table, worker) * work.tables.shape[1] + column) * work.tables.shape[2]
+            work.chosen[worker, 2, count] = (
+                slot_of(plan, table, worker) * work.tables.shape[1] + column
+            ) * work.tables.shape[2]
             work.factors[worker, count] = plan.terms[index].coefficient
             count += 1
     return count
@@ -105,7 +107,9 @@ def _choose_tiles(plan: Plan, work: Workspace, row: Any, worker: int, least: flo
 
 
 @helper
-def weigh_history(plan: Plan, work: Workspace, index: int, log_tolerance: float, worker: int) -> tuple[int, float, float]:
+def weigh_history(
+    plan: Plan, work: Workspace, index: int, log_tolerance: float, worker: int
+) -> tuple[int, float, float]:
     """Leave weight Pr(history) in the integrand, on the tiles that matter.
 
     Returns the number of tiles, the sum of the integrand, and the log of the factor taken out to prevent underflow.

@@ -161,7 +161,9 @@ def fill_fields(plan: Plan, work: Workspace, log_tolerance: float, worker: int, 
                         count += squared_gap(plan.tile_boxes, place // LANES, x, y) <= radius * radius
                     if count:
                         xs, ys = load(plan.cells, (0, place)), load(plan.cells, (1, place))
-                        slopes = sum_hazards(plan.shape, plan.is_hazard, curve, xs, ys, plan.detectors, near_tile, count)
+                        slopes = sum_hazards(
+                            plan.shape, plan.is_hazard, curve, xs, ys, plan.detectors, near_tile, count
+                        )
                         _write(plan, work.tables, field, field, cell, run, slopes, True)
 
 
@@ -198,7 +200,9 @@ def fill_table(plan: Plan, work: Workspace, index: int, worker: int, start: int,
         for run_index in range(table.start, table.stop):
             run = plan.runs[run_index]
             one_detector[0] = run.start
-            slopes = sum_hazards(plan.shape, plan.is_hazard, work.curves[run.curve], x, y, plan.detectors, one_detector, 1)
+            slopes = sum_hazards(
+                plan.shape, plan.is_hazard, work.curves[run.curve], x, y, plan.detectors, one_detector, 1
+            )
             _write(plan, out, index, slot, cell, run, slopes, True)
         if table.kind == OCCASION:
             value, slope = capture_excess(load(out, (slot, 0, cell)))

@@ -1,0 +1,133 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import arviz as az
+import pytest
+
+import bayes_secr as bs
+from tests.support import ROOT, SHARED, grid_survey, needs_shared
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    return grid_survey()[0].write(tmp_path_factory.mktemp("survey"))
+
+
+@needs_shared
+def test_the_stoats_get_both_estimates_with_no_other_option(command):
+    folder = SHARED / "data" / "stoat"
+    code, output, errors = command(
+        "fit", folder / "stoatcapt.txt", folder / "stoattrap.txt", "--detector", "proximity", "--seed", 1
+    )
+    assert (code, errors) == (0, "")
+    assert all(text in output for text in ("Maximum likelihood", "0.02456", "Posterior by NUTS", "r_hat", "per ha"))
+
+
+def test_json_matches_the_library_and_repeats(command, files):
+    arguments = [
+        "fit",
+        *files,
+        "--json",
+        "--seed",
+        5,
+        "--draws",
+        100,
+        "--buffer",
+        120,
+        "--spacing",
+        12,
+        "--fix",
+        "g0=0.3",
+    ]
+    code, output, _ = command(*arguments)
+    record, survey = json.loads(output), bs.read_survey(*files)
+    fit = bs.SECR(survey, bs.Mask.around(survey, 120, 12), fixed={"g0": 0.3}).fit()
+    assert (code, record["format_version"], record["ml"]["loglik"]) == (0, 1, pytest.approx(fit.loglik))
+    assert record["bayes"]["estimates"]["D"]["unit"] == "per ha"
+    assert command(*arguments)[1] == output
+
+
+def test_out_saves_everything_and_never_replaces_unasked(command, files, tmp_path):
+    arguments = [
+        "fit",
+        *files,
+        "--out",
+        tmp_path / "out",
+        "--draws",
+        50,
+        "--latent",
+        "--detection",
+        "halfnormal",
+        "--detection",
+        "hazard_halfnormal",
+    ]
+    assert command(*arguments)[0] == 0
+    saved = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    assert {"results.json", "ml_estimates.csv", "comparison.csv", "posterior.png", "locations.png"} <= set(saved)
+    assert "location" in az.from_netcdf(tmp_path / "out" / "posterior.nc").posterior
+    code, _, errors = command(*arguments)
+    assert (code, "already exists" in errors) == (2, True)
+    assert saved == {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--fix", "g0"], "NAME=VALUE"),
+        (["--fix", "g0=high"], "needs a number"),
+        (["--prior", "sigma=print(1)"], "not a continuous PyMC distribution"),
+        (["--spacing", "5"], "need --buffer"),
+        (["--mask", "absent.csv"], "absent.csv: there is no such file"),
+        (["--buffer", "1e9", "--spacing", "1"], "limit"),
+        (["--augment", "3"], "at least"),
+    ],
+)
+def test_bad_input_gets_one_line(command, files, arguments, message):
+    code, output, errors = command("fit", *files, *arguments)
+    assert (code, output, errors.count("\n")) == (2, "", 1)
+    assert message in errors
+
+
+def test_demo_prints_table_2_beside_the_truth(command, tmp_path):
+    code, output, _ = command("demo", "--out", tmp_path)
+    table = json.loads((tmp_path / "results.json").read_text())["table_2"]
+    assert (code, "Table 2" in output, "simulated" in output) == (0, True, True)
+    assert next(iter(table)) == "ML halfnormal"
+    assert table["Bayes halfnormal"]["lower"] < table["truth"]["D"] < table["Bayes halfnormal"]["upper"]
+
+
+def python(code):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+
+
+def test_help_and_likelihood_fits_leave_the_heavy_libraries_unloaded(files):
+    assert python("import sys, bayes_secr.cli; print('numpy' in sys.modules)") == "False\n"
+    fit = f"import sys, bayes_secr as bs; bs.SECR(bs.read_survey(*{list(map(str, files))})).fit()"
+    assert python(f"{fit}; print({{'pymc', 'arviz', 'nutpie', 'matplotlib'}} & set(sys.modules))") == "set()\n"
+
+
+def test_ctrl_c_stops_sampling_and_saves_nothing(files, tmp_path):
+    arguments = ["fit", *map(str, files), "--method", "bayes", "--draws", "3000000", "--out", str(tmp_path / "out")]
+    code = f"import nutpie, bayes_secr.cli as cli; print(flush=True); cli.main({arguments})"
+    with subprocess.Popen(
+        [sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
+        process.stdout.readline()
+        time.sleep(4)
+        process.send_signal(signal.SIGINT)
+        errors = process.communicate(timeout=120)[1]
+    assert process.returncode == 130
+    assert "Traceback" not in errors
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "models").glob("*.py")), ids=lambda path: path.stem)
+def test_model_scripts_run(script, capsys, monkeypatch):
+    import runpy
+
+    monkeypatch.setattr(sys, "argv", [str(script)])
+    runpy.run_path(str(script), run_name="__main__")
+    assert "estimate" in capsys.readouterr().out

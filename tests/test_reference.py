@@ -1,0 +1,25 @@
+"""The product against other programs and exact results, on real surveys."""
+
+import importlib.util
+import json
+
+import pytest
+
+from tests.support import SHARED, needs_shared
+
+PARTS = {"core"}
+CASES = [
+    case
+    for file in sorted((SHARED / "reference").glob("*.json"))
+    for case in json.loads(file.read_text())
+    if case["part"] in PARTS
+]
+
+
+@needs_shared
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+def test_agrees_with_reference(case):
+    specification = importlib.util.spec_from_file_location("check", SHARED / "check.py")
+    check = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(check)
+    assert check.differences(check.locate(case, SHARED / "reference")) == []
