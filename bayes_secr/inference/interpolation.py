@@ -68,7 +68,7 @@ def interpolate(
     return None
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@njit(cache=True, fastmath={"contract", "reassoc"})
 def _evaluate(centre: Array, to_box: Array, series: Array, x: Array, out: Array) -> bool:
     size = len(centre)
     basis = np.zeros((MOST_DIMENSIONS, 2, max(2, series.shape[0], series.shape[1], series.shape[2])))

@@ -4,6 +4,7 @@ The density is the one that `to_pymc()` wraps in an Op. Handing it over directly
 takes longer than most posteriors.
 """
 
+import ctypes
 from collections.abc import Callable
 from typing import Any
 
@@ -49,6 +50,9 @@ def run_nuts(
 
     # The sampler moves in coordinates that make the normal approximation a standard one, so it has little to tune.
     def make_logp() -> Callable[[Array], tuple[float, Array]]:
+        # This runs on nutpie's own thread. Unless its Python state is pinned, that is built and torn down around every
+        # call, which costs more than a small model's density. The price is a few kilobytes that are never freed.
+        ctypes.pythonapi.PyGILState_Ensure()
         log_density = target.make_log_density(make_loglik() if make_loglik else None)
 
         def logp(standard: Array) -> tuple[float, Array]:

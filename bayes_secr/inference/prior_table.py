@@ -113,7 +113,8 @@ def link_value(settings: Array, index: int, u: float) -> tuple[float, float]:
     return math.log(value / (1.0 - value)), slope / (value * (1.0 - value))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+# This is too quick to be worth giving up the interpreter's lock for.
+@njit(cache=True, error_model="numpy")
 def evaluate_priors(settings: Array, knots: Array, cubics: Array, u: Array, out: Array) -> float:
     """Return the log prior. The rows of `out` get the link values, their derivatives, and the log prior's gradient."""
     total = 0.0

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numba import njit
 
 from bayes_secr._types import Array
 from bayes_secr.inference.chains import Run
@@ -47,13 +48,17 @@ class InterpolatedKernel(Kernel):
     def __init__(self, likelihood: Likelihood, interpolant: Interpolant) -> None:
         super().__init__(likelihood.planned.plan, SAMPLING_TOLERANCE)
         self._interpolant, self._totals = interpolant.part(slice(4)), np.zeros((4, 1 + len(interpolant.centre)))
-        self._logged = (self._totals[EXPECTED], self._totals[MASS])
 
     def __call__(self, coefficients: Array) -> Array:
         if not self._interpolant(coefficients, self._totals):
             return super().__call__(coefficients)
-        for row in self._logged:
-            value = math.exp(row[0])
-            row *= value
-            row[0] = value
+        _undo_logs(self._totals)
         return self._totals
+
+
+@njit(cache=True)
+def _undo_logs(totals: Array) -> None:
+    for row in (EXPECTED, MASS):
+        totals[row, 0] = math.exp(totals[row, 0])
+        for column in range(1, totals.shape[1]):
+            totals[row, column] *= totals[row, 0]

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numba import njit
 
 from bayes_secr._types import Array
 from bayes_secr.inference.coefficients import Objective
@@ -130,41 +131,39 @@ class Likelihood:
 
     def full(self, kernel: Kernel, unit_area: float = 1.0) -> Objective:
         """The first coefficient is the log of the mean density, in animals per `unit_area`."""
-        n, log_area, constant = self.n, math.log(self.area / unit_area), -self.log_repeats
-
-        def loglik(x: Array) -> tuple[float, Array]:
-            totals = kernel(x[1:])
-            log_abundance = x[0] + log_area
-            mass = totals[MASS, 0]
-            if not (0 < mass < math.inf and log_abundance < 300):
-                return -math.inf, np.zeros(len(x))
-            scale = math.exp(log_abundance) / mass
-            expected = scale * totals[EXPECTED, 0]
-            gradient = np.array([1.0, -scale, (expected - n) / mass, 0.0]).dot(totals)
-            gradient[0] = n - expected
-            return totals[OBSERVED, 0] + n * (log_abundance - math.log(mass)) - expected + constant, gradient
-
-        return loglik
+        log_area = math.log(self.area / unit_area)
+        return self._with_abundance(kernel, log_area, 0.0, -self.log_repeats)
 
     def augmented(self, kernel: Kernel, size: int) -> Objective:
         """The first coefficient is the logit of psi, the chance that each of `size` possible animals exists."""
-        n, unseen = self.n, size - self.n
-        constant = math.lgamma(size + 1) - math.lgamma(unseen + 1) - self.log_repeats
-        weights = np.array([1.0, 0.0, 0.0, 0.0])
+        orders = math.lgamma(size + 1) - math.lgamma(size - self.n + 1)
+        return self._with_abundance(kernel, 0.0, float(size), orders - self.log_repeats)
+
+    def _with_abundance(self, kernel: Kernel, shift: float, size: float, constant: float) -> Objective:
+        n = float(self.n)
 
         def loglik(x: Array) -> tuple[float, Array]:
-            totals = kernel(x[1:])
-            observed, expected, mass, _ = totals[:, 0].tolist()
-            psi = 1.0 / (1.0 + math.exp(-x[0]))
-            if not (0 < mass < math.inf and (detected := psi * expected / mass) < 1):
-                return -math.inf, np.zeros(len(x))
-            pressure = unseen / (1.0 - detected)
-            weights[EXPECTED], weights[MASS] = -pressure * psi / mass, (pressure * detected - n) / mass
-            gradient = weights.dot(totals)
-            gradient[0] = (n - pressure * detected) * (1.0 - psi)
-            return observed + n * math.log(psi / mass) + unseen * math.log1p(-detected) + constant, gradient
+            gradient = np.zeros(len(x))
+            return _add_abundance(kernel(x[1:]), x, shift, n, size, gradient) + constant, gradient
 
         return loglik
+
+
+@njit(cache=True, error_model="numpy")
+def _add_abundance(totals: Array, x: Array, shift: float, n: float, size: float, gradient: Array) -> float:
+    """The augmented log-likelihood, or with a `size` of 0 the full one, where x[0] + shift is log expected N."""
+    mass = totals[MASS, 0]
+    rate = 1.0 / (1.0 + math.exp(-x[0])) if size else math.exp(x[0] + shift)
+    detected = rate * totals[EXPECTED, 0] / mass
+    if not (0 < mass < math.inf and detected < (1 if size else math.inf)):
+        return -math.inf
+    log_unseen = (size - n) * math.log1p(-detected) if size else -detected
+    pressure = (size - n) / (1.0 - detected) if size else 1.0  # minus its derivative by `detected`
+    gradient[0] = (n - pressure * detected) * (1.0 - rate if size else 1.0)
+    for column in range(1, len(gradient)):
+        through_mass = (pressure * detected - n) * totals[MASS, column] - pressure * rate * totals[EXPECTED, column]
+        gradient[column] = totals[OBSERVED, column] + through_mass / mass
+    return totals[OBSERVED, 0] + n * math.log(rate / mass) + log_unseen
 
 
 def mean_detection(totals: Array) -> float:
