@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_secr import limits
-from bayes_secr.errors import InputError, check_choice, suggestion
+from bayes_secr.errors import InputError, check_choice, suggestion, warn
 from bayes_secr.files.separators import choose_separator, split_line
 
 type Source = str | os.PathLike[str] | pd.DataFrame
@@ -22,6 +23,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")
 _FEWER_ROWS = "Remove what the analysis does not need, or split the survey."
 
 
@@ -82,7 +84,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(content: bytes, label: str, encoding: str | None = None) -> str:
-    encoding = encoding or _detect_encoding(content)
+    encoding = encoding or _detect_encoding(content, label)
     try:
         text = content.decode(encoding)
     except LookupError:
@@ -92,21 +94,25 @@ def decode(content: bytes, label: str, encoding: str | None = None) -> str:
         raise InputError(f"{label}, line {line}: this is not {encoding} text. Set the `encoding` option.") from None
     if "\0" in text:
         raise InputError(f"{label}: this is neither a text file nor an Excel workbook.")
+    text = text if text.isascii() else unicodedata.normalize("NFKC", text)
     return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _detect_encoding(content: bytes) -> str:
+def _detect_encoding(content: bytes, label: str) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
     start = content[:2000]
     if start.count(0) > len(start) / 4:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        return _guess_code_page(content)
-    return "utf-8"
+    text = content.decode("utf-8", errors="replace")
+    broken = text.count("\ufffd")
+    # UTF-8 with a stray byte stays UTF-8, so that the error names that line.
+    if 0 in start or 3 * broken <= len(text) - len(text.encode("ascii", errors="ignore")):
+        return "utf-8"
+    encoding, line = _guess_code_page(content), text.count("\n", 0, text.index("\ufffd")) + 1
+    warn(f"{label}, line {line}: this is not UTF-8, so it is read as {encoding}. If names look wrong, set `encoding`.")
+    return encoding
 
 
 def _guess_code_page(content: bytes) -> str:
@@ -123,7 +129,7 @@ def _guess_code_page(content: bytes) -> str:
 
 def _from_text(text: str, label: str, least_fields: int, form: TextFormat) -> Rows:
     limits.check_limit(f"{label}: the number of lines", text.count("\n"), limits.TABLE_ROWS, _FEWER_ROWS)
-    lines = text.replace("\xa0", " ").split("\n")
+    lines = text.split("\n")
     if lines[0].lower().startswith("sep="):  # Excel's own hint, which the data make needless
         lines[0] = ""
     separator = choose_separator(lines, least_fields)
@@ -160,7 +166,7 @@ def _collect(numbered: Iterable[tuple[int, list[str]]], label: str, decimal: str
     for number, row in numbered:
         while row and not row[-1]:
             row.pop()
-        if row and row[0].startswith("#"):
+        if row and row[0].startswith("#") and row[0] not in _SPREADSHEET_ERRORS:
             if not rows:
                 comment = " ".join(row).lstrip("#").replace(",", " ").replace(";", " ").split()
         elif row:

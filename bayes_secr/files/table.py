@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_secr._types import Array
-from bayes_secr.errors import InputError, suggestion
+from bayes_secr.errors import InputError, suggestion, warn
 from bayes_secr.files.rows import Rows, Source, TextFormat, read_rows
 from bayes_secr.files.separators import is_number
 
@@ -20,6 +20,7 @@ Y_NAMES = "y northing north northings ycoord utmy utmn utmnorthing lat latitude"
 
 _UNIT = re.compile(r"\s*[(\[](.*)[)\]]$|[_. ](m|km|nm|nmi|s|sec|deg|rad|db)$", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (",.", ".,")}
+_SPACED = re.compile(r"[-+]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?")
 _HEADER_DEPTH = 40
 
 
@@ -139,9 +140,21 @@ class Table:
         """Numbers if every value is one, and otherwise text."""
         values = self.raw(column)
         present = [value for value in values if value not in MISSING]
-        numeric = [is_number(value) or any(form.fullmatch(value) for form in _GROUPED.values()) for value in present]
+        numeric = [
+            is_number(value) or any(form.fullmatch(value) for form in (*_GROUPED.values(), _SPACED))
+            for value in present
+        ]
         if all(numeric):
             return pd.Series(self.numbers(column, missing=True))
+        if 3 * sum(numeric) > len(numeric):
+            odd = present[numeric.index(False)]
+            warn(
+                str(
+                    self.error(
+                        values.index(odd), f"{self.name_of(column)} is {odd!r}, so its numbers are read as labels."
+                    )
+                )
+            )
         return pd.Series([None if value in MISSING else value for value in values], dtype=object)
 
     def covariates(self, places: Mapping[str, int] | None = None) -> pd.DataFrame:
@@ -167,6 +180,8 @@ class Table:
 
     def _number(self, row: int, column: str | int, text: str, missing: bool) -> float:
         name, value = self.name_of(column), text.replace("−", "-")
+        if _SPACED.fullmatch(value):
+            return float(value.replace(" ", "").replace(",", "."))
         if value in MISSING:
             if missing:
                 return np.nan
@@ -195,6 +210,8 @@ def read_table(source: Source, layout: Layout, form: TextFormat | None = None) -
 
 def interpret(rows: Rows, layout: Layout) -> Table:
     """Find the header, or else take the columns in their usual order."""
+    if rows.fields and simplify(rows.fields[-1][0]) in ("total", "totals", "grandtotal"):
+        raise rows.error(-1, "this looks like a row of totals. Delete it, or start it with #.")
     matches = [layout.match(row) for row in rows.fields[:_HEADER_DEPTH]]
     complete = [row for row, places in enumerate(matches) if set(layout.required) <= set(places)]
     if complete:

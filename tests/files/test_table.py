@@ -97,3 +97,21 @@ def test_an_interrupted_write_leaves_the_old_file(write, tmp_path):
 
 def test_csv_keeps_formulas_as_text():
     assert csv_text(pd.DataFrame({"animal": ["=1+1"], "x": [-1.5]}), index=False) == "animal,x\n'=1+1,-1.5\n"
+
+
+def test_doubtful_readings_are_not_silent(write):
+    with pytest.warns(bs.SurveyWarning, match="line 3: depth is 'about 2', so its numbers are read as labels"):
+        read_table(write("a.csv", "x,y,depth\n0,0,1\n1,1,about 2\n"), LAYOUT).covariates()
+    with pytest.warns(bs.SurveyWarning, match="line 2.*cp1252.*`encoding`"):
+        read_table(write("b.csv", "name,x,y\nMüller,0,0\n".encode("cp1252")), LAYOUT)
+    with pytest.raises(bs.InputError, match="line 3: this looks like a row of totals"):
+        read_table(write("c.csv", "name,x,y\nA,1,2\nTotal,1,2\n"), LAYOUT)
+    with pytest.raises(bs.InputError, match="line 2: x is '#DIV/0!'"):
+        read_table(write("d.csv", "x,y\n#DIV/0!,2\n"), LAYOUT).numbers("x")
+
+
+@pytest.mark.parametrize(
+    "text", ["name, x, y\n7, 1200.5, 2\n", "name;x;y\n7;1 200,5;2\n", "name;x;y\n7;1.200,5;\uff12\n"]
+)
+def test_numbers_as_people_type_them(write, text):
+    assert contents(read_table(write("points.csv", text), LAYOUT)) == [("7", 1200.5, 2)]
