@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING, Any
 from bayes_secr._version import __version__ as __version__
 
 _MODULES = {
-    "convergence.plots": "plot_posterior",
+    "convergence.plots": "plot_autocorrelation plot_gelman_rubin plot_posterior plot_trace",
+    "convergence.diagnose": "Diagnosis diagnose",
+    "convergence.gelman_rubin": "gelman_rubin",
+    "convergence.reading": "read_draws",
     "convergence.summary": "summary",
     "errors": "BayesSecrError FitError InputError SurveyWarning",
     "inference.compare": "compare",
@@ -21,12 +24,21 @@ _MODULES = {
     "secr.simulate": "detector_grid simulate_survey",
     "secr.survey": "Survey",
     "space.mask": "Mask read_mask",
+    "two_sample.model": "TwoSample plot_jump_sweep",
+    "two_sample.simulate": "binomial_by_inversion petersen_bias plot_petersen_bias",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
+    from bayes_secr.convergence.diagnose import Diagnosis as Diagnosis
+    from bayes_secr.convergence.diagnose import diagnose as diagnose
+    from bayes_secr.convergence.gelman_rubin import gelman_rubin as gelman_rubin
+    from bayes_secr.convergence.plots import plot_autocorrelation as plot_autocorrelation
+    from bayes_secr.convergence.plots import plot_gelman_rubin as plot_gelman_rubin
     from bayes_secr.convergence.plots import plot_posterior as plot_posterior
+    from bayes_secr.convergence.plots import plot_trace as plot_trace
+    from bayes_secr.convergence.reading import read_draws as read_draws
     from bayes_secr.convergence.summary import summary as summary
     from bayes_secr.errors import BayesSecrError as BayesSecrError
     from bayes_secr.errors import FitError as FitError
@@ -45,6 +57,11 @@ if TYPE_CHECKING:
     from bayes_secr.secr.survey import Survey as Survey
     from bayes_secr.space.mask import Mask as Mask
     from bayes_secr.space.mask import read_mask as read_mask
+    from bayes_secr.two_sample.model import TwoSample as TwoSample
+    from bayes_secr.two_sample.model import plot_jump_sweep as plot_jump_sweep
+    from bayes_secr.two_sample.simulate import binomial_by_inversion as binomial_by_inversion
+    from bayes_secr.two_sample.simulate import petersen_bias as petersen_bias
+    from bayes_secr.two_sample.simulate import plot_petersen_bias as plot_petersen_bias
 
 
 def __getattr__(name: str) -> Any:

@@ -63,3 +63,8 @@ def check_count(option: str, value: Any, least: int = 1) -> int:
     if not valid:
         raise InputError(f"{option} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def check_level(value: float, option: str = "level") -> None:
+    if not 0 < value < 1:
+        raise InputError(f"{option} must lie between 0 and 1, not {value!r}.")

@@ -1,6 +1,7 @@
 """Progress bars on standard error, for terminals and notebooks but not for logs."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -15,9 +16,35 @@ def progress(description: str, total: float | None, requested: bool = True) -> I
     if not wants_progress(requested):
         yield lambda steps: None
         return
+    if "ipykernel" in sys.modules:
+        line = _Line(description, total)
+        try:
+            yield line.advance
+        finally:
+            line.clear()
+        return
     from rich.console import Console
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
         task = bars.add_task(description, total=total)
         yield lambda steps: bars.advance(task, steps)
+
+
+class _Line:
+    """A line of text for notebooks, where rich would need widgets. Quick work shows nothing."""
+
+    def __init__(self, description: str, total: float | None) -> None:
+        self._description, self._total, self._done = description, total, 0.0
+        self._due, self._shown = time.monotonic() + 5, ""
+
+    def advance(self, steps: float) -> None:
+        self._done += steps
+        if time.monotonic() > self._due:
+            amount = f"{self._done / self._total:.0%}" if self._total else f"{self._done:,.0f}"
+            self._due, self._shown = time.monotonic() + 0.5, f"{self._description}: {amount}"
+            print(f"\r{self._shown}", end="", flush=True)
+
+    def clear(self) -> None:
+        if self._shown:
+            print("\r" + " " * len(self._shown), end="\r", flush=True)

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import arviz as az
 import numpy as np
-from timing import SHARED, print_machine, report, timed
+from timing import SHARED, best_of, print_machine, report, timed
 
 import bayes_secr as bs
 
@@ -108,12 +108,16 @@ def main():
     for label, options, target in [
         ("NUTS", {"draws": 10_000}, 2000),
         ("NUTS without interpolation", {"draws": 10_000, "interpolate": False}, None),
+        ("Gibbs", {"draws": 50_000, "sampler": "gibbs"}, 200),
     ]:
         sample(**options | {"draws": 200})
         posterior, seconds = timed(lambda options=options: sample(**options))
         for name, rate in rates(label, {name: posterior[name].to_numpy() for name in peer}, seconds).items():
             if target:
                 met &= report(f"{label}, times JAGS for {name}", rate / peer[name], target)
+    beans = bs.TwoSample(125, 134, 21, pi_prior=(1, 3), n_max=2000)
+    seconds = best_of(3, lambda: beans.sample(200_000, 3, "gibbs", 1, False, jump=221))
+    met &= report("Two samples by Gibbs, seconds for 3 × 200,000 draws", seconds, 1, at_least=False)
     return 0 if met else 1
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from bayes_secr._version import __version__
-from bayes_secr.cli import demo, fit
+from bayes_secr.cli import demo, diagnose, fit, two_sample
 from bayes_secr.errors import BayesSecrError, InputError
 
 app = typer.Typer(
@@ -20,6 +20,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 app.command("fit")(fit.fit)
+app.command("two-sample")(two_sample.two_sample)
+app.command("diagnose")(diagnose.diagnose)
 app.command("demo")(demo.demo)
 
 
@@ -37,7 +39,7 @@ def _common(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exit with 0 on success, 1 if no estimate could be made, 2 for bad input, and 130 on Ctrl-C."""
+    """docs/command-line.md lists the exit codes."""
     os.environ.setdefault("MPLBACKEND", "Agg")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

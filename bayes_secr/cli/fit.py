@@ -48,10 +48,12 @@ def fit(
     prior: common.Priors = None,
     augment: Annotated[str, Option(metavar="M|auto|none", help="The number of possible animals.")] = "auto",
     latent: Annotated[bool, Option("--latent", help="Also draw z and the locations, for --out.")] = False,
-    draws: common.Draws = 1000,
+    sampler: Annotated[Literal["nuts", "gibbs"], Option(help="NUTS, or Metropolis-within-Gibbs.")] = "nuts",
+    draws: common.Draws = None,
     tune: common.Tune = None,
     chains: common.Chains = 4,
     seed: common.RandomSeed = None,
+    strict: common.Strict = False,
     encoding: common.Encoding = None,
     decimal: common.Decimal = None,
     as_json: common.Json = False,
@@ -67,7 +69,7 @@ def fit(
         if augment.lower() in ("auto", "none")
         else common.number("--augment", augment)
     )
-    with delivering(as_json, out, overwrite) as outcome:
+    with delivering(as_json, out, overwrite, strict) as outcome:
         form = {"encoding": encoding, "decimal": decimal}
         columns = common.names(covariates), common.names(detector_covariates)
         counts: Any = common.number_list("--occasions", occasions)
@@ -91,7 +93,9 @@ def fit(
                 intervals = f"{100 * level:g}% {interval}" + ", fixed-N" * (variance == "fixed_n")
                 outcome.add_fit(result, result.summary(variance, interval=interval, level=level), intervals)
         if method != "ml":
-            result = model.sample(draws or 1000, chains, "nuts", size, latent, seed, tune=tune)
+            result = model.sample(
+                draws or {"nuts": 1000, "gibbs": 20_000}[sampler], chains, sampler, size, latent, seed, tune=tune
+            )
             outcome.add_posterior(result, level)
         outcome.figures["detection_function"] = lambda: model.plot_detection(result, level=level)
         outcome.figures["detection_contours"] = lambda: model.plot_contours(result)

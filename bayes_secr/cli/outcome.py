@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_secr._version import __version__
+from bayes_secr.convergence.diagnose import Diagnosis, diagnose
 from bayes_secr.convergence.summary import summary
 from bayes_secr.display import Section, as_text
 from bayes_secr.errors import InputError, SurveyWarning
@@ -69,7 +70,24 @@ class Outcome:
             "estimates": table,
         }
         self.figures["posterior"] = lambda: plot_posterior(idata, truth=truth, level=level)
+        if posterior.attrs["sampler"] == "gibbs":
+            rate = self.record[name]["acceptance_rate"] = float(idata["sample_stats"]["acceptance_rate"].mean())
+            self.sections.append(f"Acceptance rate: {rate:.3f}")
+        # A posterior can hold one value only, as N does when every animal was surely seen.
+        varying = [str(key) for key, values in posterior.items() if values.ndim == 2 and np.ptp(values.to_numpy()) > 0]
+        self.add_diagnosis(diagnose(idata, varying or None))
         return table
+
+    def add_diagnosis(self, diagnosis: Diagnosis, in_full: bool = False) -> None:
+        keys = ("passed", "verdict", "failures", "burn_in", "draws_needed", "multivariate", "table")
+        self.record["convergence"] = {key: getattr(diagnosis, key) for key in keys} | {
+            "thresholds": vars(diagnosis.thresholds)
+        }
+        self.tables["convergence"] = diagnosis.table
+        if in_full:
+            self.show(*diagnosis.sections())
+        else:
+            self.sections += diagnosis.verdict.splitlines()[: 1 if diagnosis.passed else None]
 
     def as_json(self) -> str:
         header = {"format_version": RECORD_FORMAT, "bayes_secr_version": __version__}
@@ -96,7 +114,7 @@ def _plain(value: Any) -> Any:
 
 
 @contextmanager
-def delivering(as_json: bool, out: Path | None, overwrite: bool) -> Iterator[Outcome]:
+def delivering(as_json: bool, out: Path | None, overwrite: bool, strict: bool = False) -> Iterator[Outcome]:
     """Collect an outcome and its warnings, then print and save it. A folder in use is refused before any work."""
     if out is not None:
         if not next(folder for folder in (out, *out.absolute().parents) if folder.exists()).is_dir():
@@ -117,6 +135,8 @@ def delivering(as_json: bool, out: Path | None, overwrite: bool) -> Iterator[Out
         if out is not None:
             _save(outcome, out, overwrite)
             print(f"Saved in {out}", file=sys.stderr)
+    if strict and not outcome.record.get("convergence", {"passed": True})["passed"]:
+        sys.exit(3)
 
 
 def _save(outcome: Outcome, folder: Path, overwrite: bool) -> None:

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bayes_secr.convergence.variables import scalar_draws
-from bayes_secr.figures import panels, with_unit
+from bayes_secr.convergence.gelman_rubin import scale_reduction
+from bayes_secr.convergence.variables import posterior_of, scalar_draws
+from bayes_secr.errors import InputError
+from bayes_secr.figures import LINE_STYLES, panels, plain, with_unit
 
 MOST_PANELS = 12
 
@@ -57,3 +59,60 @@ def _edges(values: Any, low: float, high: float) -> Any:
         step, first = gaps.min() * np.ceil((high - low) / gaps.min() / 40), values[values >= low].min() - gaps.min() / 2
         return np.arange(first, high + step, step)
     return np.linspace(low, high, 41)
+
+
+def plot_gelman_rubin(idata: Any, var_names: Sequence[str] | None = None, threshold: float = 1.05) -> Any:
+    """The classical factor and its upper limit as the chains grow, each time on the second half of the draws so far."""
+    draws, _ = scalar_draws(idata, var_names)
+    names, (chains, length) = list(draws)[:MOST_PANELS], next(iter(draws.values())).shape
+    if chains < 2 or length < 20:
+        raise InputError("This plot needs at least two chains, of at least 20 draws each.")
+    ends = np.unique(np.geomspace(max(10, length // 1000), length, 60).astype(int))
+    figure, axes = panels(len(names), size=(4.2, 3.1))
+    for name, ax in zip(names, axes, strict=True):
+        factor, upper = np.transpose([scale_reduction(draws[name][:, end // 2 : end]) for end in ends])
+        ax.plot(ends, factor, color="black", label="factor")
+        ax.plot(ends, upper, "--", color="firebrick", label="97.5% limit")
+        ax.axhline(threshold, linestyle=":", color="0.4", label=f"{threshold:g}")
+        top = np.clip(1.1 * np.max(factor[np.isfinite(factor)], initial=1), 2 * threshold - 1, 5)
+        ax.set(
+            xscale="log", xlabel="Draws in each chain", ylabel=plain(f"Gelman-Rubin factor of {name}"), ylim=(0.98, top)
+        )
+    axes[0].legend(frameon=False)
+    return figure
+
+
+def _by_arviz(plot: str, idata: Any, var_names: Sequence[str] | None, labels: tuple[str, str], **options: Any) -> Any:
+    """One of ArviZ's plots, with its axes labelled and a line style for each chain."""
+    import arviz as az
+    import xarray as xr
+
+    draws, units = scalar_draws(idata, var_names)
+    names, (chains, length) = list(draws)[:MOST_PANELS], next(iter(draws.values())).shape
+    coords = {"chain": np.arange(chains), "draw": np.arange(length)}
+    posterior = xr.Dataset({plain(name): (("chain", "draw"), draws[name]) for name in names}, coords)
+    columns = min(len(names), 3)
+    size = {"figsize": (4.4 * columns, 3.0 * -(-len(names) // columns)), "layout": "constrained"}
+    tree = xr.DataTree.from_dict({"posterior": posterior})
+    figure = (
+        getattr(az, plot)(tree, backend="matplotlib", col_wrap=columns, figure_kwargs=size, **options)
+        .viz["figure"]
+        .item()
+    )
+    for name, ax in zip(names, figure.axes, strict=False):
+        ax.set(xlabel=labels[0], ylabel=labels[1] or with_unit(name, units[name]))
+        ax.locator_params(axis="x", nbins=5)
+        for number, line in enumerate(line for line in ax.lines if len(line.get_xdata()) > 2):
+            line.set(linestyle=LINE_STYLES[number % 4], linewidth=1, label=f"chain {number + 1}")
+    if 1 < chains <= 6:
+        figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False)
+    return figure
+
+
+def plot_trace(idata: Any, var_names: Sequence[str] | None = None) -> Any:
+    return _by_arviz("plot_trace", idata, var_names, ("Draw", ""))
+
+
+def plot_autocorrelation(idata: Any, var_names: Sequence[str] | None = None, max_lag: int = 100) -> Any:
+    lags = min(max_lag, posterior_of(idata).sizes["draw"] - 1)
+    return _by_arviz("plot_autocorr", idata, var_names, ("Lag (draws)", "Autocorrelation"), max_lag=lags)

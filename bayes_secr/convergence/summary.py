@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.convergence.variables import scalar_draws
-from bayes_secr.errors import InputError
+from bayes_secr.errors import check_level
 
 LEAST_DRAWS = 4
 
@@ -33,8 +33,7 @@ def summary(idata: Any, var_names: Sequence[str] | None = None, level: float = 0
 
     Units are in `attrs["units"]`. z and the locations are left out unless they are named.
     """
-    if not 0 < level < 1:
-        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    check_level(level)
     draws, units = scalar_draws(idata, var_names)
     rows = {}
     for name, values in draws.items():

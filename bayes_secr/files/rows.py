@@ -108,7 +108,9 @@ def _detect_encoding(content: bytes, label: str) -> str:
     text = content.decode("utf-8", errors="replace")
     broken = text.count("\ufffd")
     # UTF-8 with a stray byte stays UTF-8, so that the error names that line.
-    if 0 in start or 3 * broken <= len(text) - len(text.encode("ascii", errors="ignore")):
+    if 0 in start:
+        return "latin-1"  # Anything decodes, and the caller then finds that it is not text.
+    if 3 * broken <= len(text) - len(text.encode("ascii", errors="ignore")):
         return "utf-8"
     encoding, line = _guess_code_page(content), text.count("\n", 0, text.index("\ufffd")) + 1
     warn(f"{label}, line {line}: this is not UTF-8, so it is read as {encoding}. If names look wrong, set `encoding`.")

@@ -208,10 +208,12 @@ def read_table(source: Source, layout: Layout, form: TextFormat | None = None) -
     return interpret(layout.read_rows(source, form or TextFormat()), layout)
 
 
-def interpret(rows: Rows, layout: Layout) -> Table:
-    """Find the header, or else take the columns in their usual order."""
+def interpret(rows: Rows, layout: Layout, header: int | None = None) -> Table:
+    """Find the header, unless its row is given, or else take the columns in their usual order."""
     if rows.fields and simplify(rows.fields[-1][0]) in ("total", "totals", "grandtotal"):
         raise rows.error(-1, "this looks like a row of totals. Delete it, or start it with #.")
+    if header is not None:
+        return _below_header(rows, header, layout.match(rows.fields[header]))
     matches = [layout.match(row) for row in rows.fields[:_HEADER_DEPTH]]
     complete = [row for row, places in enumerate(matches) if set(layout.required) <= set(places)]
     if complete:
@@ -244,8 +246,10 @@ def interpret(rows: Rows, layout: Layout) -> Table:
 
 def _below_header(rows: Rows, header: int, places: dict[str, int]) -> Table:
     names = rows.fields[header]
-    for name, count in Counter(name.casefold() for name in names if name not in ("", "/")).items():
-        if count > 1:
+    # Variables may differ only in case, but a column that the reader looks for must be there once.
+    sought = {names[place].casefold() for place in places.values() if place < len(names)}
+    for name, count in Counter(name.casefold() if name.casefold() in sought else name for name in names).items():
+        if count > 1 and name not in ("", "/"):
             raise rows.error(header, f"the header has {count} columns named {name!r}.")
     # Files joined end to end repeat their header.
     kept = [row for row in range(header + 1, len(rows.fields)) if rows.fields[row] != names]

@@ -11,11 +11,15 @@ from bayes_secr import limits
 from bayes_secr._types import Array, Seed
 from bayes_secr._version import __version__
 from bayes_secr.convergence.variables import posterior_of
-from bayes_secr.errors import InputError, check_count
+from bayes_secr.errors import FitError, InputError, check_count
 from bayes_secr.inference.coefficients import Coefficient
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+class SamplerError(FitError):
+    """NUTS could not be built or started."""
 
 
 def usable_cores() -> int:

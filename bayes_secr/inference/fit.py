@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 
 from bayes_secr._types import Array
 from bayes_secr.display import Displayed, Section
-from bayes_secr.errors import InputError, check_choice, warn
+from bayes_secr.errors import check_choice, check_level, warn
 from bayes_secr.inference.coefficients import Coefficient, Objective, holding
 from bayes_secr.inference.optimise import Maximum, climb
 
@@ -21,8 +21,7 @@ COLUMNS = ["estimate", "se", "lower", "upper"]
 
 
 def normal_quantile(level: float) -> float:
-    if not 0 < level < 1:
-        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    check_level(level)
     return float(special.ndtri(0.5 + level / 2))
 
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from bayes_secr._types import Array
-from bayes_secr.errors import FitError, InputError, warn
-from bayes_secr.inference.chains import Run
+from bayes_secr.errors import check_level, warn
+from bayes_secr.inference.chains import Run, SamplerError
 from bayes_secr.inference.coefficients import Objective
 from bayes_secr.inference.target import Target
 from bayes_secr.progress import wants_progress
@@ -29,10 +29,6 @@ _STATISTICS = {
 }
 
 
-class SamplerError(FitError):
-    """NUTS could not be built or started."""
-
-
 def run_nuts(
     target: Target, run: Run, target_accept: float = 0.8, make_loglik: Callable[[], Objective] | None = None
 ) -> tuple[Array, dict[str, Array]]:
@@ -40,8 +36,7 @@ def run_nuts(
 
     `make_loglik` may supply a quicker form of the target's own log-likelihood.
     """
-    if not 0 < target_accept < 1:
-        raise InputError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
+    check_level(target_accept, "target_accept")
     mode, spread = target.approximation
     size = len(mode)
 
@@ -92,7 +87,9 @@ def run_nuts(
                 )
             )
     except (ImportError, OSError, RuntimeError) as error:
-        raise SamplerError(f"NUTS could not run ({type(error).__name__}: {str(error).splitlines()[0]})") from error
+        raise SamplerError(
+            f"NUTS could not run ({type(error).__name__}: {str(error).partition(chr(10))[0]})"
+        ) from error
     statistics = {ours: trace.sample_stats[theirs].to_numpy() for theirs, ours in _STATISTICS.items()}
     if divergences := int(statistics["diverging"].sum()):
         warn(f"NUTS had {divergences} divergences, so it may have missed part of the posterior. Raise target_accept.")

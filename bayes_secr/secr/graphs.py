@@ -48,7 +48,7 @@ def augmented_graph(bayes: BayesianSECR, locations: str = "auto") -> pm.Model:
     likelihood, size = bayes.likelihood, bayes.size
     sessions, masks, design = likelihood.survey.sessions, likelihood.masks, likelihood.design
     check_choice("locations", locations, ["auto", "continuous", "cells"])
-    if design.used or design.n_classes > 1 or likelihood.density.coefficients or not size:
+    if not (likelihood.is_basic and size):
         raise InputError("The augmented graph needs an M, and takes no formulas or classes. Use form='marginal'.")
     box = _rectangle(masks[0]) if len(masks) == 1 else None
     if locations == "continuous" and box is None:

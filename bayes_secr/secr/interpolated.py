@@ -29,9 +29,10 @@ def interpolate_kernel(likelihood: Likelihood, target: Target, run: Run) -> Inte
     centre, covariance = target.link_approximation()
     variances, directions = np.linalg.eigh(covariance[-size:, -size:])
     kernel, naive = likelihood.kernel(workers=run.cores), likelihood.planned.all_naive_units
-    with progress("Tabulating the likelihood", None, run.progressbar), np.errstate(all="ignore"):
+    with progress("Tabulating the likelihood", None, run.progressbar) as advance, np.errstate(all="ignore"):
 
         def values(x: Array) -> Array:
+            advance(1)
             totals = kernel(x)[:, 0].copy()
             totals[[EXPECTED, MASS]] = np.log(totals[[EXPECTED, MASS]])
             return np.append(totals, kernel.work.unit_values[naive, 0])

@@ -84,6 +84,11 @@ class Likelihood:
         self.session_areas = np.array([mask.area for mask in masks])
         self.area = float(self.session_areas.sum())
 
+    @property
+    def is_basic(self) -> bool:
+        """Whether every animal has the same detection function and the same prior for its location."""
+        return not (self.design.used or self.design.n_classes > 1 or self.density.coefficients)
+
     @cached_property
     def planned(self) -> Planned:
         return build_plan(self.design, self.density, self.masks)

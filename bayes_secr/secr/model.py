@@ -1,6 +1,7 @@
 """The SECR model that users build. It holds the specification, and hands the work to other modules."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ from bayes_secr._types import Array, Seed
 from bayes_secr.display import Displayed, Section
 from bayes_secr.errors import FitError, InputError, check_choice, check_positive, warn
 from bayes_secr.files.names import for_each_session
-from bayes_secr.inference.chains import Run
+from bayes_secr.inference.chains import Run, SamplerError
 from bayes_secr.inference.coefficients import Coefficient
 from bayes_secr.inference.priors import make_prior, resolve_priors
 from bayes_secr.secr import mask_choice
@@ -220,7 +221,9 @@ class SECR(Displayed):
         ----------
         draws, chains, tune, cores, random_seed, progressbar, target_accept
             As for `pymc.sample`. The draws do not depend on `cores`.
-        sampler : {"nuts"}
+        sampler : {"nuts", "gibbs"}
+            NUTS sums z and the locations out. Metropolis-within-Gibbs samples them, so it needs many more draws. It also
+            takes over, with a warning, if NUTS cannot run.
         augment : int, "auto" or None
             M, the number of possible animals, detected ones included. None is the Poisson limit, with no bound.
         latent : bool
@@ -228,12 +231,22 @@ class SECR(Displayed):
         interpolate : bool
             Whether NUTS may read the likelihood from a Chebyshev interpolant, checked to 1e-4, when that is quicker.
         """
+        from bayes_secr.inference.gibbs import warn_of_fallback
         from bayes_secr.secr.sampling import sample_by_nuts
 
-        check_choice("sampler", sampler, ["nuts"])
+        check_choice("sampler", sampler, ["nuts", "gibbs"])
         run = Run.checked(draws, 400 if tune is None else tune, chains, cores, random_seed, progressbar)
-        bayes = self.bayesian(augment)
-        idata = sample_by_nuts(bayes, run, latent, target_accept, interpolate)
+        bayes, idata = self.bayesian(augment), None
+        try:
+            idata = sample_by_nuts(bayes, run, latent, target_accept, interpolate) if sampler == "nuts" else None
+        except SamplerError as error:
+            if not (self.likelihood.is_basic and bayes.size):
+                raise
+            warn_of_fallback(error)
+        if idata is None:
+            from bayes_secr.secr.gibbs import sample_by_gibbs
+
+            idata = sample_by_gibbs(bayes, replace(run, tune=2000) if tune is None else run, latent)
         messages = (
             [f"{reason.split('. ')[0].rstrip('.')}: the priors set the answer."]
             if (reason := obstacle(self.design))

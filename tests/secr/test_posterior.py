@@ -1,3 +1,5 @@
+import sys
+
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ from scipy import stats
 
 import bayes_secr as bs
 from bayes_secr.inference.chains import Run
+from bayes_secr.secr.detection import DETECTION_FUNCTIONS
 from bayes_secr.secr.interpolated import TOLERANCE, InterpolatedKernel, interpolate_kernel
 from tests.secr.exact import M, exact_posterior, small_model
 from tests.support import QUIET, assert_moments, grid_survey, no_warnings
@@ -28,6 +31,43 @@ def test_nuts_matches_quadrature(detector, interpolate):
     assert_moments(posterior["N"], *exact["N"])
     assert_moments(posterior["location"].isel(individual=0).sel(axis="x"), *exact["x"])
     assert (posterior["z"].sum("individual") == posterior["N"]).all()
+
+
+@pytest.mark.parametrize("detector", ["proximity", "multi", "count"])
+def test_gibbs_matches_quadrature(detector):
+    idata = small_model(detector).sample(20_000, 2, "gibbs", M, latent=True, **QUIET)
+    posterior, exact = idata.posterior, exact_posterior(detector)
+    assert_moments(posterior["sigma"], *exact["sigma"])
+    assert_moments(posterior["N"], *exact["N"])
+    assert_moments(posterior["location"].isel(individual=0).sel(axis="x"), *exact["x"])
+    assert (posterior["z"].sum("individual") == posterior["N"]).all()
+    assert float(idata.sample_stats["acceptance_rate"].mean()) == pytest.approx(0.44, abs=0.08)
+
+
+@pytest.mark.parametrize("detection", DETECTION_FUNCTIONS)
+def test_gibbs_matches_nuts_on_ragged_masks_and_two_sessions(detection):
+    survey, mask = grid_survey(
+        "multi", detection, side=3, sessions=2, buffer=70, spacing=15, occasions=6, death_rate=0.05
+    )
+    masks = [mask, mask.select(np.random.default_rng(0).random(len(mask)) < 0.6)]
+    model = bs.SECR(survey, masks, detection, fixed={"z": 5} if detection == "hazard_rate" else None)
+    gibbs, nuts = (
+        model.sample(n, 2, sampler, 120, **QUIET).posterior for n, sampler in ((15_000, "gibbs"), (2000, "nuts"))
+    )
+    assert {name: v.dims for name, v in gibbs.items()} == {name: v.dims for name, v in nuts.items()}
+    first, second = bs.summary(gibbs), bs.summary(nuts)
+    assert (abs(first["mean"] - second["mean"]) < 4.5 * np.hypot(first["mcse"], second["mcse"])).all()
+    assert first["ess_bulk"].min() > 200
+
+
+def test_gibbs_repeats_on_any_number_of_cores(model):
+    xr.testing.assert_identical(*(model.sample(200, 3, "gibbs", tune=50, cores=cores, **QUIET) for cores in (1, 2)))
+
+
+def test_sample_falls_back_to_gibbs_and_says_so(model, monkeypatch):
+    monkeypatch.setitem(sys.modules, "nutpie", None)
+    with pytest.warns(bs.SurveyWarning, match="NUTS could not run.*Metropolis-within-Gibbs is used instead"):
+        assert model.sample(200, 2, **QUIET).posterior.attrs["sampler"] == "gibbs"
 
 
 def test_undetected_animals_keep_away_from_detectors():

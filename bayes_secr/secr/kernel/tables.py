@@ -36,7 +36,7 @@ def squared_gap(boxes: Array, box: int, x: float, y: float) -> float:
 
 
 @inlined
-def _sum_hazards(
+def sum_hazards_inline(
     shape: int, is_hazard: bool, curve: Curve, x: Lanes, y: Lanes, detectors: Array, chosen: Array, count: int
 ) -> Slopes:
     hazard, by_peak, by_sigma, by_z = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
@@ -68,10 +68,10 @@ def sum_hazards(
     """The hazard at LANES locations from the first `count` chosen detectors."""
     # Constant arguments let LLVM compile a loop without branches for the commonest functions.
     if shape == HALFNORMAL and not is_hazard:
-        return _sum_hazards(HALFNORMAL, False, curve, x, y, detectors, chosen, count)
+        return sum_hazards_inline(HALFNORMAL, False, curve, x, y, detectors, chosen, count)
     if shape == EXPONENTIAL and not is_hazard:
-        return _sum_hazards(EXPONENTIAL, False, curve, x, y, detectors, chosen, count)
-    return _sum_hazards(shape, is_hazard, curve, x, y, detectors, chosen, count)
+        return sum_hazards_inline(EXPONENTIAL, False, curve, x, y, detectors, chosen, count)
+    return sum_hazards_inline(shape, is_hazard, curve, x, y, detectors, chosen, count)
 
 
 @inlined
