@@ -15,7 +15,9 @@ _MODULES = {
     "convergence.reading": "read_draws",
     "convergence.summary": "summary",
     "errors": "BayesSecrError FitError InputError SurveyWarning",
-    "inference.compare": "compare",
+    "inference.compare": "compare model_average",
+    "inference.specification": "model_of",
+    "space.regions": "read_region",
     "inference.fit": "Fit",
     "secr.fit": "SECRFit",
     "secr.minke": "minke_hydrophones minke_mask simulate_minke",
@@ -45,7 +47,9 @@ if TYPE_CHECKING:
     from bayes_secr.errors import InputError as InputError
     from bayes_secr.errors import SurveyWarning as SurveyWarning
     from bayes_secr.inference.compare import compare as compare
+    from bayes_secr.inference.compare import model_average as model_average
     from bayes_secr.inference.fit import Fit as Fit
+    from bayes_secr.inference.specification import model_of as model_of
     from bayes_secr.secr.fit import SECRFit as SECRFit
     from bayes_secr.secr.minke import minke_hydrophones as minke_hydrophones
     from bayes_secr.secr.minke import minke_mask as minke_mask
@@ -57,6 +61,7 @@ if TYPE_CHECKING:
     from bayes_secr.secr.survey import Survey as Survey
     from bayes_secr.space.mask import Mask as Mask
     from bayes_secr.space.mask import read_mask as read_mask
+    from bayes_secr.space.regions import read_region as read_region
     from bayes_secr.two_sample.model import TwoSample as TwoSample
     from bayes_secr.two_sample.model import plot_jump_sweep as plot_jump_sweep
     from bayes_secr.two_sample.simulate import binomial_by_inversion as binomial_by_inversion

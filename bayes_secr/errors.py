@@ -68,3 +68,7 @@ def check_count(option: str, value: Any, least: int = 1) -> int:
 def check_level(value: float, option: str = "level") -> None:
     if not 0 < value < 1:
         raise InputError(f"{option} must lie between 0 and 1, not {value!r}.")
+
+
+def missing_extra(task: str, extra: str) -> InputError:
+    return InputError(f"{task} needs an extra. Install it with: python -m pip install 'bayes-secr[{extra}]'")

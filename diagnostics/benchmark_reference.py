@@ -22,13 +22,15 @@ def main():
     warnings.simplefilter("ignore")
     print_machine()
     cases, met = json.loads((SHARED / "reference" / "secr.json").read_text()), True
-    for part, target in (("core", 20),):
+    for part, target in (("core", 20), ("covariates", 50)):
         ours, theirs = [], []
         for case in (case for case in cases if case["part"] == part):
             ours.append(best_of(3, lambda case=case: fit_case(case)))
             theirs.append(case["secr_seconds"])
             print(f"     {case['name']}: {ours[-1]:.3f} s, secr {theirs[-1]} s")
         met &= report(f"{part} cases, times faster in all", sum(theirs) / sum(ours), target)
+        if part == "covariates":
+            met &= report("the least of them", min(peer / own for peer, own in zip(theirs, ours, strict=True)), 10)
     return 0 if met else 1
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import SHARED, needs_shared
 
-PARTS = {"core", "teaching"}
+PARTS = {"core", "teaching", "covariates"}
 CASES = [
     case
     for file in sorted((SHARED / "reference").glob("*.json"))

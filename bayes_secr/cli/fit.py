@@ -1,5 +1,6 @@
 """`bayes-secr fit`: SECR from a capture file and a detector file."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -7,7 +8,7 @@ from typer import Argument, Option
 
 import bayes_secr as bs
 from bayes_secr.cli import options as common
-from bayes_secr.errors import FitError, InputError, warn
+from bayes_secr.errors import InputError
 
 
 def fit(
@@ -38,10 +39,29 @@ def fit(
             "Repeat it to compare them by AICc, and report the best.",
         ),
     ] = None,
+    habitat: Annotated[Path | None, Option(help="Polygons of habitat: shapefile, GeoPackage, GeoJSON or x, y.")] = None,
+    exclude: Annotated[Path | None, Option(help="Polygons that hold no animals, such as land.")] = None,
+    formula: common.Formulas = None,
+    model: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FORMULAS", help="A candidate, such as 'g0~b; sigma~sex', or 'null'. Repeat it to compare them."
+        ),
+    ] = None,
+    classes: Annotated[str | None, Option(metavar="NAME", help="The covariate that records the class for h2.")] = None,
+    session_covariates: Annotated[Path | None, Option(help="A table with a session column.")] = None,
+    occasion_covariates: Annotated[Path | None, Option(help="A table with an occasion column.")] = None,
+    predict: Annotated[Path | None, Option(help="A table of covariate values to predict at.")] = None,
+    abundance: Annotated[bool, Option("--abundance", help="Report the number of animals in the mask.")] = False,
+    region: Annotated[Path | None, Option(help="Report the number of animals in these polygons.")] = None,
+    check: Annotated[bool, Option("--check", help="Compare the survey with ones simulated from the result.")] = False,
+    prior_check: Annotated[bool, Option("--prior-check", help="Likewise from the priors.")] = False,
     fix: common.Fixed = None,
     per: common.Per = None,
     method: common.Method = "both",
-    likelihood: Annotated[Literal["full", "conditional"], Option(help="The likelihood to maximise.")] = "full",
+    likelihood: Annotated[
+        Literal["full", "conditional"] | None, Option(help="[default: full, unless animals have covariates]")
+    ] = None,
     variance: Annotated[Literal["random_n", "fixed_n"], Option(help="Whether N varies in D's error.")] = "random_n",
     interval: common.Interval = "lognormal",
     level: common.Level = 0.95,
@@ -62,44 +82,48 @@ def fit(
 ) -> None:
     """Estimate density by spatially explicit capture-recapture."""
     from bayes_secr.cli.outcome import delivering
+    from bayes_secr.cli.secr_analysis import Analysis
 
-    specification = {"fixed": common.numbers("--fix", fix), "priors": common.assignments("--prior", prior), "per": per}
-    size = (
-        {"auto": "auto", "none": None}[augment.lower()]
-        if augment.lower() in ("auto", "none")
-        else common.number("--augment", augment)
-    )
+    options: dict[str, Any] = {
+        "fixed": common.numbers("--fix", fix),
+        "priors": common.assignments("--prior", prior),
+        "per": per,
+    }
+    options |= {"classes": classes, "habitat": habitat, "exclude": exclude}
+    options |= {"session_covariates": session_covariates, "occasion_covariates": occasion_covariates}
+    words = {"auto": "auto", "none": None}
+    sampling: dict[str, Any] = {
+        "draws": draws or {"nuts": 1000, "gibbs": 20_000}[sampler],
+        "chains": chains,
+        "sampler": sampler,
+    }
+    sampling |= {"augment": words[augment] if augment in words else common.number("--augment", augment)}
+    sampling |= {"latent": latent, "random_seed": seed, "tune": tune}
     with delivering(as_json, out, overwrite, strict) as outcome:
         form = {"encoding": encoding, "decimal": decimal}
         columns = common.names(covariates), common.names(detector_covariates)
         counts: Any = common.number_list("--occasions", occasions)
         survey = bs.read_survey(captures, detectors or None, detector, length_unit, *columns, counts, **form)
-        outcome.show(*survey.sections())
-        outcome.record["survey"] = {"detector": detector, "length_unit": length_unit, "sessions": survey.summary()}
-        outcome.figures["survey"] = survey.plot
-        masks = _masks(survey, mask, buffer, spacing, mask_shape, form)
-        models = {name: bs.SECR(survey, masks, name, **specification) for name in detection or ["halfnormal"]}  # type: ignore[arg-type]
-        model = _best(models, likelihood, outcome)
-        _describe(model, outcome)
-        result: Any = None
-        if method != "bayes":
-            try:
-                result = model.fit(likelihood)
-            except FitError as error:
-                if method == "ml" or "sigma" not in model.priors:
-                    raise
-                warn(f"There is no maximum-likelihood estimate. {error}")
-            else:
-                intervals = f"{100 * level:g}% {interval}" + ", fixed-N" * (variance == "fixed_n")
-                outcome.add_fit(result, result.summary(variance, interval=interval, level=level), intervals)
-        if method != "ml":
-            result = model.sample(
-                draws or {"nuts": 1000, "gibbs": 20_000}[sampler], chains, sampler, size, latent, seed, tune=tune
-            )
-            outcome.add_posterior(result, level)
-        outcome.figures["detection_function"] = lambda: model.plot_detection(result, level=level)
-        outcome.figures["detection_contours"] = lambda: model.plot_contours(result)
-        outcome.figures["locations"] = lambda: model.plot_locations(result)
+        masks, area = _masks(survey, mask, buffer, spacing, mask_shape, form), region and bs.read_region(region)
+        candidates = {
+            name: bs.SECR(survey, masks, function, formulas, **options)
+            for name, function, formulas in _candidates(detection, formula, model)
+        }
+        analysis = Analysis(outcome, candidates, likelihood, level, seed)
+        analysis.estimate(method, variance, interval, sampling)
+        analysis.interpret(predict, abundance or bool(region), area)
+        analysis.check(check, prior_check, sampling["augment"])
+
+
+def _candidates(
+    functions: list[str] | None, shared: list[str] | None, models: list[str] | None
+) -> Iterator[tuple[str, str, Any]]:
+    """The name, detection function and formulas of every combination."""
+    for function in functions or ["halfnormal"]:
+        for text in models or ["null"]:
+            own = [] if text.strip() == "null" else [part for part in text.split(";") if part.strip()]
+            name = ", ".join([function] * (len(functions or ()) > 1 or not models) + [text.strip()] * bool(models))
+            yield name, function, common.assignments("--formula", shared) | common.assignments("--model", own)
 
 
 def _masks(
@@ -116,28 +140,3 @@ def _masks(
     from bayes_secr.secr.mask_choice import masks_around
 
     return masks_around(survey, buffer, spacing, shape)
-
-
-def _best(models: dict[str, Any], likelihood: str, outcome: Any) -> Any:
-    if len(models) == 1:
-        return next(iter(models.values()))
-    ranking = bs.compare({name: model.fit(likelihood) for name, model in models.items()})
-    outcome.add_table("comparison", "Models by AICc. The best is reported below.", ranking)
-    return models[ranking.index[0]]
-
-
-def _describe(model: Any, outcome: Any) -> None:
-    masks = [
-        {"cells": len(mask), "spacing": mask.spacing, "buffer": mask.buffer, "area": mask.area} for mask in model.masks
-    ]
-    outcome.record["model"] = {
-        "detection": model.detection,
-        "formulas": model.formulas,
-        "fixed": model.fixed,
-        "masks": masks,
-    }
-    title, _, *about_mask = model.sections()
-    settings = [f"{name} ~ {text}" for name, text in model.formulas.items()] + [
-        f"{name} = {value:g}" for name, value in model.fixed.items()
-    ]
-    outcome.show("; ".join([title, *settings]), *about_mask)

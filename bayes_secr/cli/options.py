@@ -14,6 +14,9 @@ Fixed = Annotated[list[str] | None, Option("--fix", metavar="NAME=VALUE", help="
 Priors = Annotated[
     list[str] | None, Option("--prior", metavar="NAME=DIST", help="Such as 'sigma=Uniform(1, 50)'. May be repeated.")
 ]
+Formulas = Annotated[
+    list[str] | None, Option("--formula", metavar="NAME~TERMS", help="Such as 'sigma~depth'. May be repeated.")
+]
 Per = Annotated[str | None, Option(metavar="AREA", help="The area for densities, such as '10000 km2'.")]
 LengthUnit = Annotated[Literal["m", "km", "nmi"], Option(help="The unit of lengths in the files.")]
 Draws = Annotated[int | None, Option(min=1, help="Posterior draws in each chain.")]

@@ -102,7 +102,9 @@ def _by_arviz(plot: str, idata: Any, var_names: Sequence[str] | None, labels: tu
     for name, ax in zip(names, figure.axes, strict=False):
         ax.set(xlabel=labels[0], ylabel=labels[1] or with_unit(name, units[name]))
         ax.locator_params(axis="x", nbins=5)
-        for number, line in enumerate(line for line in ax.lines if len(line.get_xdata()) > 2):
+        for number, line in enumerate(
+            line for line in ax.lines if len(line.get_xdata()) > 2 and np.any(line.get_ydata())
+        ):
             line.set(linestyle=LINE_STYLES[number % 4], linewidth=1, label=f"chain {number + 1}")
     if 1 < chains <= 6:
         figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False)

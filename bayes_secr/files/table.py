@@ -219,7 +219,7 @@ def interpret(rows: Rows, layout: Layout, header: int | None = None) -> Table:
     if complete:
         # A title can hold the same words as the header, which follows it.
         first = complete[0]
-        while first + 1 in complete:
+        while layout.required and first + 1 in complete:
             first += 1
         return _below_header(rows, first, matches[first])
     usual = {column: place for place, column in enumerate(layout.positional)}

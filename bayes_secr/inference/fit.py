@@ -102,7 +102,7 @@ class Fit(Displayed):
 
     def comparison_key(self) -> dict[str, Any]:
         """What two fits must share for their likelihoods to be comparable."""
-        return {"data": self.model.fingerprint, "likelihoods": self.method}
+        return self.model.comparison_key() | {"likelihoods": self.method}
 
     def note(self, message: str) -> None:
         self.warnings.append(message)

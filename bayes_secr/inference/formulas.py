@@ -88,7 +88,9 @@ class DesignMatrix:
     def __init__(self, formula: Formula, data: pd.DataFrame, reference: Mapping[str, Any] | None = None) -> None:
         self.formula, self._states = formula, {source: {} for source in formula.factors}  # type: ignore[var-annotated]
         self._levels: dict[str, list[str]] = {}
+        self._factors: dict[str, list[Any]] = {}
         self.reference: dict[str, Any] = {}
+        self.ranges: dict[str, tuple[float, float]] = {}
         self.coefficients: list[Coefficient] = []
         self.term_of: list[tuple[str, ...]] = []
         self._kept, self._centre, self._scale = np.zeros(0, dtype=int), np.zeros(0), np.zeros(0)
@@ -98,6 +100,10 @@ class DesignMatrix:
         for name in formula.variables:
             is_number = pd.api.types.is_numeric_dtype(data[name]) and not self._is_factor(name)
             usual = data[name].mean() if is_number else _first_level(data[name])
+            if is_number:
+                self.ranges[name] = (data[name].min(), data[name].max())
+            else:
+                self._factors[name] = [*data[name].drop_duplicates().sort_values(key=_natural_ranks)]
             self.reference[name] = (reference or {}).get(name, usual)
         self._kept = self._independent(names, terms, columns)
         self._centre = self._columns(pd.DataFrame([self.reference]))[2][0, self._kept]
@@ -115,6 +121,9 @@ class DesignMatrix:
         if not self.coefficients or not len(data):
             return np.zeros((len(data), len(self.coefficients)))
         return (self._columns(data)[2][:, self._kept] - self._centre) / self._scale
+
+    def factor_levels(self) -> dict[str, list[Any]]:
+        return dict(sorted(self._factors.items()))
 
     def variables_of(self, column: int) -> set[str]:
         return {name for source in self.term_of[column] for name in self.formula.factors[source].variables}
@@ -169,6 +178,10 @@ class DesignMatrix:
         if empty := [name for name, column in zip(names, columns.T, strict=True) if not column.any()]:
             warn(f"In the formula for {self.formula.parameter}, no data have {', '.join(empty)}, so it is left out.")
         return np.array(kept, dtype=int)
+
+
+def _natural_ranks(values: pd.Series) -> pd.Series:
+    return values.map(str).map(natural_order(set(map(str, values))).index)
 
 
 def _first_level(values: pd.Series) -> Any:

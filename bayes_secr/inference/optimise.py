@@ -38,11 +38,15 @@ class Maximum:
     def undetermined(self) -> Array:
         return np.linalg.norm(self.flat_directions, axis=1) > 0.05
 
+    def standard_errors(self, gradients: Array) -> Array:
+        """By the delta method for a row a quantity, or NaN for one that changes along a flat direction."""
+        is_free = np.linalg.norm(gradients @ self.flat_directions, axis=-1) > 0.05 * np.linalg.norm(gradients, axis=-1)
+        return np.where(
+            is_free, np.nan, np.sqrt(np.maximum(np.sum(gradients @ self.covariance * gradients, axis=-1), 0))
+        )
+
     def standard_error(self, gradient: Array) -> float:
-        """By the delta method, or NaN for a quantity that changes along a flat direction."""
-        if np.linalg.norm(gradient @ self.flat_directions) > 0.05 * np.linalg.norm(gradient):
-            return np.nan
-        return float(np.sqrt(max(gradient @ self.covariance @ gradient, 0.0)))
+        return float(self.standard_errors(gradient))
 
 
 def jacobian(function: Callable[[Array], Array], x: Array, step: float = 1e-4) -> Array:

@@ -28,7 +28,7 @@ class PriorTable(NamedTuple):
     cubics: Array  # by coefficient, interval and power, highest first
 
 
-def _bounded(u: Array, low: float, high: float, scale: float) -> tuple[Array, Array]:
+def bounded(u: Array, low: float, high: float, scale: float) -> tuple[Array, Array]:
     """The natural value, and the log of its derivative by u."""
     if math.isfinite(low) and math.isfinite(high):
         return low + (high - low) * special.expit(u), math.log(high - low) + special.log_expit(u) + special.log_expit(
@@ -43,7 +43,7 @@ def _tabulate(coefficient: Coefficient, prior: Prior) -> tuple[Array, Array]:
     low, high = prior.bounds(coefficient)
 
     def log_prior(u: Array) -> Array:
-        value, log_slope = _bounded(u, low, high, coefficient.scale)
+        value, log_slope = bounded(u, low, high, coefficient.scale)
         with np.errstate(all="ignore"):
             return np.where((value > low) & (value < high), prior.log_density(value) + log_slope, -np.inf)
 

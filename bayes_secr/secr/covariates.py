@@ -61,6 +61,18 @@ class Covariates:
     def detection_names(self) -> list[str]:
         return [*RESPONSES, "h2", *self.occasion_names, *self.detector_names, *self.animal_names]
 
+    def as_given(self) -> dict[str, Any]:
+        """Arguments that make the same session and occasion covariates again."""
+        occasions = [
+            pd.DataFrame({"session": session.name, "occasion": np.arange(session.occasions) + 1, **columns})
+            for session, columns in zip(self.survey.sessions, self._by_occasion, strict=True)
+            if columns
+        ]
+        return {
+            "session_covariates": self._by_session,
+            "occasion_covariates": pd.concat(occasions) if occasions else None,
+        }
+
     def session_values(self, index: int) -> dict[str, Any]:
         given = {name: values[index] for name, values in self._by_session.items()}
         return {"session": self.survey.sessions[index].name, "Session": float(index), **given}

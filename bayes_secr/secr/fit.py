@@ -185,11 +185,11 @@ class SECRFit(Fit):
         return self._table(estimates, "lognormal", 0.95).rename_axis("session")
 
     def comparison_key(self) -> dict[str, Any]:
-        # Recorded classes are part of the data that the likelihood explains.
-        return {"data": self.likelihood.survey.fingerprint, "likelihoods": self.kind, "classes": self.model.classes}
+        return self.model.comparison_key() | {"likelihoods": self.kind}
 
     @cached_property
-    def _full(self) -> "SECRFit":
+    def full(self) -> "SECRFit":
+        """The same fit by the full likelihood."""
         return SECRFit(self.model, self.likelihood, "full", self.unit, start=self.maximum.x)
 
     def _profiled(self) -> list[str]:
@@ -199,8 +199,23 @@ class SECRFit(Fit):
 
     def profile_interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
         if name == "D" and self.kind == "conditional" and name in self._profiled():
-            return self._full.profile_interval(name, level)
+            return self.full.profile_interval(name, level)
         return super().profile_interval(name, level)
+
+    def predict(self, values: Any = None, **options: Any) -> pd.DataFrame:
+        return self.model.predict(self, values, **options)
+
+    def density_surface(self, **options: Any) -> pd.DataFrame:
+        return self.model.density_surface(self, **options)
+
+    def abundance(self, region: Any = None, **options: Any) -> pd.DataFrame:
+        return self.model.abundance(self, region, **options)
+
+    def predictive_check(self, replicates: int = 500, random_seed: Any = None) -> Any:
+        return self.model.predictive_check(self, replicates, random_seed)
+
+    def plot_density(self, ax: Any = None, **options: Any) -> Any:
+        return self.model.plot_density(self, ax, **options)
 
     def plot_detection(self, ax: Any = None, **options: Any) -> Any:
         return self.model.plot_detection(self, ax, **options)

@@ -1,5 +1,6 @@
 """The SECR likelihoods. All of them are simple functions of the kernel's four totals."""
 
+import hashlib
 import math
 import time
 from collections.abc import Sequence
@@ -88,6 +89,13 @@ class Likelihood:
     def is_basic(self) -> bool:
         """Whether every animal has the same detection function and the same prior for its location."""
         return not (self.design.used or self.design.n_classes > 1 or self.density.coefficients)
+
+    @cached_property
+    def signature(self) -> str:
+        """Equal for likelihoods whose coefficients mean the same."""
+        names, design = [item.name for item in self.coefficients], self.design
+        parts = (self.survey.fingerprint, design.function.name, names, sorted(design.fixed.items()), f"{self.area:.9g}")
+        return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
     @cached_property
     def planned(self) -> Planned:

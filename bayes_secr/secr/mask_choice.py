@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -19,10 +21,12 @@ STABLE = 0.001
 _TOO_MUCH_OUTSIDE, _TOO_COARSE = 0.005, 0.01
 
 
-def masks_around(survey: Survey, buffer: float, spacing: float | None, shape: str = "buffer") -> list[Mask]:
+def masks_around(
+    survey: Survey, buffer: float, spacing: float | None, shape: str = "buffer", **regions: Any
+) -> list[Mask]:
     """A mask for each session, shared where the detectors are."""
     layouts = {session.detector_xy.tobytes(): session for session in survey.sessions}
-    masks = {key: Mask.around(session, buffer, spacing, shape) for key, session in layouts.items()}
+    masks = {key: Mask.around(session, buffer, spacing, shape).clip(**regions) for key, session in layouts.items()}
     return [masks[session.detector_xy.tobytes()] for session in survey.sessions]
 
 
@@ -104,11 +108,16 @@ def _shortest_scale(likelihood: Likelihood, x: Array) -> float:
 
 
 def choose_masks(
-    survey: Survey, refit: Callable[[list[Mask], Array | None], SECRFit], scale: float, buffer: float | None
+    survey: Survey,
+    refit: Callable[[list[Mask], Array | None], SECRFit],
+    scale: float,
+    buffer: float | None,
+    **regions: Any,
 ) -> tuple[list[Mask], float]:
     """Masks from pilot fits, and the change in the estimate on wider and finer ones. A given `buffer` is kept."""
+    around: Callable[[float, float], list[Mask]] = partial(masks_around, survey, **regions)
     width = buffer or 5 * scale
-    masks = masks_around(survey, width, max(min(scale / 1.5, width / 3), 2 * affordable_spacing(survey, width)))
+    masks = around(width, max(min(scale / 1.5, width / 3), 2 * affordable_spacing(survey, width)))
     fit, fineness, change = refit(masks, None), 0.5, math.inf
     for _ in range(5):
         x = fit.kernel_part(fit.maximum.x)
@@ -118,11 +127,11 @@ def choose_masks(
         width = _rounded_up(min(width, 60 * scale)) if buffer is None else buffer
         limit = affordable_spacing(survey, width)
         spacing = float(f"{max(min(fine, width / 6), limit):.2g}")
-        masks = masks_around(survey, width, spacing)
+        masks = around(width, spacing)
         fit = refit(masks, x)
         change = _change(
             fit,
-            masks_around(survey, buffer, spacing * 0.7) if buffer else masks_around(survey, 1.3 * width, spacing * 0.7),
+            around(buffer or 1.3 * width, spacing * 0.7),
         )
         if change < STABLE or (fine <= limit and fineness < 0.5) or fit.maximum.undetermined.any():
             break

@@ -1,6 +1,7 @@
 """The SECR model that users build. It holds the specification, and hands the work to other modules."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
@@ -11,17 +12,22 @@ import pandas as pd
 
 from bayes_secr._types import Array, Seed
 from bayes_secr.display import Displayed, Section
-from bayes_secr.errors import FitError, InputError, check_choice, check_positive, warn
+from bayes_secr.errors import FitError, InputError, SurveyWarning, check_choice, check_count, check_positive, warn
 from bayes_secr.files.names import for_each_session
 from bayes_secr.inference.chains import Run, SamplerError
 from bayes_secr.inference.coefficients import Coefficient
 from bayes_secr.inference.priors import make_prior, resolve_priors
+from bayes_secr.inference.specification import GROUP, describe
 from bayes_secr.secr import mask_choice
 from bayes_secr.secr.covariates import Covariates
 from bayes_secr.secr.design import DensityDesign, DetectionDesign
 from bayes_secr.secr.detection import detection_function
 from bayes_secr.secr.fit import SECRFit, obstacle
 from bayes_secr.secr.likelihood import Likelihood
+from bayes_secr.secr.predictive import PredictiveCheck
+from bayes_secr.secr.results import ResultMethods
+from bayes_secr.secr.scenarios import Scenarios
+from bayes_secr.secr.specification import arguments_from, settings_of
 from bayes_secr.secr.starts import first_guess, starting_points
 from bayes_secr.secr.survey import Survey
 from bayes_secr.space.mask import Mask, read_mask
@@ -32,10 +38,8 @@ if TYPE_CHECKING:
 
     from bayes_secr.secr.posterior import BayesianSECR
 
-type Result = SECRFit | xr.DataTree
 
-
-class SECR(Displayed):
+class SECR(ResultMethods, Displayed):
     """Spatially explicit capture-recapture.
 
     Parameters
@@ -56,6 +60,8 @@ class SECR(Displayed):
     per : str, optional
         The area by which density is reported, such as ``"10000 km2"``.
     session_covariates, occasion_covariates : dict of lists, path or DataFrame, optional
+    habitat, exclude : region, optional
+        Polygons, in any form that `read_region` takes, inside and outside which the mask's cells must lie.
 
     Examples
     --------
@@ -77,6 +83,8 @@ class SECR(Displayed):
         *,
         session_covariates: Any = None,
         occasion_covariates: Any = None,
+        habitat: Any = None,
+        exclude: Any = None,
     ) -> None:
         if not isinstance(survey, Survey):
             raise InputError(f"SECR needs a survey from `read_survey`, not {type(survey).__name__}.")
@@ -89,7 +97,9 @@ class SECR(Displayed):
         self._buffer = float(mask) if isinstance(mask, Real) else None
         if self._buffer is not None:
             check_positive("buffer", self._buffer)
-        self._given_masks = None if mask is None or self._buffer else _masks_by_session(mask, survey)
+        self.habitat, self.exclude = (None if region is None else _read_region(region) for region in (habitat, exclude))
+        self._regions: dict[str, Any] = {"habitat": self.habitat, "exclude": self.exclude}
+        self._given_masks = None if mask is None or self._buffer else _masks_by_session(mask, survey, self._regions)
         self.mask_stability: float | None = None  # for a chosen mask, how far a wider and finer one moves the estimate
         self._fits: dict[str, SECRFit] = {}
         self.priors = {name: make_prior(prior, name) for name, prior in (priors or {}).items()}
@@ -97,7 +107,7 @@ class SECR(Displayed):
 
     def _check_priors_and_masks(self) -> None:
         coefficients = [*self.design.coefficients, *self.design.class_coefficients]
-        if self._given_masks or any(name.startswith("D.") for name in self.priors):
+        if self._given_masks or "D" in self.formulas or any(name.startswith("D.") for name in self.priors):
             coefficients = self.likelihood.coefficients
         for name in self.priors:
             if name in self.fixed:
@@ -130,7 +140,7 @@ class SECR(Displayed):
             likelihood = Likelihood(self.design, DensityDesign(self.design.covariates, masks, None), masks)
             return SECRFit(self, likelihood, "conditional", self.unit, start=start)
 
-        masks, self.mask_stability = mask_choice.choose_masks(self.survey, refit, scale, self._buffer)
+        masks, self.mask_stability = mask_choice.choose_masks(self.survey, refit, scale, self._buffer, **self._regions)
         return masks
 
     def _masks_from_prior(self, scale: float) -> list[Mask]:
@@ -143,7 +153,7 @@ class SECR(Displayed):
             small, large = np.exp(np.quantile(draw_from_priors(table, 2000, np.random.default_rng(0)), [0.1, 0.95]))
         buffer = self._buffer or float(self.design.function.reach(first_guess(self.design) | {"sigma": large}, 1e-4))
         spacing = max(min(small / 2, buffer / 6), 2 * mask_choice.affordable_spacing(self.survey, buffer))
-        return mask_choice.masks_around(self.survey, buffer, spacing)
+        return mask_choice.masks_around(self.survey, buffer, spacing, **self._regions)
 
     @property
     def mask(self) -> Mask:
@@ -151,7 +161,7 @@ class SECR(Displayed):
         return self.masks[0]
 
     @cached_property
-    def likelihood(self) -> Likelihood:
+    def likelihood(self) -> Likelihood:  # type: ignore[override]
         return Likelihood(
             self.design, DensityDesign(self.design.covariates, self.masks, self.formulas.get("D")), self.masks
         )
@@ -255,7 +265,7 @@ class SECR(Displayed):
         messages += self._mask_warnings(np.median(self.coefficient_draws(idata, 400), axis=0), self._pilot)
         for message in messages:
             warn(message)
-        attributes = idata["posterior"].attrs
+        idata[GROUP], attributes = describe(self), idata["posterior"].attrs
         attributes["warnings"] = "\n".join([*attributes["warnings"].splitlines(), *messages])
         return idata
 
@@ -285,38 +295,43 @@ class SECR(Displayed):
         result["posterior"] = posterior.assign(drawn.assign_coords(chain=posterior["chain"], draw=posterior["draw"]))
         return result
 
-    def coefficient_draws(self, result: Result, count: int) -> Array:
-        """Up to `count` link-scale draws, other than of abundance, from a posterior or a fit's normal approximation."""
-        if isinstance(result, SECRFit):
-            return result.kernel_part(result.draws(count, np.random.default_rng(0)))
-        from bayes_secr.inference.chains import link_draws, thinned
+    def prior_predictive_check(
+        self, replicates: int = 500, random_seed: Seed = None, augment: int | str | None = "auto"
+    ) -> PredictiveCheck:
+        """Compare the survey with ones simulated from the priors, to see whether those allow it."""
+        from bayes_secr.inference.prior_table import draw_from_priors
 
-        return thinned(link_draws(result, self.likelihood.coefficients), count)
+        bayes, rng = self.bayesian(augment), np.random.default_rng(random_seed)
+        if bayes.form == "conditional" or not all(prior.is_proper for prior in bayes.priors.values()):
+            raise InputError(
+                "Simulating from the priors needs proper ones, for density too, and no covariates of animals."
+            )
+        x = draw_from_priors(bayes.target().table, check_count("replicates", replicates), rng)
+        scale = bayes.size / self.likelihood.area if bayes.size else 1 / self.unit.size
+        scenarios = Scenarios(bayes.kernel_part(x), bayes.coefficients[0].natural(x[:, 0]) * scale)
+        return self._check("Prior predictive", scenarios, replicates, rng)
 
-    def coefficient_estimate(self, result: Result) -> Array:
-        if isinstance(result, SECRFit):
-            return result.kernel_part(result.maximum.x)
-        return np.median(self.coefficient_draws(result, 4000), axis=0)
+    def comparison_key(self) -> dict[str, Any]:
+        # Recorded classes are part of the data that the likelihood explains.
+        return {"data": self.survey.fingerprint, "recorded classes": self.classes}
 
-    def plot_detection(self, result: Result, ax: Any = None, *, label: str | None = None, level: float = 0.95) -> Any:
-        """The detection function with its band. Further calls on the same axes get other line styles."""
-        from bayes_secr.secr.plots import plot_detection
+    def posterior_target(self, idata: "xr.DataTree") -> tuple[Any, float]:
+        """The density that `idata` was drawn from; and the bound of density's prior if that is the uniform default."""
+        attributes = idata["posterior"].attrs
+        if "psi nears 1" in attributes["warnings"]:
+            raise InputError("A Bayes factor needs an M that does not cut off the posterior.")
+        bayes = self.bayesian(int(attributes["augment"]) or None)
+        return bayes.target(), (bayes.size + 1) / self.likelihood.area * (bayes.size > 0 and "psi" not in self.priors)
 
-        return plot_detection(self, result, ax, label, level)
+    def specification(self) -> dict[str, Any]:
+        return settings_of(self)
 
-    def plot_contours(self, result: Result, ax: Any = None, *, session: str | None = None) -> Any:
-        """Contours of p.(x), the chance of at least one detection, around the detectors."""
-        from bayes_secr.secr.plots import plot_contours
-
-        return plot_contours(self, result, ax, session)
-
-    def plot_locations(
-        self, result: Result, ax: Any = None, *, animals: Sequence[str] | None = None, session: str | None = None
-    ) -> Any:
-        """Where the detected animals were: all of them as one surface, or the named ones as contours."""
-        from bayes_secr.secr.plots import plot_locations
-
-        return plot_locations(self, result, ax, animals, session)
+    @classmethod
+    def from_specification(cls, settings: dict[str, Any]) -> "SECR":
+        with warnings.catch_warnings(
+            action="ignore", category=SurveyWarning
+        ):  # They were given when it was first made.
+            return cls(**arguments_from(settings))
 
     def sections(self) -> list[Section]:
         from bayes_secr.secr.posterior import default_priors
@@ -346,8 +361,14 @@ class SECR(Displayed):
         ]
 
 
-def _masks_by_session(mask: Any, survey: Survey) -> list[Mask]:
+def _read_region(source: Any) -> Any:
+    from bayes_secr.space.regions import read_region
+
+    return read_region(source)
+
+
+def _masks_by_session(mask: Any, survey: Survey, regions: dict[str, Any]) -> list[Mask]:
     given = for_each_session(mask, [session.name for session in survey.sessions], "masks").values()
     read = {id(item): item for item in given}
-    read = {key: item if isinstance(item, Mask) else read_mask(item) for key, item in read.items()}
+    read = {key: (item if isinstance(item, Mask) else read_mask(item)).clip(**regions) for key, item in read.items()}
     return [read[id(item)] for item in given]

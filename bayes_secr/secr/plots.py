@@ -127,6 +127,12 @@ def plot_locations(model: Any, result: Any, ax: Any, animals: Sequence[str] | No
     return finish_map(ax, model.survey, session, "95% regions for locations, and their detections")
 
 
+def plot_density(model: Any, values: Any, ax: Any, name: str | None) -> Any:
+    index, ax, is_cv = session_index(model.survey, name), axes_for(ax, MAP_SIZE), values.name == "cv"
+    draw_surface(ax, model.masks[index], values.to_numpy(), "CV" if is_cv else f"Animals per {model.unit.label}")
+    return finish_map(ax, model.survey, model.survey.sessions[index], "Uncertainty of density" if is_cv else "Density")
+
+
 def _enclosing(chances: Array, level: float) -> float:
     """The height whose contour holds `level` of the probability."""
     ordered = np.sort(chances)[::-1]

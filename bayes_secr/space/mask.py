@@ -89,6 +89,35 @@ class Mask:
         sizes = ((x[1] - x[0]) / counts[0], (y[1] - y[0]) / counts[1])
         return cls(np.array([x[0], y[0]]) + (_grid(*counts) + 0.5) * sizes, sizes)
 
+    @classmethod
+    def within(cls, region: Any, spacing: float) -> "Mask":
+        """The cells whose centres lie in a region, given in any form that `read_region` takes."""
+        from bayes_secr.space.regions import read_region
+
+        west, south, east, north = (region := read_region(region)).bounds
+        return cls.rectangle((west, east), (south, north), spacing).clip(region)
+
+    def clip(self, habitat: Any = None, exclude: Any = None) -> "Mask":
+        """Keep the cells whose centres lie in `habitat` and not in `exclude`, which are regions."""
+        if habitat is None and exclude is None:
+            return self
+        from bayes_secr.space.regions import contains, read_region
+
+        keep = np.full(len(self), True) if habitat is None else contains(read_region(habitat), self.xy)
+        if exclude is not None:
+            keep &= ~contains(read_region(exclude), self.xy)
+        if not keep.any():
+            raise InputError("No cell of the mask is habitat. Check that the polygons use the detectors' coordinates.")
+        return replace(self.select(keep), is_clipped=True)
+
+    def with_covariates(self, **covariates: Any) -> "Mask":
+        """Add covariates: each a value for every cell, or a function of the arrays x and y."""
+        columns = {name: values(*self.xy.T) if callable(values) else values for name, values in covariates.items()}
+        if wrong := [name for name, values in columns.items() if np.shape(values) != (len(self),)]:
+            raise InputError(f"The covariate {wrong[0]} needs a value for each of the {len(self):,} cells.")
+        added = {name: np.asarray(values) for name, values in columns.items()}
+        return replace(self, covariates=self.covariates.reindex(range(len(self))).assign(**added))
+
     def select(self, keep: Array) -> "Mask":
         covariates = self.covariates[keep].reset_index(drop=True) if self.covariates.shape[1] else self.covariates
         return replace(self, xy=self.xy[keep], covariates=covariates)

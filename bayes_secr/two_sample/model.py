@@ -18,6 +18,8 @@ from bayes_secr.inference.chains import Run, SamplerError, make_dataset, make_tr
 from bayes_secr.inference.coefficients import Coefficient
 from bayes_secr.inference.fit import Fit, estimate_table
 from bayes_secr.inference.priors import make_prior
+from bayes_secr.inference.specification import GROUP, describe
+from bayes_secr.inference.target import Target
 from bayes_secr.two_sample.classical import chapman, closed_forms, fit_counts
 from bayes_secr.two_sample.exact import ExactPosterior
 from bayes_secr.two_sample.likelihood import Counts
@@ -78,6 +80,22 @@ class TwoSample(Displayed):
     @property
     def fingerprint(self) -> str:
         return repr(self.counts)
+
+    def comparison_key(self) -> dict[str, Any]:
+        return {"data": self.fingerprint}
+
+    def specification(self) -> dict[str, Any]:
+        return vars(self.counts) | {"pi_prior": self.pi_prior, "n_max": self.n_max}
+
+    @classmethod
+    def from_specification(cls, settings: dict[str, Any]) -> "TwoSample":
+        return cls(**settings)
+
+    def posterior_target(self, idata: "xr.DataTree | None" = None) -> tuple[Target, float]:
+        """The density of pi, with N summed out. The 0 says that N's prior is to be taken as it is."""
+        marginal, prior = Marginal(self.counts, self.n_max), make_prior(f"Beta{self.pi_prior}", "pi")
+        start = special.logit([(self.counts.captures + 0.5) / (2 * self._exact.quantile(0.5) + 1)])
+        return Target([Coefficient("pi", "logit")], {"pi": prior}, lambda: marginal, start), 0.0
 
     def loglik(self, size: Any, pi: Any) -> Any:
         """The log probability of the three counts, for numbers or arrays of N and pi."""
@@ -183,15 +201,10 @@ class TwoSample(Displayed):
 
     def _by_nuts(self, run: Run, target_accept: float) -> "xr.DataTree":
         from bayes_secr.inference.nuts import run_nuts
-        from bayes_secr.inference.target import Target
 
-        marginal, prior = Marginal(self.counts, self.n_max), make_prior(f"Beta{self.pi_prior}", "pi")
-        start = special.logit([(self.counts.captures + 0.5) / (2 * self._exact.quantile(0.5) + 1)])
-        x, statistics = run_nuts(
-            Target([Coefficient("pi", "logit")], {"pi": prior}, lambda: marginal, start), run, target_accept
-        )
+        x, statistics = run_nuts(self.posterior_target()[0], run, target_accept)
         pi = special.expit(x[..., 0])
-        return self._tree(marginal.draw_size(pi, run.rng(-1)), pi, statistics, run, "nuts")
+        return self._tree(Marginal(self.counts, self.n_max).draw_size(pi, run.rng(-1)), pi, statistics, run, "nuts")
 
     def _by_gibbs(self, run: Run, jump: int | None, target: float, initial: Sequence[int] | None) -> "xr.DataTree":
         from bayes_secr.two_sample.gibbs import run_gibbs
@@ -221,6 +234,7 @@ class TwoSample(Displayed):
         groups = {
             "posterior": make_dataset({"N": size, "pi": pi}),
             "sample_stats": make_dataset(statistics),
+            GROUP: describe(self),
             "observed_data": xr.Dataset(vars(self.counts)),
         }
         return make_tree(

@@ -131,3 +131,43 @@ def test_model_scripts_run(script, capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", [str(script)])
     runpy.run_path(str(script), run_name="__main__")
     assert "estimate" in capsys.readouterr().out
+
+
+def test_formulas_choice_regions_and_checks(command, files, write, tmp_path):
+    region = write("region.csv", "x,y\n0,0\n120,0\n120,120\n0,120\n")
+    arguments = [
+        "--buffer",
+        110,
+        "--spacing",
+        14,
+        "--formula",
+        "D~x",
+        "--model",
+        "null",
+        "--model",
+        "g0~b",
+        "--draws",
+        150,
+    ]
+    arguments += [
+        "--predict",
+        write("at.csv", "x\n0\n120\n"),
+        "--region",
+        region,
+        "--check",
+        "--chains",
+        2,
+        "--seed",
+        1,
+    ]
+    assert command("fit", *files, *arguments, "--out", tmp_path / "out")[0] == 0
+    record = json.loads((tmp_path / "out" / "results.json").read_text())
+    assert set(record["comparison"]) == set(record["bayes_comparison"]) == {"null", "g0~b"}
+    assert {"ml_abundance", "bayes_check", "average"} <= set(record)
+    assert "D[x=120]" in record["ml_predictions"]
+    assert (tmp_path / "out" / "density_cv.png").exists()
+
+
+def test_a_formula_cannot_run_code(command, files, tmp_path):
+    code, _, errors = command("fit", *files, "--formula", f"g0~I(open('{tmp_path / 'made'}', 'w').close())")
+    assert (code, "cannot run code" in errors, (tmp_path / "made").exists()) == (2, True, False)

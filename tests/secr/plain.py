@@ -56,15 +56,15 @@ def loglik(survey, mask, detection, parameters, density=None, pmix=None, classes
     """The full log-likelihood at `density` (a function of the session, or a number), or else the conditional one."""
     total, shares = 0.0, [1.0] if pmix is None else [1 - pmix, pmix]
     for number, session in enumerate(survey.sessions):
-        weight = mask.cell_area * (density(number) if callable(density) else density or 1.0)
+        mass = mask.cell_area * (density(number) if callable(density) else density or 1.0)
 
-        def integral(animal, allowed=(0, 1), seen=False, number=number, weight=weight, **known):
+        def integral(animal, allowed=(0, 1), seen=False, number=number, mass=mass, **known):
             parts = [
                 history_probability(survey, number, mask, detection, parameters, animal, h2=c, **known)
                 for c in range(len(shares))
             ]
             return sum(
-                s * np.sum(weight * (1 - p if seen else p))
+                s * np.sum(mass * (1 - p if seen else p))
                 for c, (s, p) in enumerate(zip(shares, parts, strict=True))
                 if c in allowed
             )

@@ -1,0 +1,36 @@
+"""A SECR model's data and settings as plain values, and back."""
+
+from typing import Any
+
+from bayes_secr.inference.specification import prior_settings, restore_priors
+from bayes_secr.secr.survey import Detectors, Session, Survey
+from bayes_secr.space.mask import Mask
+
+
+def settings_of(model: Any) -> dict[str, Any]:
+    regions = {name: region.wkb_hex for name in ("habitat", "exclude") if (region := getattr(model, name)) is not None}
+    options = {name: getattr(model, name) for name in ("detection", "formulas", "fixed", "classes", "per")}
+    return {
+        "survey": model.survey,
+        "masks": model.masks,
+        "priors": prior_settings(model.priors),
+        "regions": regions,
+        "options": options | model.design.covariates.as_given(),
+    }
+
+
+def arguments_from(settings: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `SECR`."""
+    survey = settings["survey"]
+    sessions = tuple(Session(**item | {"detectors": Detectors(**item["detectors"])}) for item in survey["sessions"])
+    masks = {id(item["xy"]): Mask(**item | {"cell_size": tuple(item["cell_size"])}) for item in settings["masks"]}
+    arguments = {
+        "survey": Survey(**survey | {"sessions": sessions}),
+        "mask": [masks[id(item["xy"])] for item in settings["masks"]],
+        "priors": restore_priors(settings["priors"]),
+    }
+    if settings["regions"]:
+        import shapely
+
+        arguments |= {name: shapely.from_wkb(text) for name, text in settings["regions"].items()}
+    return arguments | settings["options"]
