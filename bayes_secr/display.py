@@ -22,9 +22,9 @@ def format_value(value: Any) -> str:
 
 def _formatted(table: pd.DataFrame) -> pd.DataFrame:
     """Text in place of numbers, with a column for the units in the table's `attrs`."""
-    shown = table.astype(object).map(format_value).rename_axis(index=[None] * table.index.nlevels, columns=None)
-    if table.index.nlevels == 1:
-        shown.columns.name = table.index.name
+    shown = table.astype(object).map(format_value)
+    if table.index.nlevels == 1:  # Its name then shares the header's line.
+        shown = shown.rename_axis(index=None, columns=table.index.name)
     if any((units := table.attrs.get("units", {})).values()):
         shown["unit"] = [units.get(name, "") for name in table.index]
     return shown

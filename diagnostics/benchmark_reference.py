@@ -12,10 +12,13 @@ from timing import SHARED, best_of, print_machine, report
 import bayes_secr as bs
 
 
-def fit_case(case):
+def case_model(case):
     files = {key: SHARED / case["survey"][key] for key in ("captures", "detectors")}
-    model = bs.SECR(bs.read_survey(**case["survey"] | files), bs.read_mask(SHARED / case["mask"]), **case["model"])
-    return model.fit(**case["fit"]).summary()
+    return bs.SECR(bs.read_survey(**case["survey"] | files), bs.read_mask(SHARED / case["mask"]), **case["model"])
+
+
+def fit_case(case):
+    return case_model(case).fit(**case["fit"]).summary()
 
 
 def main():

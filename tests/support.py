@@ -13,6 +13,7 @@ import bayes_secr as bs
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("BAYES_SECR_SHARED", ROOT.parent / "shared"))
 needs_shared = pytest.mark.skipif(not (SHARED / "data").exists(), reason=f"the reference data are not in {SHARED}")
+CURVES = ["halfnormal", "hazard_rate", "exponential", "hazard_halfnormal", "hazard_exponential"]
 QUIET = {"random_seed": 1, "progressbar": False}
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import SHARED, needs_shared
 
-PARTS = {"core", "teaching", "covariates"}
+PARTS = {"core", "teaching", "covariates", "acoustic"}
 CASES = [
     case
     for file in sorted((SHARED / "reference").glob("*.json"))

@@ -35,7 +35,8 @@ def fit(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="halfnormal (the default), hazard_rate, exponential, hazard_halfnormal or hazard_exponential. "
+            help="halfnormal (the default), hazard_rate, exponential, hazard_halfnormal, hazard_exponential, "
+            "signal, signal_log or signal_spherical. "
             "Repeat it to compare them by AICc, and report the best.",
         ),
     ] = None,
@@ -56,6 +57,26 @@ def fit(
     region: Annotated[Path | None, Option(help="Report the number of animals in these polygons.")] = None,
     check: Annotated[bool, Option("--check", help="Compare the survey with ones simulated from the result.")] = False,
     prior_check: Annotated[bool, Option("--prior-check", help="Likewise from the priors.")] = False,
+    cutoff: Annotated[float | None, Option(help="The least received level that counts as a detection.")] = None,
+    use: Annotated[str | None, Option(metavar="A,B", help="Any of toa, bearing and distance.")] = None,
+    sound_speed: Annotated[float | None, Option(help="In the unit of length a second.")] = None,
+    min_detections: Annotated[int, Option(min=1, help="Drop calls with fewer detections, and allow for that.")] = 1,
+    bearing_unit: Annotated[Literal["degrees", "radians"], Option(help="The unit of bearings.")] = "degrees",
+    wild_bearings: Annotated[bool, Option("--wild-bearings", help="Allow for a share of random bearings.")] = False,
+    varying: Annotated[Literal["source", "sigma"] | None, Option(help="What varies from call to call.")] = None,
+    nodes: Annotated[int, Option(help="Quadrature nodes for --varying.")] = 15,
+    source_depth: Annotated[str | None, Option(metavar="D[,D...]", help="A depth, or a sample of depths.")] = None,
+    detector_depth: Annotated[str | None, Option(metavar="D|NAME", help="A depth, or a detector covariate.")] = None,
+    islands: Annotated[Path | None, Option(help="Polygons that hold no animals and block sound.")] = None,
+    duration: Annotated[
+        str | None, Option(metavar="T[,T...]", help="Of all sessions or each: hours, or like '25 s'.")
+    ] = None,
+    call_rate: Annotated[
+        str | None, Option(metavar="R[,R...]", help="Calls an hour: an estimate, or a sample.")
+    ] = None,
+    call_rate_se: Annotated[float | None, Option(help="The standard error of that estimate.")] = None,
+    replicates: Annotated[int, Option(min=0, help="Simulations for an interval that allows for repeated calls.")] = 0,
+    sensitivity: Annotated[bool, Option("--sensitivity", help="Show what wrong associations would do to D.")] = False,
     fix: common.Fixed = None,
     per: common.Per = None,
     method: common.Method = "both",
@@ -91,6 +112,26 @@ def fit(
     }
     options |= {"classes": classes, "habitat": habitat, "exclude": exclude}
     options |= {"session_covariates": session_covariates, "occasion_covariates": occasion_covariates}
+    options |= {
+        "cutoff": cutoff,
+        "use": common.names(use) or (),
+        "sound_speed": sound_speed,
+        "min_detections": min_detections,
+    }
+    options |= {
+        "wild_bearings": wild_bearings,
+        "varying": varying,
+        "nodes": nodes,
+        "islands": islands,
+        "duration": common.names(duration),
+    }
+    options |= {
+        "source_depth": common.number_list("--source-depth", source_depth),
+        "detector_depth": common.number_or_name(detector_depth),
+    }
+    rates = common.number_list("--call-rate", call_rate)
+    if (rates and not duration) or (not rates and (replicates or call_rate_se is not None)):
+        raise InputError("--call-rate needs --duration, and --call-rate-se and --replicates need --call-rate.")
     words = {"auto": "auto", "none": None}
     sampling: dict[str, Any] = {
         "draws": draws or {"nuts": 1000, "gibbs": 20_000}[sampler],
@@ -103,7 +144,9 @@ def fit(
         form = {"encoding": encoding, "decimal": decimal}
         columns = common.names(covariates), common.names(detector_covariates)
         counts: Any = common.number_list("--occasions", occasions)
-        survey = bs.read_survey(captures, detectors or None, detector, length_unit, *columns, counts, **form)
+        survey = bs.read_survey(
+            captures, detectors or None, detector, length_unit, *columns, counts, bearing_unit=bearing_unit, **form
+        )
         masks, area = _masks(survey, mask, buffer, spacing, mask_shape, form), region and bs.read_region(region)
         candidates = {
             name: bs.SECR(survey, masks, function, formulas, **options)
@@ -112,6 +155,7 @@ def fit(
         analysis = Analysis(outcome, candidates, likelihood, level, seed)
         analysis.estimate(method, variance, interval, sampling)
         analysis.interpret(predict, abundance or bool(region), area)
+        analysis.interpret_calls(rates, call_rate_se, replicates, sensitivity)
         analysis.check(check, prior_check, sampling["augment"])
 
 

@@ -62,3 +62,10 @@ def names(text: str | None) -> list[str] | None:
 
 def number_list(option: str, text: str | None) -> list[float] | None:
     return None if text is None else [number(option, part) for part in names(text) or ()]
+
+
+def number_or_name(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text

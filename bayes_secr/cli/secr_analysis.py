@@ -6,6 +6,8 @@ import bayes_secr as bs
 from bayes_secr.cli.outcome import Outcome
 from bayes_secr.errors import FitError, warn
 
+_LABELS = {"ml": "maximum likelihood", "bayes": "posterior"}
+
 
 class Analysis:
     def __init__(
@@ -80,18 +82,18 @@ class Analysis:
         self.outcome.show("; ".join([title, *settings]), *about_mask)
 
     def interpret(self, values: Any, counts: bool, region: Any) -> None:
-        model, outcome, labels = self.model, self.outcome, {"ml": "maximum likelihood", "bayes": "posterior"}
+        model, outcome = self.model, self.outcome
         for key, result in self.results.items():
             if values or model.formulas or model.classes:
                 outcome.add_table(
                     f"{key}_predictions",
-                    f"Predictions ({labels[key]})",
+                    f"Predictions ({_LABELS[key]})",
                     model.predict(result, values, level=self.level),
                 )
             if counts:
                 table = model.abundance(result, region, level=self.level, random_seed=self.seed or 0)
                 outcome.add_table(
-                    f"{key}_abundance", f"Animals in the {'region' if region else 'mask'} ({labels[key]})", table
+                    f"{key}_abundance", f"Animals in the {'region' if region else 'mask'} ({_LABELS[key]})", table
                 )
         last = list(self.results.values())[-1]
         outcome.figures["detection_function"] = lambda: model.plot_detection(last, level=self.level)
@@ -101,6 +103,26 @@ class Analysis:
             outcome.tables["density_surface"] = model.density_surface(last, level=self.level).set_index(["x", "y"])
             outcome.figures["density"] = lambda: model.plot_density(last)
             outcome.figures["density_cv"] = lambda: model.plot_density(last, show="cv")
+
+    def interpret_calls(self, rates: list[float] | None, se: float | None, replicates: int, sensitivity: bool) -> None:
+        model, outcome = self.model, self.outcome
+        if model.design.is_acoustic:
+            outcome.tables["locations"] = model.locations(list(self.results.values())[-1])
+        for key, result in self.results.items() if rates else ():
+            table = model.animal_density(
+                result, rates, se, replicates=replicates, level=self.level, random_seed=self.seed or 0
+            )
+            basis = "by simulation" if replicates else "that take calls to be independent"
+            outcome.add_table(
+                f"{key}_animal_density", f"Calls and animals ({_LABELS[key]}), with errors {basis}", table
+            )
+        if sensitivity:
+            table = model.association_sensitivity(
+                self.results.get("ml") or model.fit(self.likelihood), random_seed=self.seed
+            )
+            outcome.add_table(
+                "association_sensitivity", "Relative change in D, by the share of calls split and merged", table
+            )
 
     def check(self, results: bool, priors: bool, augment: Any) -> None:
         checks = {

@@ -12,7 +12,7 @@ from bayes_secr.inference.coefficients import Objective
 
 # Curvature below this means a standard error above 20 on the link scale: the data do not bound that direction.
 FLAT = 1 / 20**2
-_SEARCH_RANGE = 30.0
+_SEARCH_RANGE = 60.0
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ def _densities(
     missed = np.zeros(kernel.work.integrand.shape[1])
     for unit, weight in zip(units, weights, strict=True):
         missed += weight * class_shares(planned, planned.rows_of(unit), x) @ kernel.by_cell(planned.rows_of(unit))
-    relative = likelihood.density.relative(session, mask, x[likelihood.density_part]) * mask.cell_area
+    relative = likelihood.density.relative(session, mask, x[likelihood.density_part]) * likelihood.cell_weights[session]
     return weights.sum(), weights.sum() * relative, planned.tilings[session].restore(missed) * relative
 
 
@@ -100,6 +100,7 @@ def _count(model: Any, draws: Scenarios, session: int, cover: _Cover, rng: np.ra
                 0.0
                 if cover.beyond is None
                 else factor
+                * model.design.hours[session]
                 * cover.beyond_area
                 * likelihood.density.relative(session, cover.beyond, x[likelihood.density_part]).mean()
             )

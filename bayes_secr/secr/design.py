@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,7 @@ from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, suggestion
 from bayes_secr.inference.coefficients import Coefficient
 from bayes_secr.inference.formulas import DesignMatrix, Formula
+from bayes_secr.secr.acoustics import Acoustics
 from bayes_secr.secr.covariates import RESPONSES, Covariates
 from bayes_secr.secr.detection import DetectionFunction
 from bayes_secr.space.mask import Mask
@@ -33,8 +35,19 @@ class DetectionDesign:
         formulas: Mapping[str, str],
         fixed: Mapping[str, float],
         classes: str | None,
+        acoustics: Acoustics,
     ) -> None:
-        self.covariates, self.survey, self.function = covariates, covariates.survey, function
+        self.covariates, self.survey, self.function = (
+            covariates,
+            covariates.survey,
+            replace(function, cutoff=acoustics.cutoff or 0.0),
+        )
+        self.acoustics, self.is_acoustic, self.hours = (
+            acoustics,
+            acoustics.is_active(function),
+            acoustics.hours(self.survey),
+        )
+        self.extras = [item for item in acoustics.parameters() if item]
         self.parameters = function.coefficients(self.survey.length_unit)
         names = covariates.detection_names
         self.formulas = {
@@ -62,6 +75,7 @@ class DetectionDesign:
             self.matrices["pmix"] = DesignMatrix(formula, self.sessions, _AT_ZERO)
         self.fixed = self._checked_fixed(fixed, formulas)
         self.coefficients = [item for parameter in self.parameters for item in self._coefficients_of(parameter)]
+        self.extra_coefficients = [item for item in self.extras if item.name not in self.fixed]
         self.class_coefficients = self._coefficients_of(PMIX) if self.n_classes == 2 else []
         self.parameter_of = np.array(
             [index for index, item in enumerate(self.parameters) for _ in self._coefficients_of(item)], dtype=np.int64
@@ -73,13 +87,16 @@ class DetectionDesign:
 
     def _checked_fixed(self, fixed: Mapping[str, float], formulas: Mapping[str, str]) -> dict[str, float]:
         known = {item.name: item for item in [*self.parameters, PMIX] if item.name in self.matrices}
+        known |= {item.name: item for item in self.extras}
+        if constant := [item.name for item in self.extras if item.name in formulas]:
+            raise InputError(f"{constant[0]} takes no formula. Fit sessions apart if it differs between them.")
         for name in [*fixed, *formulas]:
             check_choice(f"parameter of the {self.function.label} model", name, ["D", *known])
-        for name in set(fixed) & set(known):
+        for name in set(fixed) & set(self.matrices):
             if self.matrices[name].coefficients:
                 raise InputError(f"{name} is fixed, so it cannot also have a formula.")
-        if fixed.get("pmix") == 1:
-            raise InputError("pmix must be below 1.")
+        if 1 in (fixed.get("pmix"), fixed.get("p_wild")):
+            raise InputError("A share, pmix or p_wild, must be below 1.")
         return {name: known[name].checked(value) for name, value in fixed.items() if name in known}
 
     def _coefficients_of(self, parameter: Coefficient) -> list[Coefficient]:
@@ -125,6 +142,12 @@ class DetectionDesign:
             own = np.flatnonzero(self.parameter_of == index)
             values[item.name] = item.natural(x[..., own] @ columns[:, own].T + self.offsets[index])
         return values
+
+    def extra_values(self, x: Array) -> dict[str, float]:
+        """sd_toa and the like, from all the kernel's coefficients."""
+        end = len(x) - len(self.class_coefficients)
+        free = zip(self.extra_coefficients, x[end - len(self.extra_coefficients) : end], strict=True)
+        return self.fixed | {item.name: float(item.natural(value)) for item, value in free}
 
     def values_at(self, keys: Array, x: Array) -> dict[str, Array]:
         """The parameters of each curve."""

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bayes_secr.errors import check_choice
-from bayes_secr.inference.coefficients import Coefficient
-from bayes_secr.secr.kernel.curves import EXPONENTIAL, HALFNORMAL, HAZARD_RATE
+from bayes_secr.inference.coefficients import Coefficient, Link
+from bayes_secr.secr.kernel.curves import EXPONENTIAL, HALFNORMAL, HAZARD_RATE, SIGNAL
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,23 @@ class DetectionFunction:
     label: str
     shape: int
     parameters: tuple[str, ...]
+    cutoff: float = 0.0
+
+    @property
+    def is_signal(self) -> bool:
+        """Whether a call is heard when its received level reaches the cutoff."""
+        return self.shape == SIGNAL
+
+    def losses(self, distance: Any) -> tuple[Any, Any]:
+        """What multiplies `loss` at each distance, and the rest of the fall in level."""
+        beyond_one = np.maximum(distance, 1.0)
+        if self.name == "signal_spherical":
+            return beyond_one - 1, 20 * np.log10(beyond_one)
+        return (np.log10(beyond_one) if self.name == "signal_log" else distance), 0 * beyond_one
+
+    def mean_level(self, distance: Any, values: Any) -> Any:
+        path, spreading = self.losses(distance)
+        return values["source"] - values["loss"] * path - spreading
 
     @property
     def is_hazard(self) -> bool:
@@ -23,11 +41,15 @@ class DetectionFunction:
         return self.parameters[0] == "lambda0"
 
     def coefficients(self, length_unit: str) -> list[Coefficient]:
-        units = {"sigma": length_unit}
-        return [Coefficient(name, "logit" if name == "g0" else "log", units.get(name, "")) for name in self.parameters]
+        per_distance = "dB a decade" if self.name == "signal_log" else f"dB per {length_unit}"
+        units = {"sigma": length_unit, "source": "dB", "loss": per_distance, "sd_signal": "dB"}
+        links: dict[str, Link] = {"g0": "logit", "source": "identity"}
+        return [Coefficient(name, links.get(name, "log"), units.get(name, "")) for name in self.parameters]
 
     def hazard(self, distance: Any, values: Any, xp: Any = np) -> Any:
         """The hazard for one unit of effort. `values` holds the parameters by name, and `xp` is NumPy or PyTensor."""
+        if self.is_signal:
+            return -special.log_ndtr((self.cutoff - self.mean_level(distance, values)) / values["sd_signal"])
         ratio = distance / values["sigma"]
         if self.shape == HAZARD_RATE:
             fall_off = -xp.expm1(-xp.exp(xp.minimum(-values["z"] * xp.log(xp.maximum(ratio, 1e-100)), 6.0)))
@@ -41,6 +63,12 @@ class DetectionFunction:
 
     def reach(self, values: Any, fraction: float) -> Any:
         """The distance at which the curve has fallen to `fraction` of its peak."""
+        if self.is_signal:  # by bisection on the log of the distance
+            target = fraction * self.probability(0.0, values)
+            middle = np.zeros_like(target)
+            for step in 20 / 2 ** np.arange(1, 22):
+                middle = middle + np.where(self.probability(np.exp(middle), values) > target, step, -step)
+            return np.exp(middle)
         if self.shape == HAZARD_RATE:
             return values["sigma"] * np.exp(np.minimum(-np.log(-np.log1p(-fraction)) / values["z"], 50))
         return values["sigma"] * (np.sqrt(-2 * np.log(fraction)) if self.shape == HALFNORMAL else -np.log(fraction))
@@ -54,6 +82,9 @@ DETECTION_FUNCTIONS = {
         DetectionFunction("exponential", "exponential", EXPONENTIAL, ("g0", "sigma")),
         DetectionFunction("hazard_halfnormal", "hazard half-normal", HALFNORMAL, ("lambda0", "sigma")),
         DetectionFunction("hazard_exponential", "hazard exponential", EXPONENTIAL, ("lambda0", "sigma")),
+        DetectionFunction("signal", "linear signal", SIGNAL, ("source", "loss", "sd_signal")),
+        DetectionFunction("signal_log", "logarithmic signal", SIGNAL, ("source", "loss", "sd_signal")),
+        DetectionFunction("signal_spherical", "spherical signal", SIGNAL, ("source", "loss", "sd_signal")),
     )
 }
 

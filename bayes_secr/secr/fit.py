@@ -29,7 +29,7 @@ def obstacle(design: DetectionDesign) -> str | None:
     """Why these data have no maximum-likelihood estimate, if that is plain before fitting."""
     if not design.survey.n_animals:
         return "No animal was detected, so nothing can be estimated."
-    if not design.survey.spatial_recaptures and "sigma" not in design.fixed:
+    if not design.survey.spatial_recaptures and "sigma" not in design.fixed and "distance" not in design.acoustics.use:
         return (
             "No animal was recorded at two places, so sigma cannot be estimated, and neither can density. "
             "Fix sigma at a value from elsewhere, or give it an informative prior and sample."
@@ -55,7 +55,7 @@ class SECRFit(Fit):
         self.likelihood, self.kind, self.unit, self.fixed_density = likelihood, kind, unit, fixed_density
         self.kernel = likelihood.kernel(workers=usable_cores())
         self._estimates_density = kind == "full" and fixed_density is None
-        self._density = Coefficient("D", "log", f"per {unit.label}")
+        self._density = Coefficient("D", "log", unit.density)
         coefficients = [self._density] * self._estimates_density + likelihood.coefficients
         objective = self._objective()
         has_modes = likelihood.design.n_classes > 1 and all(
@@ -175,7 +175,9 @@ class SECRFit(Fit):
         x, likelihood = self.maximum.x, self.likelihood
 
         def areas(x: Array) -> Array:
-            return likelihood.session_detection(self.kernel, self.kernel_part(x)) * likelihood.session_areas
+            return likelihood.session_detection(self.kernel, self.kernel_part(x)) * [
+                mask.area for mask in likelihood.masks
+            ]
 
         errors = [self.maximum.standard_error(gradient) for gradient in jacobian(areas, x)]
         rows = zip(
@@ -213,6 +215,15 @@ class SECRFit(Fit):
 
     def predictive_check(self, replicates: int = 500, random_seed: Any = None) -> Any:
         return self.model.predictive_check(self, replicates, random_seed)
+
+    def locations(self, **options: Any) -> pd.DataFrame:
+        return self.model.locations(self, **options)
+
+    def animal_density(self, call_rate: Any, se: float | None = None, **options: Any) -> pd.DataFrame:
+        return self.model.animal_density(self, call_rate, se, **options)
+
+    def association_sensitivity(self, **options: Any) -> pd.DataFrame:
+        return self.model.association_sensitivity(self, **options)
 
     def plot_density(self, ax: Any = None, **options: Any) -> Any:
         return self.model.plot_density(self, ax, **options)

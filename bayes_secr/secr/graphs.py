@@ -49,7 +49,9 @@ def augmented_graph(bayes: BayesianSECR, locations: str = "auto") -> pm.Model:
     sessions, masks, design = likelihood.survey.sessions, likelihood.masks, likelihood.design
     check_choice("locations", locations, ["auto", "continuous", "cells"])
     if not (likelihood.is_basic and size):
-        raise InputError("The augmented graph needs an M, and takes no formulas or classes. Use form='marginal'.")
+        raise InputError(
+            "The augmented graph needs an M, and takes no formulas, classes or acoustic data. Use form='marginal'."
+        )
     box = _rectangle(masks[0]) if len(masks) == 1 else None
     if locations == "continuous" and box is None:
         raise InputError("Continuous locations need one session and a rectangular mask. Use locations='cells'.")
@@ -75,7 +77,7 @@ def augmented_graph(bayes: BayesianSECR, locations: str = "auto") -> pm.Model:
                 pt.zeros(size),
             )
         else:
-            areas = np.repeat([mask.cell_area for mask in masks], np.diff(first_cells))
+            areas = np.repeat(likelihood.cell_weights, np.diff(first_cells))
             cell = pm.Categorical("cell", areas / areas.sum(), dims="individual", initval=start)
             location = pm.Deterministic("location", pt.as_tensor(centres)[cell], dims=("individual", "axis"))
             in_session = pt.as_tensor(np.repeat(np.arange(len(masks)), np.diff(first_cells)))[cell]

@@ -40,11 +40,21 @@ class TableKey(NamedTuple):
     base_weight: float = 0.0
 
 
+class Part(NamedTuple):
+    """One row of the kernel. A history's probability is the sum of its parts."""
+
+    terms: Terms
+    log_constant: float
+    scene: int = -1  # this and the next are for acoustic models, which have no terms
+    records: bytes = b""
+
+
 class Catalogue:
     """The curves, effort patterns and tables that the histories need."""
 
     def __init__(self) -> None:
         self.curves, self.patterns, self.tables = Numbering(), Numbering(), Numbering()
+        self.views, self.scenes = Numbering(), Numbering()
 
 
 class SessionHistories:
@@ -71,9 +81,9 @@ class SessionHistories:
     def _curve(self, kind: Kind, occasion: int, detector: int, past: int) -> int:
         return self.catalogue.curves[(*kind, self.occasion_group[occasion], self.detector_group[detector], past)]
 
-    def naive(self, kind: Kind) -> Terms:
+    def naive(self, kind: Kind) -> list[Part]:
         """log(1 - p.(x))."""
-        return self._exposure(kind, (0,) * self.session.occasions)
+        return [Part(self._exposure(kind, (0,) * self.session.occasions), 0.0)]
 
     def _exposure(self, kind: Kind, pasts: tuple[int, ...]) -> Terms:
         """Minus the hazard summed over detectors and the occasions lived, given the animal's past on each."""
@@ -95,8 +105,8 @@ class SessionHistories:
             self._exposures[kind, pasts] = tuple(terms)
         return self._exposures[kind, pasts]
 
-    def observed(self, animal: int, kind: Kind) -> tuple[Terms, float]:
-        """The terms of one animal's history, with those of its detections last; and the constant."""
+    def observed(self, animal: int, kind: Kind) -> list[Part]:
+        """The terms of one animal's history, with those of its detections last."""
         span = self.session.spans[animal]
         counts = Counter(zip(self.session.occasion[span].tolist(), self.session.detector[span].tolist(), strict=True))
         caught = {occasion for occasion, _ in counts}
@@ -123,7 +133,7 @@ class SessionHistories:
                 field = self._field(kind, pattern, self.occasion_group[occasion], pasts[occasion])
                 corrections[self._table(OCCASION, tuple(swaps.get(occasion, ())), field, size)] += 1
         terms = (*self._exposure(kind, pasts), *sorted(corrections.items()), *sorted(detections.items()))
-        return terms, -sum(math.lgamma(count + 1) for count in counts.values() if count > 1)
+        return [Part(terms, -sum(math.lgamma(count + 1) for count in counts.values() if count > 1))]
 
     def _local_pasts(self, counts: Counter[tuple[int, int]], lived: int) -> dict[tuple[int, int], int]:
         """By occasion and detector, where the animal has a past at that detector and the detector was in use."""

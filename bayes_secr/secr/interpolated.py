@@ -47,7 +47,7 @@ class InterpolatedKernel(Kernel):
     """The interpolant inside its box, and the kernel itself outside."""
 
     def __init__(self, likelihood: Likelihood, interpolant: Interpolant) -> None:
-        super().__init__(likelihood.planned.plan, SAMPLING_TOLERANCE)
+        super().__init__(likelihood.planned, SAMPLING_TOLERANCE)
         self._interpolant, self._totals = interpolant.part(slice(4)), np.zeros((4, 1 + len(interpolant.centre)))
 
     def __call__(self, coefficients: Array) -> Array:

@@ -13,9 +13,11 @@ from numba import njit
 
 from bayes_secr._types import Array
 from bayes_secr.inference.coefficients import Objective
+from bayes_secr.secr.call_planning import allocate_sound, normalising_constants
 from bayes_secr.secr.design import DensityDesign, DetectionDesign
+from bayes_secr.secr.kernel.calls import call_cell_values, evaluate_calls
 from bayes_secr.secr.kernel.evaluate import ALL_STAGES, COMBINE, FIELDS, PREPARE, ROWS, cell_values, evaluate
-from bayes_secr.secr.kernel.plan import CONDITIONED, EXPECTED, MASS, OBSERVED, Plan, Workspace, allocate
+from bayes_secr.secr.kernel.plan import CONDITIONED, EXPECTED, MASS, OBSERVED, Workspace, allocate
 from bayes_secr.secr.planning import Planned, build_plan
 from bayes_secr.space.mask import Mask
 
@@ -27,25 +29,40 @@ _WORTH_THREADS_SECONDS = 1e-3
 class Kernel:
     """The kernel with memory of its own, for one thread to call. The results are the same for any number of workers."""
 
-    def __init__(self, plan: Plan, tolerance: float = FITTING_TOLERANCE, workers: int = 1) -> None:
-        self.plan, self.tolerance, self.workers = plan, tolerance, workers
+    def __init__(self, planned: Planned, tolerance: float = FITTING_TOLERANCE, workers: int = 1) -> None:
+        self.planned, self.tolerance, self.workers = planned, tolerance, workers
         self._log_tolerance, self._seconds = math.log(tolerance), math.inf if workers > 1 else 0.0
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Kernel, (self.plan, self.tolerance, self.workers)
+        return Kernel, (self.planned, self.tolerance, self.workers)
 
     @cached_property
     def work(self) -> Workspace:
-        return allocate(self.plan, self.workers)
+        return allocate(self.planned.plan, self.workers)
+
+    @cached_property
+    def _arrays(self) -> tuple[Any, ...]:
+        plan, sound = self.planned.plan, self.planned.sound
+        return (
+            (plan, self.work) if sound is None else (plan, self.work, sound, allocate_sound(plan, sound, self.workers))
+        )
+
+    def _evaluate(self, *arguments: Any) -> None:
+        if self.planned.sound is None:
+            evaluate(*self._arrays, *arguments)
+        else:
+            evaluate_calls(*self._arrays, self._constants, *arguments)
 
     def __call__(self, coefficients: Array) -> Array:
         """The totals, each followed by its gradient. The next call overwrites them."""
-        plan, work = self.plan, self.work
+        work = self.work
+        if self.planned.sound is not None:
+            self._constants = normalising_constants(self.planned.sound, coefficients)
         if self.workers == 1:
-            evaluate(plan, work, coefficients, self._log_tolerance, ALL_STAGES, 0, 1)
+            self._evaluate(coefficients, self._log_tolerance, ALL_STAGES, 0, 1)
         elif work.clock[0] < 3 or self._seconds < _WORTH_THREADS_SECONDS:
             start = time.perf_counter()
-            evaluate(plan, work, coefficients, self._log_tolerance, ALL_STAGES, 0, 1)
+            self._evaluate(coefficients, self._log_tolerance, ALL_STAGES, 0, 1)
             self._seconds = min(self._seconds, time.perf_counter() - start)
         else:
             self._in_parallel(coefficients)
@@ -56,45 +73,68 @@ class Kernel:
         return ThreadPoolExecutor(self.workers - 1)
 
     def _in_parallel(self, coefficients: Array) -> None:
-        arguments = (self.plan, self.work, coefficients, self._log_tolerance)
-        evaluate(*arguments, PREPARE, 0, 1)
+        arguments = (coefficients, self._log_tolerance)
+        self._evaluate(*arguments, PREPARE, 0, 1)
         for stage in (FIELDS, ROWS):
-            others = [self._pool.submit(evaluate, *arguments, stage, n, self.workers) for n in range(1, self.workers)]
+            others = [
+                self._pool.submit(self._evaluate, *arguments, stage, n, self.workers) for n in range(1, self.workers)
+            ]
             try:
-                evaluate(*arguments, stage, 0, self.workers)
+                self._evaluate(*arguments, stage, 0, self.workers)
             finally:
                 for other in others:
                     other.result()
-        evaluate(*arguments, COMBINE, 0, 1)
+        self._evaluate(*arguments, COMBINE, 0, 1)
 
     def by_cell(self, rows: Array) -> Array:
         """After a call: for each row, by position, the posterior of an animal's location, or else 1 - p.(x)."""
         out = np.empty((len(rows), self.work.integrand.shape[1]))
-        cell_values(self.plan, self.work, np.asarray(rows, dtype=np.int64), self._log_tolerance, out)
+        arguments = (np.asarray(rows, dtype=np.int64), self._log_tolerance, out)
+        if self.planned.sound is None:
+            cell_values(*self._arrays, *arguments)
+        else:
+            call_cell_values(*self._arrays, self._constants, *arguments)
         return out
 
 
 class Likelihood:
-    """A design on particular masks. Its coefficients are those of detection, relative density and the classes."""
+    """A design on particular masks. Its coefficients are those of detection, relative density, acoustic data and the classes."""
 
     def __init__(self, design: DetectionDesign, density: DensityDesign, masks: Sequence[Mask]) -> None:
         self.design, self.density, self.masks, self.survey = design, density, list(masks), design.survey
-        self.coefficients = [*design.coefficients, *density.coefficients, *design.class_coefficients]
+        self.coefficients = [
+            *design.coefficients,
+            *density.coefficients,
+            *design.extra_coefficients,
+            *design.class_coefficients,
+        ]
         self.density_part = slice(len(design.coefficients), len(design.coefficients) + len(density.coefficients))
         self.n = self.survey.n_animals
-        self.session_areas = np.array([mask.area for mask in masks])
+        # With durations, every area here is multiplied by its session's hours.
+        self.cell_weights = np.array([mask.cell_area for mask in masks]) * design.hours
+        self.session_areas = self.cell_weights * [len(mask) for mask in masks]
         self.area = float(self.session_areas.sum())
 
     @property
     def is_basic(self) -> bool:
         """Whether every animal has the same detection function and the same prior for its location."""
-        return not (self.design.used or self.design.n_classes > 1 or self.density.coefficients)
+        return not (
+            self.design.used or self.design.n_classes > 1 or self.density.coefficients or self.design.is_acoustic
+        )
 
     @cached_property
     def signature(self) -> str:
         """Equal for likelihoods whose coefficients mean the same."""
         names, design = [item.name for item in self.coefficients], self.design
-        parts = (self.survey.fingerprint, design.function.name, names, sorted(design.fixed.items()), f"{self.area:.9g}")
+        parts = (
+            self.survey.fingerprint,
+            design.function.name,
+            names,
+            sorted(design.fixed.items()),
+            f"{self.area:.9g}",
+            design.acoustics.cutoff,
+            design.acoustics.min_detections,
+        )
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
     @cached_property
@@ -102,7 +142,7 @@ class Likelihood:
         return build_plan(self.design, self.density, self.masks)
 
     def kernel(self, tolerance: float = FITTING_TOLERANCE, workers: int = 1) -> Kernel:
-        return Kernel(self.planned.plan, tolerance, workers)
+        return Kernel(self.planned, tolerance, workers)
 
     @cached_property
     def log_repeats(self) -> float:
@@ -120,7 +160,7 @@ class Likelihood:
             slopes, shifts = np.split(x[:, self.density_part], [self.density.n_surface], axis=1)
             parts = np.array_split(slopes, 1 + len(x) * len(mask) // 2_000_000) if surface.shape[1] else []
             cells = np.concatenate([np.exp(part @ surface.T).sum(axis=1) for part in parts]) if parts else len(mask)
-            masses.append(cells * mask.cell_area * np.exp(shifts @ level))
+            masses.append(cells * self.cell_weights[index] * np.exp(shifts @ level))
         return np.column_stack(masses)
 
     def session_detection(self, kernel: Kernel, x: Array) -> Array:

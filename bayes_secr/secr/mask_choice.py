@@ -13,7 +13,7 @@ from bayes_secr._types import Array
 from bayes_secr.secr.fit import SECRFit
 from bayes_secr.secr.kernel.curves import HALFNORMAL
 from bayes_secr.secr.likelihood import Likelihood
-from bayes_secr.secr.surfaces import detection_by_cell
+from bayes_secr.secr.surfaces import detection_by_cell, location_posteriors
 from bayes_secr.secr.survey import Survey
 from bayes_secr.space.mask import Mask
 
@@ -119,7 +119,7 @@ def choose_masks(
     width = buffer or 5 * scale
     masks = around(width, max(min(scale / 1.5, width / 3), 2 * affordable_spacing(survey, width)))
     fit, fineness, change = refit(masks, None), 0.5, math.inf
-    for _ in range(5):
+    for _ in range(7):
         x = fit.kernel_part(fit.maximum.x)
         fine = fineness * _shortest_scale(fit.likelihood, x)
         # The posterior will use this mask too, so allow for a sigma above its estimate.
@@ -133,7 +133,11 @@ def choose_masks(
             fit,
             around(buffer or 1.3 * width, spacing * 0.7),
         )
-        if change < STABLE or (fine <= limit and fineness < 0.5) or fit.maximum.undetermined.any():
+        if (
+            (change < STABLE and _share_in_one_cell(fit) < 0.25)
+            or (fine <= limit and fineness < 0.5)
+            or fit.maximum.undetermined.any()
+        ):
             break
         fineness *= 0.65
     return masks, change
@@ -159,19 +163,48 @@ def too_small(likelihood: Likelihood, x: Array) -> list[str]:
     ]
 
 
+def _share_in_one_cell(fit: SECRFit) -> float:
+    """Among some of the calls, the share whose location is sharper than a cell: one cell holds over half of it."""
+    if not fit.likelihood.design.is_acoustic:
+        return 0.0
+    fit.kernel(fit.kernel_part(fit.maximum.x))
+    sessions = fit.likelihood.survey.sessions
+    some = [np.arange(session.n_animals)[:: 1 + fit.likelihood.n // 100] for session in sessions]
+    peaks = [location_posteriors(fit.likelihood, fit.kernel, *pair).sum(axis=1).max(axis=1) for pair in enumerate(some)]
+    return float(np.mean(np.concatenate(peaks) > 0.5))
+
+
+def too_few_nodes(likelihood: Likelihood, x: Array) -> list[str]:
+    """A warning if a call's levels fix its source more finely than the quadrature does."""
+    design, acoustics = likelihood.design, likelihood.design.acoustics
+    if acoustics.varying != "source":
+        return []
+    step = design.extra_values(x)["sd_source"] * np.diff(acoustics.quadrature[0])[0]
+    width = design.values(design.reference_columns(), x)["sd_signal"][0] / math.sqrt(
+        design.survey.n_detections / max(likelihood.n, 1)
+    )
+    if step < 2 * width:
+        return []
+    enough = math.ceil(acoustics.nodes * step / width / 1.2)
+    return [f"{acoustics.nodes} nodes are too few for source levels this varied. Set `nodes` to {enough}."]
+
+
 def too_coarse(fit: SECRFit) -> list[str]:
     """A warning if smaller cells would change the estimates."""
     likelihood = fit.likelihood
     scale = _shortest_scale(likelihood, fit.kernel_part(fit.maximum.x))
-    if (spacing := max(mask.spacing for mask in likelihood.masks)) <= 0.6 * scale:
+    spacing, sharp = max(mask.spacing for mask in likelihood.masks), _share_in_one_cell(fit)
+    if spacing <= 0.6 * scale and sharp < 0.02:
         return []
     refined = {id(mask): mask.refined() for mask in likelihood.masks if len(mask) <= 100_000}
     change = _change(fit, [refined.get(id(mask), mask) for mask in likelihood.masks])
     # Cells wider than the curve can give a stable answer by symmetry alone.
-    if change <= _TOO_COARSE and spacing <= 2 * scale:
+    if change <= _TOO_COARSE and spacing <= 2 * scale and sharp < 0.25:
         return []
     unit = likelihood.survey.length_unit
     return [
         f"The mask is too coarse: its spacing is {spacing:.3g} {unit}, and halving that moves the estimates by about "
-        f"{change:.1%}. A spacing of {min(scale / 2, spacing / 2):.2g} {unit} would do."
+        f"{change:.1%}. "
+        + (f"The measurements place {sharp:.0%} of calls within one cell. Try " if sharp >= 0.02 else "Use ")
+        + f"a spacing of {min(scale / 2, spacing / 2):.2g} {unit}."
     ]

@@ -1,7 +1,7 @@
 """The SECR model that users build. It holds the specification, and hands the work to other modules."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
@@ -19,6 +19,7 @@ from bayes_secr.inference.coefficients import Coefficient
 from bayes_secr.inference.priors import make_prior, resolve_priors
 from bayes_secr.inference.specification import GROUP, describe
 from bayes_secr.secr import mask_choice
+from bayes_secr.secr.acoustics import Acoustics
 from bayes_secr.secr.covariates import Covariates
 from bayes_secr.secr.design import DensityDesign, DetectionDesign
 from bayes_secr.secr.detection import detection_function
@@ -49,6 +50,7 @@ class SECR(ResultMethods, Displayed):
         A number is the width of a buffer. None chooses buffer and spacing from the data. A list or a dict gives a mask
         for each session.
     detection : {"halfnormal", "hazard_rate", "exponential", "hazard_halfnormal", "hazard_exponential"}
+        Or, for received levels, "signal", "signal_log" or "signal_spherical".
     formulas : dict, optional
         By parameter, such as ``{"g0": "b", "D": "depth"}``.
     fixed : dict, optional
@@ -62,6 +64,12 @@ class SECR(ResultMethods, Displayed):
     session_covariates, occasion_covariates : dict of lists, path or DataFrame, optional
     habitat, exclude : region, optional
         Polygons, in any form that `read_region` takes, inside and outside which the mask's cells must lie.
+    cutoff, use, sound_speed, min_detections, wild_bearings : optional
+        For calls: the least level that counts, which of "toa", "bearing" and "distance" to use, the speed of sound in
+        the survey's unit a second, the fewest detections of a call, and whether some bearings are wild.
+    varying, nodes, source_depth, detector_depth, islands, duration : optional
+        "source" or "sigma" if it varies from call to call, and its quadrature nodes; depths for slant distances; polygons
+        that block sound; and each session's length in hours. docs/acoustics.md has the details.
 
     Examples
     --------
@@ -85,19 +93,37 @@ class SECR(ResultMethods, Displayed):
         occasion_covariates: Any = None,
         habitat: Any = None,
         exclude: Any = None,
+        cutoff: float | None = None,
+        use: Sequence[str] = (),
+        sound_speed: float | None = None,
+        min_detections: int = 1,
+        wild_bearings: bool = False,
+        varying: str | None = None,
+        nodes: int = 15,
+        source_depth: Any = None,
+        detector_depth: float | str | None = None,
+        islands: Any = None,
+        duration: Any = None,
     ) -> None:
         if not isinstance(survey, Survey):
             raise InputError(f"SECR needs a survey from `read_survey`, not {type(survey).__name__}.")
+        function, measured = detection_function(detection), (cutoff, use, sound_speed, min_detections, wild_bearings)
+        acoustics = Acoustics(*measured, varying, nodes, source_depth, detector_depth, islands, duration).checked(
+            survey, function
+        )
+        survey = acoustics.kept(survey, function)
         self.survey, self.detection, self.classes, self.per = survey, detection, classes, per
         self.formulas, self.fixed = dict(formulas or {}), dict(fixed or {})
-        self.unit = area_unit(survey.length_unit, per)
+        self.unit = replace(area_unit(survey.length_unit, per), is_hourly=duration is not None)
         covariates = Covariates(survey, session_covariates, occasion_covariates)
-        self.design = DetectionDesign(covariates, detection_function(detection), self.formulas, self.fixed, classes)
+        self.design = DetectionDesign(covariates, function, self.formulas, self.fixed, classes, acoustics)
         self._fixed_density = Coefficient("D", "log").checked(self.fixed["D"]) if "D" in self.fixed else None
         self._buffer = float(mask) if isinstance(mask, Real) else None
         if self._buffer is not None:
             check_positive("buffer", self._buffer)
         self.habitat, self.exclude = (None if region is None else _read_region(region) for region in (habitat, exclude))
+        if acoustics.islands is not None:
+            self.exclude = _read_region([acoustics.islands, self.exclude or acoustics.islands])
         self._regions: dict[str, Any] = {"habitat": self.habitat, "exclude": self.exclude}
         self._given_masks = None if mask is None or self._buffer else _masks_by_session(mask, survey, self._regions)
         self.mask_stability: float | None = None  # for a chosen mask, how far a wider and finer one moves the estimate
@@ -106,7 +132,7 @@ class SECR(ResultMethods, Displayed):
         self._check_priors_and_masks()
 
     def _check_priors_and_masks(self) -> None:
-        coefficients = [*self.design.coefficients, *self.design.class_coefficients]
+        coefficients = [*self.design.coefficients, *self.design.extra_coefficients, *self.design.class_coefficients]
         if self._given_masks or "D" in self.formulas or any(name.startswith("D.") for name in self.priors):
             coefficients = self.likelihood.coefficients
         for name in self.priors:
@@ -172,10 +198,10 @@ class SECR(ResultMethods, Displayed):
         return self._fits[kind]
 
     def _mask_warnings(self, x: Array, fit: SECRFit | None) -> list[str]:
-        messages = mask_choice.too_small(self.likelihood, x)
-        if self._given_masks and fit is not None:
+        messages = mask_choice.too_small(self.likelihood, x) + mask_choice.too_few_nodes(self.likelihood, x)
+        if fit is not None and (self._given_masks or (self.design.is_acoustic and self.mask_stability)):
             messages += mask_choice.too_coarse(fit)
-        elif self.mask_stability is not None and self.mask_stability >= mask_choice.STABLE and not messages:
+        if self.mask_stability is not None and self.mask_stability >= mask_choice.STABLE and not messages:
             messages.append(
                 f"The estimate changes by {self.mask_stability:.2%} on a wider and finer mask, as the detection "
                 "function has a sharp edge or a heavy tail. Give a mask of your own if that matters."
@@ -313,7 +339,15 @@ class SECR(ResultMethods, Displayed):
 
     def comparison_key(self) -> dict[str, Any]:
         # Recorded classes are part of the data that the likelihood explains.
-        return {"data": self.survey.fingerprint, "recorded classes": self.classes}
+        acoustics = self.design.acoustics
+        measurements = (sorted(acoustics.use), self.design.function.is_signal)
+        return {"data": self.survey.fingerprint, "recorded classes": self.classes, "measurements": measurements}
+
+    def with_survey(self, survey: Survey) -> "SECR":
+        """The same model and masks, for other data from the same sessions."""
+        options = settings_of(self)["options"] | {"priors": self.priors}
+        with warnings.catch_warnings(action="ignore", category=SurveyWarning):
+            return SECR(survey, self.masks, **options, islands=self.design.acoustics.islands)
 
     def posterior_target(self, idata: "xr.DataTree") -> tuple[Any, float]:
         """The density that `idata` was drawn from; and the bound of density's prior if that is the uniform default."""
@@ -337,7 +371,7 @@ class SECR(ResultMethods, Displayed):
         from bayes_secr.secr.posterior import default_priors
 
         design = self.design
-        coefficients = [*design.coefficients, *design.class_coefficients]
+        coefficients = [*design.coefficients, *design.extra_coefficients, *design.class_coefficients]
         priors = default_priors(design, coefficients) | {name: str(prior) for name, prior in self.priors.items()}
         rows = {"D": (self.formulas.get("D", "1"), priors.get("D", f"psi ~ {priors['psi']}"))}
         rows |= {name: (f"fixed at {value:g}", "") for name, value in self.fixed.items()}

@@ -12,10 +12,12 @@ from scipy.spatial import KDTree
 
 from bayes_secr import limits
 from bayes_secr._types import Array
+from bayes_secr.secr.call_planning import CallHistories, plan_sound
 from bayes_secr.secr.design import DensityDesign, DetectionDesign
-from bayes_secr.secr.histories import Catalogue, Numbering, SessionHistories, TableKey, Terms
+from bayes_secr.secr.histories import Catalogue, Numbering, Part, SessionHistories, TableKey
 from bayes_secr.secr.kernel.lanes import LANES
 from bayes_secr.secr.kernel.plan import FIELD, LAYOUT, ROW, RUN, TABLE, TERM, UNIT, Plan
+from bayes_secr.secr.kernel.sound import Sound
 from bayes_secr.secr.tiling import Tiling
 from bayes_secr.space.mask import Mask
 
@@ -25,11 +27,10 @@ _SHARED_TABLE_BYTES = 48_000_000
 
 class _Row(NamedTuple):
     layout: int
-    terms: Terms
+    part: Part
     class_sign: int
     level: tuple[float, ...]
     class_row: tuple[float, ...]
-    log_constant: float
 
 
 @dataclass
@@ -45,7 +46,7 @@ class _Layout:
 @dataclass(frozen=True)
 class Planned:
     plan: Plan
-    curve_keys: Array
+    sound: Sound | None  # for an acoustic model
     tilings: list[Tiling]  # by session
     animal_units: list[Array]  # by session and animal: the unit of its history
     own_naive_units: list[Array]  # likewise: the unit of p.(x) for an animal with its covariates
@@ -71,21 +72,25 @@ def build_plan(
     for index, (session, mask) in enumerate(zip(design.survey.sessions, masks, strict=True)):
         surface, level = density.split(index, mask)
         group = design.detectors.index[index]
-        number = layout_numbers[id(mask), session.detector_xy.tobytes(), group.tobytes(), surface.tobytes()]
+        number = layout_numbers[
+            id(mask), session.detector_xy.tobytes(), group.tobytes(), surface.tobytes(), design.hours[index]
+        ]
         if number == len(layouts):
-            tiling = Tiling.of(mask)
+            tiling = Tiling.of(mask, mask.cell_area * design.hours[index])
             layouts.append(_Layout(tiling, KDTree(mask.xy[tiling.order]), session.detector_xy, group, surface))
         layout = layouts[number]
         layout.effort = max(layout.effort, session.effort.sum(axis=1).max())
         tilings.append(layout.tiling)
-        histories = SessionHistories(catalogue, design, index, number)
+        histories = (CallHistories if design.is_acoustic else SessionHistories)(catalogue, design, index, number)
         signs = [0] if design.n_classes == 1 else [-1, 1]
         shared = (tuple(level), tuple(design.class_row(index)))
 
         groups = design.animals.index[index].tolist()
         naive = {}
         for kind in dict.fromkeys([*groups, 0][: max(len(groups), 1)]):
-            rows = (_Row(number, histories.naive((kind, c)), sign, *shared, 0.0) for c, sign in enumerate(signs))
+            rows = (
+                _Row(number, part, sign, *shared) for c, sign in enumerate(signs) for part in histories.naive((kind, c))
+            )
             naive[kind] = units[tuple(rows)]
         naive_units.append(next(iter(naive.values())))
         tallies[naive_units[-1]][1] += 1
@@ -97,8 +102,8 @@ def build_plan(
         home_tiles = (layout.tree.query(session.centroids)[1] // LANES).tolist() if observed else []
         for animal, (home, known) in enumerate(zip(home_tiles, design.known_class[index].tolist(), strict=False)):
             classes = range(len(signs)) if known < 0 else [known]
-            parts = [(signs[c], *histories.observed(animal, (groups[animal], c))) for c in classes]
-            found.append(units[tuple(_Row(number, terms, sign, *shared, constant) for sign, terms, constant in parts)])
+            parts = [(part, signs[c]) for c in classes for part in histories.observed(animal, (groups[animal], c))]
+            found.append(units[tuple(_Row(number, part, sign, *shared) for part, sign in parts)])
             homes.setdefault(found[-1], home)
             tallies[found[-1]][0] += 1
         animal_units.append(np.array(found, dtype=int))
@@ -108,9 +113,12 @@ def build_plan(
     order = sorted(range(len(units)), key=lambda unit: (specifications[unit][0].layout, homes.get(unit, -1)))
     place = np.argsort(order)
     ordered = [(specifications[unit], homes.get(unit, -1), tallies[unit]) for unit in order]
-    plan, curve_keys = _assemble(design, density, catalogue, layouts, ordered)
+    plan, sound = _assemble(design, density, catalogue, layouts, ordered), None
+    if design.is_acoustic:
+        listed = [(row.layout, row.part) for specification, _, _ in ordered for row in specification]
+        sound = plan_sound(design, catalogue, layouts, listed, len(design.coefficients) + len(density.coefficients))
     histories_of, naive_of = ([place[found] for found in lists] for lists in (animal_units, own_naive_units))
-    return Planned(plan, curve_keys, tilings, histories_of, naive_of, place[naive_units])
+    return Planned(plan, sound, tilings, histories_of, naive_of, place[naive_units])
 
 
 def _assemble(
@@ -119,7 +127,7 @@ def _assemble(
     catalogue: Catalogue,
     layouts: list[_Layout],
     units: list[tuple[tuple[_Row, ...], int, list[float]]],
-) -> tuple[Plan, Array]:
+) -> Plan:
     keys: list[TableKey] = list(catalogue.tables)
     order = sorted(range(len(keys)), key=lambda table: keys[table].kind != FIELD)
     renumbered = np.argsort(order).tolist()
@@ -139,7 +147,7 @@ def _assemble(
     uses[bases >= 0] |= uses[bases[bases >= 0]]
 
     rows = [(row, home) for specification, home, _ in units for row in specification]
-    row_tables = [[renumbered[table] for table, _ in row.terms] for row, _ in rows]
+    row_tables = [[renumbered[table] for table, _ in row.part.terms] for row, _ in rows]
     table_bytes = 8 * (1 + curve_design.shape[1]) * max(layout.tiling.cells.shape[1] for layout in layouts)
     slots, n_slots = _assign_slots(row_tables, len(keys), n_fields, _SHARED_TABLE_BYTES // table_bytes)
     remedy = "Use a coarser mask, or round continuous covariates of the animals and occasions to fewer values."
@@ -150,12 +158,13 @@ def _assemble(
     edges = np.cumsum([0, *map(len, row_tables)]).tolist()
     unit_edges = np.cumsum([0, *(len(specification) for specification, _, _ in units)]).tolist()
     n_before = len(design.coefficients) + density.n_surface
-    n_all = len(design.coefficients) + len(density.coefficients) + len(design.class_coefficients)
+    n_after = len(design.coefficients) + len(density.coefficients)
+    n_all = n_after + len(design.extra_coefficients) + len(design.class_coefficients)
     level_design, class_design = np.zeros((len(rows), n_all)), np.zeros((len(rows), n_all + 1))
-    level_design[:, n_before : n_all - len(design.class_coefficients)] = [row.level for row, _ in rows]
+    level_design[:, n_before:n_after] = [row.level for row, _ in rows]
     class_design[:, n_all - len(design.class_coefficients) :] = [row.class_row for row, _ in rows]
     first_cells = np.cumsum([0, *(layout.tiling.cells.shape[1] for layout in layouts)])
-    plan = Plan(
+    return Plan(
         shape=design.function.shape,
         is_hazard=design.function.is_hazard,
         n_fields=n_fields,
@@ -177,10 +186,10 @@ def _assemble(
             TABLE,
         ),
         uses=uses,
-        terms=np.array([(renumbered[table], weight) for row, _ in rows for table, weight in row.terms], TERM),
+        terms=np.array([(renumbered[table], weight) for row, _ in rows for table, weight in row.part.terms], TERM),
         rows=np.array(
             [
-                (r.layout, edges[i], edges[i + 1], home, r.class_sign, r.log_constant)
+                (r.layout, edges[i], edges[i + 1], home, r.class_sign, r.part.log_constant)
                 for i, (r, home) in enumerate(rows)
             ],
             ROW,
@@ -193,7 +202,6 @@ def _assemble(
         level_design=level_design,
         class_design=class_design,
     )
-    return plan, curve_keys
 
 
 def _side_by_side(arrays: list[Array]) -> Array:

@@ -129,7 +129,7 @@ def plot_locations(model: Any, result: Any, ax: Any, animals: Sequence[str] | No
 
 def plot_density(model: Any, values: Any, ax: Any, name: str | None) -> Any:
     index, ax, is_cv = session_index(model.survey, name), axes_for(ax, MAP_SIZE), values.name == "cv"
-    draw_surface(ax, model.masks[index], values.to_numpy(), "CV" if is_cv else f"Animals per {model.unit.label}")
+    draw_surface(ax, model.masks[index], values.to_numpy(), "CV" if is_cv else f"Density {model.unit.density}")
     return finish_map(ax, model.survey, model.survey.sessions[index], "Uncertainty of density" if is_cv else "Density")
 
 

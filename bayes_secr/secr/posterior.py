@@ -19,6 +19,7 @@ from bayes_secr.progress import progress
 from bayes_secr.secr.design import DetectionDesign
 from bayes_secr.secr.likelihood import SAMPLING_TOLERANCE, Kernel, Likelihood, mean_detection
 from bayes_secr.secr.planning import build_plan
+from bayes_secr.secr.starts import first_guess
 from bayes_secr.space.units import AreaUnit
 
 if TYPE_CHECKING:
@@ -38,7 +39,17 @@ def default_priors(design: DetectionDesign, coefficients: list[Coefficient]) -> 
         "sigma": lognormal_text(max(survey.spread, survey.detector_spacing / 4), 1.5),
         "z": lognormal_text(4, 1),
     }
-    slopes = {item.name: f"Normal(0, {2.5 / item.scale:.4g})" for item in coefficients if "." in item.name}
+    if design.is_acoustic:
+        guess = first_guess(design)
+        defaults |= {
+            name: lognormal_text(guess[name], 2)
+            for name in ("loss", "sd_signal", "sd_toa", "kappa", "alpha")
+            if name in guess
+        }
+        defaults |= {"p_wild": "Uniform(0, 1)", "sd_source": "HalfNormal(10)", "sd_log_sigma": "HalfNormal(0.5)"}
+        defaults["source"] = f"Normal({guess.get('source', 0):.4g}, 40)"
+    widths = {item.name: (10 if item.name.startswith("source.") else 2.5) / item.scale for item in coefficients}
+    slopes = {name: f"Normal(0, {width:.4g})" for name, width in widths.items() if "." in name}
     if all((known < 0).all() for known in design.known_class):
         # Unknown classes can swap names. Keeping one contrast positive picks one of the two labellings.
         slopes |= dict.fromkeys([name for name in slopes if name.endswith(".h2[2]")][:1], "HalfNormal(2.5)")
@@ -65,7 +76,7 @@ class BayesianSECR:
             limits.check_limit("M", self.size, limits.AUGMENTED_ANIMALS, "Use augment=None, which has no upper bound.")
         abundance = {
             "augmented": [Coefficient("psi", "logit")],
-            "poisson": [Coefficient("D_expected", "log", f"per {unit.label}")],
+            "poisson": [Coefficient("D_expected", "log", unit.density)],
         }
         self.coefficients = abundance.get(self.form, []) + likelihood.coefficients
         self.priors: dict[str, Prior] = resolve_priors(
@@ -116,7 +127,7 @@ class BayesianSECR:
         )
         if len(missing := np.flatnonzero(np.isnan(values[:, 0]))):
             naive = build_plan(likelihood.design, likelihood.density, likelihood.masks, observed=False)
-            kernel = Kernel(naive.plan, SAMPLING_TOLERANCE, run.cores)
+            kernel = Kernel(naive, SAMPLING_TOLERANCE, run.cores)
             with progress("Drawing N", len(missing), run.progressbar) as advance:
                 for draw in missing:
                     kernel(x[draw])
@@ -161,7 +172,7 @@ class BayesianSECR:
         if len(sessions) > 1:
             values |= {"N_session": counts, "D_session": counts * self.unit.size / likelihood.session_areas}
         units = {item.name: item.unit for item in self.coefficients}
-        units |= dict.fromkeys(["D", "D_expected", "D_session"], f"per {self.unit.label}")
+        units |= dict.fromkeys(["D", "D_expected", "D_session"], self.unit.density)
         units |= dict.fromkeys(["N", "N_session"], "in the mask")
         dims = dict.fromkeys(["N_session", "D_session"], ("session",))
         return make_dataset(values, dims, {"session": [session.name for session in sessions]}, units)

@@ -81,7 +81,7 @@ def _link_functions(model: Any, frame: pd.DataFrame) -> list[tuple[Coefficient, 
             level = log_mean + np.log(likelihood.area / likelihood.session_masses(x).sum(axis=1))
             return level[:, None] + x[:, likelihood.density_part] @ slopes.T
 
-        functions.append((Coefficient("D", "log", f"per {model.unit.label}"), log_density))
+        functions.append((Coefficient("D", "log", model.unit.density), log_density))
     names = [item.name for item in likelihood.coefficients]
     for item in (item for item in [*design.parameters, PMIX] if item.name in names):
         columns, first = design.columns(completed(design.matrices[item.name]), [item]), names.index(item.name)
@@ -147,5 +147,5 @@ def density_surface(model: Any, result: Any, session: int, level: float) -> pd.D
     table = pd.DataFrame(
         np.column_stack([mask.xy, np.broadcast_to(values, (len(mask), 4))]), columns=["x", "y", *COLUMNS]
     )
-    table.attrs["unit"] = f"per {model.unit.label}"
+    table.attrs["unit"] = model.unit.density
     return table.assign(cv=table["se"] / table["estimate"])

@@ -29,6 +29,7 @@ def read_survey(
     detector_covariates: Sequence[str] | None = None,
     occasions: int | Sequence[int] | Mapping[str, int] | None = None,
     *,
+    bearing_unit: str = "degrees",
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Survey:
@@ -46,11 +47,14 @@ def read_survey(
         Names for the further columns of a file without a header, or the columns to keep from one with a header.
     occasions : int, or one for each session, optional
         By default the number of effort columns, or else the last occasion with a capture.
+    bearing_unit : {"degrees", "radians"}
+        Bearings run clockwise from north, from the detector to the source.
     encoding, decimal : str, optional
         Needed only when a message asks for them.
     """
     check_choice("detector", detector, DETECTOR_TYPES)
     check_choice("length_unit", length_unit, METRES)
+    check_choice("bearing_unit", bearing_unit, ["degrees", "radians"])
     form = TextFormat(encoding, decimal)
     if detectors is None:
         if not str(captures).lower().endswith((".xlsx", ".xls", ".xlsm", ".ods")):
@@ -71,6 +75,8 @@ def read_survey(
     caught = rows.select(rows.animal != NO_ANIMAL)
     table, index = locate_detectors(caught, {name: file.detectors for name, file in by_session.items()})
     measurements, values = extra_columns(table, detector, covariates)
+    if "bearing" in measurements and bearing_unit == "radians":
+        measurements["bearing"] = np.degrees(measurements["bearing"])
     sessions = []
     for name in names:
         last = int(np.abs(rows.occasion[rows.session == name]).max())

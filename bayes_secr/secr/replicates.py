@@ -11,6 +11,7 @@ from scipy import special
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice
 from bayes_secr.inference.coefficients import Coefficient, naturals
+from bayes_secr.secr.call_simulation import repeat_calls
 from bayes_secr.secr.likelihood import SAMPLING_TOLERANCE
 from bayes_secr.secr.scenarios import Scenarios, stand_ins
 from bayes_secr.secr.simulate import place_animals, record
@@ -31,7 +32,10 @@ def given_values(model: Any, values: Mapping[str, float]) -> Scenarios:
     return Scenarios(x, np.array([Coefficient("D", "log").checked(values["D"]) / model.unit.size]))
 
 
-def replicate(model: Any, scenarios: Scenarios, row: int, rng: np.random.Generator) -> Survey:
+def replicate(
+    model: Any, scenarios: Scenarios, row: int, rng: np.random.Generator, call_rates: Array | None = None
+) -> Survey:
+    """With `call_rates`, the calls come in clusters, from animals that stay in one place."""
     likelihood, design, x = model.likelihood, model.design, scenarios.x[row]
     sessions, populations = [], []
     if scenarios.density is None:
@@ -45,8 +49,14 @@ def replicate(model: Any, scenarios: Scenarios, row: int, rng: np.random.Generat
         if scenarios.density is None:
             likeness = stand_ins(likelihood, kernel, index, None if scenarios.is_fit else rng)
             scale = likeness.sum()
+        calls_each = 1.0 if call_rates is None else call_rates.mean() * design.hours[index]
         xy = place_animals(
-            mask, scale * mask.cell_area * likelihood.density.relative(index, mask, x[likelihood.density_part]), rng
+            mask,
+            scale
+            / calls_each
+            * likelihood.cell_weights[index]
+            * likelihood.density.relative(index, mask, x[likelihood.density_part]),
+            rng,
         )
         kinds = np.zeros((len(xy), 2), dtype=int)
         if design.has_animal_covariates and len(xy):
@@ -54,6 +64,9 @@ def replicate(model: Any, scenarios: Scenarios, row: int, rng: np.random.Generat
         if design.n_classes > 1:
             logit = design.class_row(index) @ np.append(x[len(x) - len(design.class_coefficients) :], 1.0)
             kinds[:, 1] = rng.random(len(xy)) < special.expit(logit)
+        if call_rates is not None:
+            callers = repeat_calls(xy, call_rates, design.hours[index], rng)
+            xy, kinds = xy[callers], kinds[callers]
         visits = len(np.unique(observed.animal * observed.occasions + observed.occasion))
         session = record(design, index, xy, x, rng, kinds, death_rate=observed.died.sum() / max(visits, 1))
         sessions.append(replace(session, covariates=_covariates(model, kinds[session.animals.astype(int) - 1])))

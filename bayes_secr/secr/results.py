@@ -10,12 +10,13 @@ from bayes_secr._types import Array, Seed
 from bayes_secr.errors import InputError, check_choice, check_count, check_level
 from bayes_secr.inference.chains import link_draws, make_dataset, thinned
 from bayes_secr.progress import progress
-from bayes_secr.secr import abundance, plots, prediction
+from bayes_secr.secr import abundance, call_density, plots, prediction
 from bayes_secr.secr.fit import SECRFit
 from bayes_secr.secr.likelihood import SAMPLING_TOLERANCE, Likelihood
 from bayes_secr.secr.predictive import PredictiveCheck
 from bayes_secr.secr.replicates import given_values, replicate
 from bayes_secr.secr.scenarios import Scenarios
+from bayes_secr.secr.surfaces import location_table
 from bayes_secr.secr.survey import Survey
 from bayes_secr.space.units import AreaUnit
 
@@ -97,6 +98,47 @@ class ResultMethods:
         )
         rng, count = np.random.default_rng(random_seed), check_count("draws", draws, least=10)
         return abundance.abundance(self, self._own(result), region, sessions, level, count, rng)
+
+    def locations(self, result: Result, *, draws: int = 30) -> pd.DataFrame:
+        """A row for each detected animal or call: its location's mean, SD and mode, and the area of its 95% region."""
+        return location_table(self.likelihood, self.coefficient_draws(result, check_count("draws", draws)), self.unit)
+
+    def animal_density(
+        self,
+        result: Result,
+        call_rate: Any,
+        se: float | None = None,
+        *,
+        replicates: int = 0,
+        level: float = 0.95,
+        random_seed: Seed = 0,
+    ) -> pd.DataFrame:
+        """The density of calls, and of the animals that make them.
+
+        `call_rate` is in calls an hour: an estimate with its `se`, or a sample of animals' rates. The usual errors treat
+        calls as independent, which is too hopeful if an animal calls often from one place. With `replicates`, they come
+        from simulating and refitting that many surveys in which it does.
+        """
+        check_level(level)
+        rate, rng = call_density.CallRate(call_rate, se), np.random.default_rng(random_seed)
+        return call_density.animal_density(
+            self, self._own(result), rate, check_count("replicates", replicates, least=0), level, rng
+        )
+
+    def association_sensitivity(
+        self,
+        fit: SECRFit,
+        *,
+        split_rates: Sequence[float] = (0.05, 0.1, 0.2),
+        merge_rates: Sequence[float] = (0.05, 0.1, 0.2),
+        replicates: int = 30,
+        random_seed: Seed = None,
+    ) -> pd.DataFrame:
+        """The relative change in D when calls are wrongly split or merged, in surveys simulated from the fit."""
+        if not isinstance(self._own(fit), SECRFit):
+            raise InputError("The sensitivity is found by refitting, so it needs the result of `fit()`.")
+        count, rng = check_count("replicates", replicates, least=2), np.random.default_rng(random_seed)
+        return call_density.association_sensitivity(fit, split_rates, merge_rates, count, rng)
 
     def simulate(self, values: Result | dict[str, float], random_seed: Seed = None) -> Survey:
         """A survey with the same layout and effort, from a fit's estimates, a posterior draw, or a dict of values."""

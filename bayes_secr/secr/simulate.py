@@ -12,6 +12,8 @@ from bayes_secr import limits
 from bayes_secr._types import Array, Seed
 from bayes_secr.errors import InputError, check_choice, check_count, check_positive
 from bayes_secr.files.rows import TextFormat
+from bayes_secr.secr.acoustics import Acoustics
+from bayes_secr.secr.call_simulation import misassociate, record_calls, repeat_calls
 from bayes_secr.secr.covariates import RESPONSES, Covariates
 from bayes_secr.secr.design import DetectionDesign
 from bayes_secr.secr.detection import detection_function
@@ -68,6 +70,10 @@ def simulate_survey(
     length_unit: str = "m",
     per: str | None = None,
     random_seed: Seed = None,
+    call_rate: Any = None,
+    split_rate: float = 0.0,
+    merge_rate: float = 0.0,
+    **acoustic_options: Any,
 ) -> Survey:
     """Scatter animals over a mask, and record them. The survey's `truth` holds N, D, the parameters and the locations.
 
@@ -82,6 +88,13 @@ def simulate_survey(
         Give one. With `density`, a number or a value for each cell, the number of animals in a session is Poisson.
     death_rate : float
         The chance that an occasion's capture kills the animal.
+    call_rate : float or list, optional
+        Calls an hour, or a sample of such rates. Then `density` or `n_animals` is of animals, which each call from one
+        place. The truth's N and D are of calls, and its D_animals of animals.
+    split_rate, merge_rate : float
+        The share of calls that are wrongly split in two, and of calls that are merged in pairs.
+    **acoustic_options
+        Those of `SECR`. Their parameters, such as sd_toa, go in `parameters`. With a `duration`, density is hourly.
     """
     if (density is None) == (n_animals is None):
         raise InputError("Give either `density` or `n_animals`.")
@@ -89,23 +102,37 @@ def simulate_survey(
         raise InputError(f"death_rate must lie between 0 and 1, not {death_rate!r}.")
     unit, function, rng = area_unit(length_unit, per), detection_function(detection), np.random.default_rng(random_seed)
     template = empty_survey(detectors, detector, occasions, sessions, length_unit)
-    design = DetectionDesign(Covariates(template), function, {}, parameters, None)
-    if design.coefficients:
-        raise InputError(f"`parameters` needs a value for {design.coefficients[0].name}.")
-    mask = mask or Mask.around(template, float(function.reach(parameters, 1e-5)))
+    acoustics = Acoustics(**acoustic_options).checked(template, function)
+    design = DetectionDesign(Covariates(template), function, {}, parameters, None, acoustics)
+    if absent := [*design.coefficients, *design.extra_coefficients]:
+        raise InputError(f"`parameters` needs a value for {absent[0].name}.")
+    if call_rate is not None and acoustics.duration is None:
+        raise InputError("A call rate needs a `duration`.")
+    mask = (mask or Mask.around(template, float(design.function.reach(parameters, 1e-5)))).clip(
+        exclude=acoustics.islands
+    )
     if np.shape(density) not in ((), (len(mask),)) or not np.all(
         np.greater_equal(1 if density is None else density, 0)
     ):
         raise InputError(f"density must be a number, or one for each of the {len(mask):,} cells, and not negative.")
     expected = np.broadcast_to(1.0 if density is None else density, len(mask)) * mask.cell_area / unit.size
     count = None if n_animals is None else check_count("n_animals", n_animals, least=0)
-    populations = [place_animals(mask, expected, rng, count) for _ in template.sessions]
+    populations = [
+        place_animals(mask, expected * (hours if call_rate is None else 1), rng, count) for hours in design.hours
+    ]
+    truth: dict[str, Any] = dict(parameters)
+    if call_rate is not None:
+        truth["D_animals"] = sum(map(len, populations)) * unit.size / (mask.area * sessions)
+        populations = [
+            xy[repeat_calls(xy, np.ravel(call_rate), hours, rng)]
+            for xy, hours in zip(populations, design.hours, strict=True)
+        ]
     recorded = [
         record(design, index, xy, np.zeros(0), rng, death_rate=death_rate) for index, xy in enumerate(populations)
     ]
     total = sum(map(len, populations))
-    truth = {"N": total, "D": total * unit.size / (mask.area * sessions), **parameters, "locations": populations}
-    return replace(template, sessions=tuple(recorded), truth=truth)
+    truth = {"N": total, "D": total * unit.size / (mask.area * design.hours.sum()), **truth, "locations": populations}
+    return misassociate(replace(template, sessions=tuple(recorded), truth=truth), split_rate, merge_rate, rng)
 
 
 def place_animals(mask: Mask, expected: Array, rng: np.random.Generator, count: int | None = None) -> Array:
@@ -132,6 +159,8 @@ def record(
     """What the detectors of one session record of animals at `xy`. `kinds` has each one's group and class."""
     session, detector_type = design.survey.sessions[index], design.survey.detector
     kinds = np.zeros((len(xy), 2), dtype=int) if kinds is None else kinds
+    if design.is_acoustic:
+        return record_calls(design, index, xy, x, design.extra_values(x), rng, kinds)
     strength = max(1.0, session.effort.sum(axis=1).max())
     radius = float(np.max(design.reach(x, 1e-9 / strength)))
     animals, detectors = KDTree(xy), KDTree(session.detector_xy)
@@ -140,7 +169,7 @@ def record(
         limits.check_limit(
             "The number of animal-detector pairs", pairs, limits.SIMULATED_PAIRS, "Simulate fewer animals."
         )
-    near = np.sort(animals.sparse_distance_matrix(detectors, radius, output_type="ndarray"), order=["i", "j"])
+    near = animals.sparse_distance_matrix(detectors, radius, output_type="ndarray")
     animal, detector, distance = near["i"], near["j"], near["v"]
     past, alive, found = np.zeros(len(near), dtype=int), np.ones(len(xy), dtype=bool), []
     hazard = np.zeros(0)

@@ -1,15 +1,24 @@
 """A SECR model's data and settings as plain values, and back."""
 
+from dataclasses import fields
 from typing import Any
 
 from bayes_secr.inference.specification import prior_settings, restore_priors
+from bayes_secr.secr.acoustics import Acoustics
 from bayes_secr.secr.survey import Detectors, Session, Survey
 from bayes_secr.space.mask import Mask
 
 
 def settings_of(model: Any) -> dict[str, Any]:
     regions = {name: region.wkb_hex for name in ("habitat", "exclude") if (region := getattr(model, name)) is not None}
-    options = {name: getattr(model, name) for name in ("detection", "formulas", "fixed", "classes", "per")}
+    acoustics = {item.name: getattr(model.design.acoustics, item.name) for item in fields(Acoustics)}
+    if (islands := acoustics.pop("islands")) is not None:
+        regions["islands"] = islands.wkb_hex
+    if acoustics["source_depth"] is not None:
+        acoustics["source_depth"] = {}
+        for depth, weight in zip(*model.design.acoustics.depths, strict=True):
+            acoustics["source_depth"][float(depth)] = acoustics["source_depth"].get(depth, 0.0) + weight
+    options = acoustics | {name: getattr(model, name) for name in ("detection", "formulas", "fixed", "classes", "per")}
     return {
         "survey": model.survey,
         "masks": model.masks,

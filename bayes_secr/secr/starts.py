@@ -19,6 +19,10 @@ def first_guess(design: DetectionDesign, stretch: float = 1.0) -> dict[str, floa
     spread = max(survey.spread, survey.detector_spacing / 4) * stretch
     sigma = spread * {EXPONENTIAL: 0.7, HAZARD_RATE: 1.4}.get(function.shape, 1.0)
     values = {"sigma": sigma, "z": 5.0, "pmix": 0.5, "g0": 1e-3, "lambda0": 1e-3} | design.fixed
+    if design.is_acoustic:
+        values = _acoustic_guess(design, values, spread)
+    if function.is_signal:
+        return values
     exposure = 0.0
     for session in (session for session in survey.sessions if session.n_animals):
         ranks = list(range(1, min(len(session.detectors), 200) + 1))
@@ -27,6 +31,30 @@ def first_guess(design: DetectionDesign, stretch: float = 1.0) -> dict[str, floa
         exposure += np.sum(unit_peak * session.effort.sum(axis=1)[nearest])
     rate = (survey.n_detections - survey.n_animals + 0.5) / max(exposure, 1e-3) / stretch**2
     return values | {"g0": min(-math.expm1(-rate), 0.9), "lambda0": rate} | design.fixed
+
+
+def _acoustic_guess(design: DetectionDesign, values: dict[str, float], spread: float) -> dict[str, float]:
+    """Errors start large, as a start that is too sharp can hold each call to a wrong cell."""
+    survey, function, acoustics = design.survey, design.function, design.acoustics
+    guess = {
+        "sd_toa": 0.3 * spread / (acoustics.sound_speed or 1),
+        "kappa": 5.0,
+        "p_wild": 0.1,
+        "alpha": 3.0,
+        "sd_log_sigma": 0.2,
+    }
+    if function.is_signal:
+        levels = np.concatenate([[function.cutoff + 1], *(s.measurements.get("signal", []) for s in survey.sessions)])
+        excess, typical = np.nanmean(levels) - function.cutoff, 2 * spread
+        loss = {"signal": excess / spread, "signal_log": 15.0, "signal_spherical": 0.1 * excess / spread}[function.name]
+        fall = -function.mean_level(typical, {"source": 0.0, "loss": design.fixed.get("loss", loss)})
+        guess |= {
+            "source": function.cutoff + excess / 2 + fall,
+            "loss": loss,
+            "sd_signal": 0.7 * excess,
+            "sd_source": excess / 3,
+        }
+    return values | guess | design.fixed
 
 
 def starting_points(likelihood: Likelihood) -> Iterator[Array]:

@@ -21,10 +21,11 @@ class Tiling:
     block_boxes: Array
 
     @classmethod
-    def of(cls, mask: Mask) -> "Tiling":
+    def of(cls, mask: Mask, weight: float) -> "Tiling":
+        """`weight` is a cell's area, times the session's duration if it has one."""
         order, count = _sort_into_tiles(mask.xy), len(mask)
         padded = np.append(order, np.full(-count % BLOCK, order[-1]))
-        cells = np.vstack([mask.xy[padded].T, np.full(len(padded), math.log(mask.cell_area))])
+        cells = np.vstack([mask.xy[padded].T, np.full(len(padded), math.log(weight))])
         cells[2, count:] = -_FAR
         tile_boxes = _boxes(cells, LANES)
         tile_boxes[:, math.ceil(count / LANES) :] = _FAR

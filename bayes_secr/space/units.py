@@ -14,6 +14,11 @@ _USUAL_AREA = {"m": "ha", "km": "km2", "nmi": "nmi2"}
 class AreaUnit:
     label: str  # such as "ha" or "10,000 km²"
     size: float  # in squared units of length
+    is_hourly: bool = False
+
+    @property
+    def density(self) -> str:
+        return f"per {self.label}{' per hour' * self.is_hourly}"
 
 
 def area_unit(length_unit: str, per: str | None = None) -> AreaUnit:

@@ -6,9 +6,8 @@ import pytest
 from scipy.optimize import minimize
 
 import bayes_secr as bs
-from bayes_secr.secr.detection import DETECTION_FUNCTIONS
 from tests.secr import plain
-from tests.support import grid_survey, no_warnings
+from tests.support import CURVES, grid_survey, no_warnings
 
 
 @pytest.fixture(scope="module")
@@ -16,7 +15,7 @@ def model():
     return bs.SECR(*grid_survey())
 
 
-@pytest.mark.parametrize("detection", DETECTION_FUNCTIONS)
+@pytest.mark.parametrize("detection", CURVES)
 @pytest.mark.parametrize("detector", ["proximity", "multi", "count"])
 def test_recovers_simulated_truth(detector, detection):
     survey, mask = grid_survey(detector, detection, side=9, density=20)

@@ -12,10 +12,9 @@ from scipy.special import logit
 
 import bayes_secr as bs
 from bayes_secr.secr import planning
-from bayes_secr.secr.detection import DETECTION_FUNCTIONS
 from bayes_secr.secr.likelihood import Kernel
 from tests.secr import plain
-from tests.support import finite_differences, grid_survey
+from tests.support import CURVES, finite_differences, grid_survey
 
 VALUES = {"g0": 0.25, "lambda0": 0.3, "sigma": 27.0, "z": 3.5}
 
@@ -40,7 +39,7 @@ def at(model, values=VALUES):
     return np.array([item.linked(values[item.name]) for item in model.likelihood.coefficients])
 
 
-@pytest.mark.parametrize("detection", DETECTION_FUNCTIONS)
+@pytest.mark.parametrize("detection", CURVES)
 @pytest.mark.parametrize("detector", ["proximity", "multi", "count"])
 def test_kernel_equals_plain_loop_and_finite_differences(detector, detection):
     survey, mask = uneven_survey(detector)
@@ -97,7 +96,7 @@ def test_workers_and_memory_budget_do_not_change_the_result(monkeypatch):
     survey, mask = grid_survey("multi", side=7)
     model = bs.SECR(survey, mask)
     x, expected = at(model), model.likelihood.kernel()(at(model))
-    threaded = Kernel(model.likelihood.planned.plan, workers=3)
+    threaded = Kernel(model.likelihood.planned, workers=3)
     threaded._in_parallel(x)
     np.testing.assert_array_equal(threaded.work.totals, expected)
     monkeypatch.setattr(planning, "_SHARED_TABLE_BYTES", 0)

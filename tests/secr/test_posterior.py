@@ -9,10 +9,9 @@ from scipy import stats
 
 import bayes_secr as bs
 from bayes_secr.inference.chains import Run
-from bayes_secr.secr.detection import DETECTION_FUNCTIONS
 from bayes_secr.secr.interpolated import TOLERANCE, InterpolatedKernel, interpolate_kernel
 from tests.secr.exact import M, exact_posterior, small_model
-from tests.support import QUIET, assert_moments, grid_survey, no_warnings
+from tests.support import CURVES, QUIET, assert_moments, grid_survey, no_warnings
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +43,7 @@ def test_gibbs_matches_quadrature(detector):
     assert float(idata.sample_stats["acceptance_rate"].mean()) == pytest.approx(0.44, abs=0.08)
 
 
-@pytest.mark.parametrize("detection", DETECTION_FUNCTIONS)
+@pytest.mark.parametrize("detection", CURVES)
 def test_gibbs_matches_nuts_on_ragged_masks_and_two_sessions(detection):
     survey, mask = grid_survey(
         "multi", detection, side=3, sessions=2, buffer=70, spacing=15, occasions=6, death_rate=0.05

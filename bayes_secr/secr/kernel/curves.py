@@ -23,7 +23,7 @@ from bayes_secr.secr.kernel.lanes import (
     where_less,
 )
 
-HALFNORMAL, EXPONENTIAL, HAZARD_RATE = range(3)
+HALFNORMAL, EXPONENTIAL, HAZARD_RATE, SIGNAL = range(4)  # sound.py has the last
 
 # One set of detection parameters, in the forms that the inner loops need.
 CURVE = np.dtype(

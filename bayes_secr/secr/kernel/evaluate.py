@@ -29,7 +29,7 @@ def set_curves(plan: Plan, curves: Array, coefficients: Array) -> None:
 
 
 @helper
-def _set_weights(plan: Plan, work: Workspace, coefficients: Array) -> None:
+def set_weights(plan: Plan, work: Workspace, coefficients: Array) -> None:
     for index in range(len(plan.layouts)):
         start = plan.layouts[index].first_cell
         stop, best = start + plan.layouts[index].cells, splat(-math.inf)
@@ -45,7 +45,7 @@ def _set_weights(plan: Plan, work: Workspace, coefficients: Array) -> None:
 
 
 @helper
-def _add_level_and_class(plan: Plan, work: Workspace, index: int, coefficients: Array) -> None:
+def add_level_and_class(plan: Plan, work: Workspace, index: int, coefficients: Array) -> None:
     out, sign = work.row_values[index], plan.rows[index].class_sign
     logit = plan.class_design[index, len(coefficients)]
     for column in range(len(coefficients)):
@@ -81,7 +81,7 @@ def _add_mass(plan: Plan, work: Workspace, row: int, sessions: float, coefficien
 
 
 @helper
-def _combine(plan: Plan, work: Workspace, coefficients: Array) -> None:
+def combine(plan: Plan, work: Workspace, coefficients: Array) -> None:
     width = work.totals.shape[1]
     for kind in range(len(work.totals)):
         for column in range(width):
@@ -116,15 +116,15 @@ def evaluate(
         work.clock[0] += 1
         set_curves(plan, work.curves, coefficients)
         if work.clock[0] == 1 or len(plan.surface_design):
-            _set_weights(plan, work, coefficients)
+            set_weights(plan, work, coefficients)
     if stages & FIELDS:
         fill_fields(plan, work, log_tolerance, worker, workers)
     if stages & ROWS:
         for index in range(worker, len(plan.rows), workers):
             integrate_row(plan, work, index, log_tolerance, worker)
-            _add_level_and_class(plan, work, index, coefficients)
+            add_level_and_class(plan, work, index, coefficients)
     if stages & COMBINE:
-        _combine(plan, work, coefficients)
+        combine(plan, work, coefficients)
 
 
 @entry_point

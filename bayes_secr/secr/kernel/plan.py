@@ -89,7 +89,7 @@ class Workspace(NamedTuple):
 OBSERVED, EXPECTED, MASS, CONDITIONED = range(4)
 
 
-def _aligned(*shape: int) -> Array:
+def aligned(*shape: int) -> Array:
     """Zeros that start on a cache line, so that no vector load straddles two."""
     size = int(np.prod(shape))
     memory = np.zeros(size + 8)
@@ -107,14 +107,14 @@ def allocate(plan: Plan, workers: int = 1) -> Workspace:
     return Workspace(
         clock=np.zeros(1, np.int64),
         curves=np.zeros(len(plan.curve_design), CURVE),
-        log_weight=_aligned(plan.cells.shape[1]),
-        weight=_aligned(plan.cells.shape[1]),
+        log_weight=aligned(plan.cells.shape[1]),
+        weight=aligned(plan.cells.shape[1]),
         greatest=np.zeros(len(plan.layouts)),
-        tables=_aligned(slots, 1 + len(plan.parameter_of), cells),
+        tables=aligned(slots, 1 + len(plan.parameter_of), cells),
         stamps=np.full((slots, cells // LANES), -1, np.int64),
         chosen=np.zeros((workers, 3, max(cells // LANES, longest_run, longest_row) + LANES), np.int64),
         factors=np.zeros((workers, longest_row + LANES)),
-        integrand=_aligned(workers, cells),
+        integrand=aligned(workers, cells),
         row_values=np.zeros((len(plan.rows), width)),
         unit_values=np.zeros((len(plan.units), width)),
         totals=np.zeros((4, width)),

@@ -119,7 +119,16 @@ def weigh_history(
     best = _log_integrand(plan, work, row, worker, 0, 1)
     candidates = _choose_tiles(plan, work, row, worker, best + log_tolerance - work.greatest[row.layout])
     best = max(best, _log_integrand(plan, work, row, worker, 1, candidates))
-    count, summed = 0, splat(0.0)
+    count, integral = keep_what_matters(work, worker, candidates, best, log_tolerance)
+    return count, integral, best
+
+
+@inlined
+def keep_what_matters(
+    work: Workspace, worker: int, candidates: int, best: float, log_tolerance: float
+) -> tuple[int, float]:
+    """Drop the negligible tiles of a log integrand, and exponentiate the rest. Return their number and their sum."""
+    tiles, count, summed = work.chosen[worker, 0], 0, splat(0.0)
     for position in range(candidates):
         value = load(work.integrand, (worker, position * LANES)) - best
         store(work.integrand, (worker, count * LANES), value)
@@ -129,7 +138,19 @@ def weigh_history(
         value = exp(load(work.integrand, (worker, position * LANES)))
         store(work.integrand, (worker, position * LANES), value)
         summed += value
-    return count, total(summed), best
+    return count, total(summed)
+
+
+@inlined
+def add_surface_slopes(plan: Plan, work: Workspace, index: int, count: int, worker: int) -> None:
+    """The derivatives of the integrand's sum by the coefficients of the density surface."""
+    first_cell = plan.layouts[plan.rows[index].layout].first_cell
+    for column in range(len(plan.surface_design)):
+        summed = splat(0.0)
+        for position in range(count):
+            covariate = load(plan.surface_design, (column, first_cell + work.chosen[worker, 0, position] * LANES))
+            summed += load(work.integrand, (worker, position * LANES)) * covariate
+        work.row_values[index, 1 + len(plan.parameter_of) + column] = total(summed)
 
 
 @helper
@@ -172,13 +193,7 @@ def integrate_row(plan: Plan, work: Workspace, index: int, log_tolerance: float,
         count, integral, log_scale = _weigh_naive(plan, work, index, worker)
     else:
         count, integral, log_scale = weigh_history(plan, work, index, log_tolerance, worker)
-        first_cell = plan.layouts[row.layout].first_cell
-        for column in range(len(plan.surface_design)):
-            summed = splat(0.0)
-            for position in range(count):
-                covariate = load(plan.surface_design, (column, first_cell + tiles[position] * LANES))
-                summed += load(work.integrand, (worker, position * LANES)) * covariate
-            out[1 + columns + column] = total(summed)
+        add_surface_slopes(plan, work, index, count, worker)
     for column in range(columns):
         slope, terms = splat(0.0), _list_terms(plan, work, row, worker, 1 + column)
         for position in range(count if terms else 0):
