@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import SHARED, needs_shared
 
-PARTS = {"core", "teaching", "covariates", "acoustic"}
+PARTS = {"core", "teaching", "covariates", "acoustic", "two_camera"}
 CASES = [
     case
     for file in sorted((SHARED / "reference").glob("*.json"))

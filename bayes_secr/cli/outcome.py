@@ -41,7 +41,7 @@ class Outcome:
         self.tables[name], self.record[name] = table, table
 
     def add_fit(self, fit: Any, table: pd.DataFrame, intervals: str, name: str = "ml") -> None:
-        self.show(f"Maximum likelihood ({fit.method}), with {intervals} intervals", table, fit.criteria())
+        self.show(f"{fit.title}, with {intervals} intervals", table, fit.criteria())
         self.tables[f"{name}_estimates"] = table
         keys = ("method", "converged", "loglik", "n_parameters", "aic", "aicc")
         self.record[name] = {key: getattr(fit, key) for key in keys} | {"estimates": table}

@@ -18,17 +18,17 @@ def natural_order(names: Any) -> list[str]:
     return sorted(names, key=key)
 
 
-def for_each_session(value: Any, sessions: Sequence[str], what: str) -> dict[str, Any]:
-    """Spread one value over the sessions, or match a list to them in order, or a mapping by name."""
+def for_each_session(value: Any, sessions: Sequence[str], what: str, kind: str = "session") -> dict[str, Any]:
+    """Spread one value over the sessions (or transects), or match a list to them in order, or a mapping by name."""
     if isinstance(value, Mapping):
         named = {str(name): item for name, item in value.items()}
         if absent := [name for name in sessions if name not in named]:
-            raise InputError(f"The {what} have no entry for session {absent[0]!r}.")
+            raise InputError(f"The {what} have no entry for {kind} {absent[0]!r}.")
         return {name: named[name] for name in sessions}
     if isinstance(value, list | tuple | np.ndarray) and len(value) == 1:
         value = value[0]
     if isinstance(value, list | tuple | np.ndarray):
         if len(value) != len(sessions):
-            raise InputError(f"There are {len(value)} {what} for the {len(sessions)} sessions {', '.join(sessions)}.")
+            raise InputError(f"There are {len(value)} {what} for the {len(sessions)} {kind}s {', '.join(sessions)}.")
         return dict(zip(sessions, value, strict=True))
     return dict.fromkeys(sessions, value)

@@ -182,12 +182,16 @@ class Fit(Displayed):
         """Link-scale coefficients from the estimator's normal approximation."""
         return rng.multivariate_normal(self.maximum.x, self.maximum.covariance, count, method="eigh")
 
+    @property
+    def title(self) -> str:
+        return f"Maximum likelihood ({self.method})"
+
     def criteria(self) -> str:
         return f"Log-likelihood {self.loglik:.3f}, parameters {self.n_parameters}, AIC {self.aic:.2f}, AICc {self.aicc:.2f}"
 
     def sections(self) -> list[Section]:
         return [
-            f"Maximum likelihood ({self.method}), with 95% intervals",
+            f"{self.title}, with 95% intervals",
             self.summary(),
             self.criteria(),
             *(f"Warning: {message}" for message in self.warnings),

@@ -136,10 +136,10 @@ def choose_masks(
         if (
             (change < STABLE and _share_in_one_cell(fit) < 0.25)
             or (fine <= limit and fineness < 0.5)
-            or fit.maximum.undetermined.any()
+            or np.isnan(fit.rows()[0].link_se)
         ):
             break
-        fineness *= 0.65
+        fineness *= 0.65 if change < 0.01 else 0.45
     return masks, change
 
 

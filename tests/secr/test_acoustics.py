@@ -96,7 +96,7 @@ def plain_call(session, mask, options, records, depth, node):
 
 @pytest.mark.parametrize("options", CASES, ids=lambda options: options["detection"])
 def test_likelihood_equals_the_plain_loop_with_gaps_and_negative_values(options):
-    captures = simulate(options, n_animals=None, density=100).captures()
+    captures = simulate(options, density=3000).captures()
     captures = captures[captures["animal"].isin(captures["animal"].unique()[:4])].copy()
     for number, name in enumerate(sorted({"signal", "toa", "bearing", "distance"} & set(captures))):
         captures.loc[captures.index[number + 1 :: 4], name] = np.nan
@@ -135,7 +135,7 @@ def test_without_measurements_the_acoustic_stages_equal_the_usual_ones():
 def test_recovers_simulated_truth(case):
     options = CASES[case] | {"nodes": 15}
     mask = MASK.refined(2)
-    survey = simulate(options, mask, density=4000)
+    survey = simulate(options, mask, density=150_000 if case == 1 else 4000)  # Few calls are heard three times.
     for name, row in bs.SECR(survey, mask, **options).fit().summary().iterrows():
         assert abs(row["estimate"] - survey.truth[name]) < 3.5 * row["se"]
 
@@ -168,8 +168,11 @@ def test_call_rate_carries_its_error_and_repeated_calls_widen_the_interval(model
     calls, animals = fit.animal_density(20, se=2)[["estimate", "se"]].to_numpy()
     assert list(animals) == pytest.approx([calls[0] / 20, calls[0] / 20 * np.hypot(calls[1] / calls[0], 0.1)])
     assert fit.animal_density([18, 22]).loc["animals", "se"] == pytest.approx(animals[1])
-    # Ten calls an animal multiply the variance of a count by 11.
-    assert 2 < fit.animal_density(20, se=0, replicates=60).loc["calls", "se"] / calls[1] < 4.5
+    # With detection known, D is a count. Ten calls an animal add ten times its chance of detection to the variance.
+    known = bs.SECR(model.survey, MASK, fixed={"g0": 0.9, "sigma": 6}, duration="30 min").fit()
+    chance = 1 - plain.history_probability(model.survey, 0, MASK, "halfnormal", {"g0": 0.9, "sigma": 6})
+    simulated, usual = (known.animal_density(20, se=0, replicates=n).loc["calls", "se"] for n in (150, 0))
+    assert simulated / usual == pytest.approx(np.sqrt(1 + 10 * chance @ chance / chance.sum()), rel=0.2)
     with pytest.raises(bs.InputError, match="with its `se`"):
         fit.animal_density(20)
 

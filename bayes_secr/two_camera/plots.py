@@ -1,0 +1,85 @@
+"""Figures for two-camera surveys. Each returns its matplotlib axes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_secr._types import Array
+from bayes_secr.figures import axes_for, legend_below, plain
+from bayes_secr.two_camera.availability import seen_again
+
+
+def correlation(
+    lags: Array, gamma: float, sigma: float, dive_cycle: float, half_width: float, buffer: float, p: float = 1.0
+) -> Array:
+    """Between the two cameras' detections of an animal that starts within `buffer` of the line."""
+    values, seen = np.array([1.0, gamma, max(sigma, 1e-12), dive_cycle, p]), p * gamma * half_width / buffer
+    again = np.array([seen_again(max(float(lag), 1e-9), values, half_width, np.zeros(5)) for lag in lags])
+    return (again - seen) / (1 - seen)
+
+
+def plot_correlation(values: Array, half_width: float, lag: float, buffer: float, ax: Any) -> Any:
+    ax, (_, gamma, sigma, cycle, p) = axes_for(ax, (6.4, 5.0)), values
+    lags = np.linspace(0, max(lag, 2 * cycle), 300)
+    for tenths in range(1, 10):
+        labels = ("moving, γ = 0.1 (lowest) to 0.9", "not moving") if tenths == 1 else (None, None)
+        ax.plot(
+            lags,
+            correlation(lags, tenths / 10, sigma, cycle, half_width, buffer, p),
+            color="black",
+            linewidth=0.7,
+            label=labels[0],
+        )
+        # Animals that stay put never enter the strip, so only those in it count.
+        ax.plot(
+            lags,
+            correlation(lags, tenths / 10, 0, cycle, half_width, half_width, p),
+            "--",
+            color="0.6",
+            linewidth=0.8,
+            label=labels[1],
+        )
+    ax.plot(
+        lags,
+        correlation(lags, gamma, sigma, cycle, half_width, buffer, p),
+        color="black",
+        linewidth=2.5,
+        label=f"fitted, γ = {gamma:.2f}",
+    )
+    ax.set(
+        xlabel="Lag between cameras (s)", ylabel="Correlation of their detections", xlim=(0, lags[-1]), ylim=(-0.03, 1)
+    )
+    legend_below(ax)
+    return ax
+
+
+def plot_pairs(detections: pd.DataFrame, pairs: pd.DataFrame, span: tuple[float, float], name: str, ax: Any) -> Any:
+    ax = axes_for(ax, (8.0, 3.4))
+    for pair in pairs[pairs["position_1"].between(*span) | pairs["position_2"].between(*span)].itertuples():
+        ax.plot(
+            [pair.position_1, pair.position_2],
+            [1, 2],
+            color="black",
+            linewidth=0.3 + 3 * pair.probability,
+            alpha=0.15 + 0.85 * pair.probability,
+        )
+    for chance in (0.1, 0.5, 1.0):
+        ax.plot(
+            [],
+            [],
+            color="black",
+            linewidth=0.3 + 3 * chance,
+            alpha=0.15 + 0.85 * chance,
+            label=f"same animal: {chance:g}",
+        )
+    ax.plot(detections["position"], detections["camera"], "o", color="tab:blue", markeredgecolor="white")
+    ax.set(
+        xlim=span,
+        ylim=(2.25, 0.75),
+        yticks=[1, 2],
+        ylabel="Camera",
+        xlabel=plain(f"Position along transect {name} (km)"),
+    )
+    legend_below(ax)
+    return ax

@@ -1,0 +1,19 @@
+"""Borchers et al.'s harbour porpoises, from two passes of an aircraft.
+
+Usage: porpoise_cameras.py [FILE], where the file has the camera and position of the porpoise data from the R package palm.
+Without one, a survey is simulated from the paper's estimates.
+"""
+
+import sys
+
+import bayes_secr as bs
+
+design = {"length": 1100, "half_width": 0.125, "lag": 248, "speed": 0.05144, "dive_cycle": 110}
+if len(sys.argv) > 1:
+    model = bs.TwoCamera(sys.argv[1], **design)
+else:
+    model = bs.TwoCamera.simulate({"D": 1.24, "gamma": 0.73, "sigma": 0.0114}, random_seed=1, **design)
+
+fit = model.fit()
+print(model, fit, model.mean_speed(fit), model.fit(method="ccr", bootstrap=100), sep="\n\n")
+print(bs.summary(model.sample(500, random_seed=1)))
