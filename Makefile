@@ -8,7 +8,7 @@ demo: $(READY)
 	$(BIN)/bayes-secr demo
 
 test: $(READY)
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -96,7 +96,7 @@ class Fit(Displayed):
     @property
     def covariance(self) -> pd.DataFrame:
         """Of the coefficients on their link scales."""
-        names, scales = zip(*((item.name, item.scale) for item in self.coefficients), strict=True)
+        names, scales = [item.name for item in self.coefficients], [item.scale for item in self.coefficients]
         unknown = np.where(self.maximum.undetermined, np.nan, 1 / np.array(scales))
         return pd.DataFrame(self.maximum.covariance * np.outer(unknown, unknown), index=names, columns=names)
 

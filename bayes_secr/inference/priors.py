@@ -49,6 +49,10 @@ class Prior:
         low, high = DOMAINS[coefficient.link]
         return max(low, self.support[0]), min(high, self.support[1])
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Its functions cannot be pickled, so it is made afresh in another process.
+        return make_prior, (self.text if self.is_text else self.make_dist(), "")
+
     def __str__(self) -> str:
         return self.text
 

@@ -14,7 +14,7 @@ from bayes_secr.errors import FitError, InputError, check_choice
 from bayes_secr.inference.chains import usable_cores
 from bayes_secr.inference.coefficients import Coefficient, Objective, holding
 from bayes_secr.inference.fit import Estimate, Fit
-from bayes_secr.inference.optimise import Maximum, jacobian, maximise
+from bayes_secr.inference.optimise import Maximum, climb, jacobian, maximise
 from bayes_secr.secr.design import DetectionDesign
 from bayes_secr.secr.likelihood import Likelihood, mean_detection
 from bayes_secr.secr.starts import starting_points
@@ -77,7 +77,25 @@ class SECRFit(Fit):
             if self._estimates_density:
                 area = self.likelihood.area * max(mean_detection(self.kernel(start)), 1e-300) / self.unit.size
                 start = np.append(math.log(self.likelihood.n / area), start)
+            if self.likelihood.design.acoustics.varying and first is None:
+                start = self._settled(start)
             yield start
+
+    def _settled(self, start: Array) -> Array:
+        """Fit the rest first. A spread that grew early could reach a false maximum, with calls held to separate nodes."""
+        names = ["D"] * self._estimates_density + [item.name for item in self.likelihood.coefficients]
+        held = [index for index, name in enumerate(names) if name in ("sd_source", "sd_log_sigma")]
+        reduced, free = holding(self._objective(), start, held)
+        settled = start.copy()
+        settled[free] = climb(reduced, start[free])[0]
+        return settled
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "objective"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.objective = lambda x: self._objective()(x)
 
     def kernel_part(self, x: Array) -> Array:
         """Coefficients without D."""
@@ -88,7 +106,7 @@ class SECRFit(Fit):
         likelihood = Likelihood(self.likelihood.design, self.likelihood.density, masks)
         moved = SECRFit(self.model, likelihood, self.kind, self.unit, self.fixed_density, maximum=self.maximum)
         step = self.maximum.covariance @ (moved.objective(self.maximum.x)[1] - self.objective(self.maximum.x)[1])
-        moved.maximum = replace(self.maximum, x=self.maximum.x + step)
+        moved.maximum = replace(self.maximum, x=self.maximum.x + step / max(1.0, np.abs(step).max(initial=0)))
         return moved
 
     def summary(self, variance: str = "random_n", *, interval: str = "lognormal", level: float = 0.95) -> pd.DataFrame:

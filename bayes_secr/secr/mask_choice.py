@@ -123,21 +123,20 @@ def choose_masks(
         x = fit.kernel_part(fit.maximum.x)
         fine = fineness * _shortest_scale(fit.likelihood, x)
         # The posterior will use this mask too, so allow for a sigma above its estimate.
-        width = buffer or Surroundings.of(fit.likelihood, _generous(fit)).buffer(STABLE / 5)
-        width = _rounded_up(min(width, 60 * scale)) if buffer is None else buffer
+        wanted = width = buffer or min(Surroundings.of(fit.likelihood, _generous(fit)).buffer(STABLE / 5), 60 * scale)
+        # Where both cannot be had, a cut tail is a smaller error than coarse cells, and one that can be measured.
+        while not buffer and width > 8 * scale and affordable_spacing(survey, width) > fine:
+            width *= 0.8
+        width = buffer or _rounded_up(width)
         limit = affordable_spacing(survey, width)
         spacing = float(f"{max(min(fine, width / 6), limit):.2g}")
         masks = around(width, spacing)
         fit = refit(masks, x)
-        change = _change(
-            fit,
-            around(buffer or 1.3 * width, spacing * 0.7),
-        )
-        if (
-            (change < STABLE and _share_in_one_cell(fit) < 0.25)
-            or (fine <= limit and fineness < 0.5)
-            or np.isnan(fit.rows()[0].link_se)
-        ):
+        if any(np.isnan(row.link_se) and row.quantity.link != "logit" for row in fit.rows()):
+            return masks, math.nan  # The fit will say that it is not identified.
+        change = _change(fit, around(buffer or 1.3 * width, spacing * 0.7))
+        is_at_limit = fineness < 0.5 and (fine <= limit or width < wanted)
+        if is_at_limit or (change < STABLE and _share_in_one_cell(fit) < 0.25):
             break
         fineness *= 0.65 if change < 0.01 else 0.45
     return masks, change
@@ -203,8 +202,8 @@ def too_coarse(fit: SECRFit) -> list[str]:
         return []
     unit = likelihood.survey.length_unit
     return [
-        f"The mask is too coarse: its spacing is {spacing:.3g} {unit}, and halving that moves the estimates by about "
+        f"The mask is too coarse: its spacing is {float(f'{spacing:.3g}'):g} {unit}, and halving that moves the estimates by about "
         f"{change:.1%}. "
         + (f"The measurements place {sharp:.0%} of calls within one cell. Try " if sharp >= 0.02 else "Use ")
-        + f"a spacing of {min(scale / 2, spacing / 2):.2g} {unit}."
+        + f"a spacing of {_rounded_up(min(scale, spacing) / 2):g} {unit}."
     ]

@@ -284,9 +284,7 @@ class SECR(ResultMethods, Displayed):
 
             idata = sample_by_gibbs(bayes, replace(run, tune=2000) if tune is None else run, latent)
         messages = (
-            [f"{reason.split('. ')[0].rstrip('.')}: the priors set the answer."]
-            if (reason := obstacle(self.design))
-            else []
+            [f"{reason.split(', ')[0]}, so the priors set the answer."] if (reason := obstacle(self.design)) else []
         )
         messages += self._mask_warnings(np.median(self.coefficient_draws(idata, 400), axis=0), self._pilot)
         for message in messages:
@@ -385,7 +383,7 @@ class SECR(ResultMethods, Displayed):
             mask = f"{self.mask}; area {self.mask.area / self.unit.size:,.5g} × {self.unit.label}.".replace(
                 "× ha", "ha"
             )
-        if self.mask_stability is not None:
+        if self.mask_stability is not None and np.isfinite(self.mask_stability):
             other = "finer" if self._buffer else "wider and finer"
             mask += f" Chosen from the data: a {other} one moves D by under {self.mask_stability + 1e-4:.2%}."
         return [

@@ -102,6 +102,15 @@ def plot_locations(model: Any, result: Any, ax: Any, animals: Sequence[str] | No
         parts = np.array_split(np.arange(session.n_animals), 1 + session.n_animals * len(mask) // 5_000_000)
         total = sum(mean_locations(model.likelihood, draws, index, part).sum(axis=0) for part in parts)
         draw_surface(ax, mask, total * model.unit.size / mask.cell_area, f"Detected animals per {model.unit.label}")
+        if model.design.is_acoustic and session.n_animals:  # Measurements make locations too sharp to see as shading.
+            means = model.locations(result, draws=5).loc[session.name, ["x", "y"]].to_numpy()
+            ax.plot(*means.T, ".", color="firebrick", markersize=3, label="mean location of a call")
+            seen = np.vstack([means, session.detector_xy])
+            low, high = (
+                seen.min(axis=0) - 0.15 * np.ptp(seen, axis=0).max(),
+                seen.max(axis=0) + 0.15 * np.ptp(seen, axis=0).max(),
+            )
+            ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         return finish_map(ax, model.survey, session, "Where the detected animals were")
     names = [str(animal) for animal in ([animals] if isinstance(animals, str | int) else animals)]
     for animal in names:

@@ -21,7 +21,7 @@ def _support(log_weight: Callable[[Array], Array], low: int, high: int) -> tuple
     """The values of N that matter, and how many each stands for. That is 1 unless the posterior is very wide."""
     for _ in range(3):
         probes = np.unique(np.round(low - 1 + np.geomspace(1, high - low + 1, 2000)))
-        weights = log_weight(probes) + 3 * np.log(probes)  # enough of the tail for the variance too
+        weights = log_weight(probes) + 3 * np.log1p(probes)  # enough of the tail for the variance too
         inside = np.flatnonzero(weights > weights.max() - 70)
         low, high = int(probes[max(inside[0] - 1, 0)]), int(probes[min(inside[-1] + 1, len(probes) - 1)])
     if high - low < _MOST_TERMS:

@@ -234,3 +234,15 @@ def test_command_line(model, command, tmp_path):
         pytest.approx(record["ml"]["estimates"]["D"]["estimate"] / 20),
     )
     assert (tmp_path / "out" / "locations.csv").read_text().startswith("session,animal,x,y")
+
+
+def test_varying_source_levels_do_not_settle_on_a_false_maximum():
+    """In this survey, a search that frees the spread at once ends 17 below the maximum, with twice the density."""
+    hydrophones, options = bs.minke_hydrophones(), {"detection": "signal_log", "cutoff": 95, "varying": "source"}
+    mask, truth = (
+        bs.Mask.around(hydrophones[["x", "y"]], 70, 5),
+        {"source": 125, "loss": 25, "sd_signal": 3, "sd_source": 3},
+    )
+    survey = bs.simulate_survey(hydrophones, truth, mask, density=0.02, length_unit="km", random_seed=5, **options)
+    fit = bs.SECR(survey, mask, **options).fit()
+    assert fit.loglik >= fit.objective(np.append(math.log(0.02), at(fit.model, truth)))[0]

@@ -1,4 +1,5 @@
 import math
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -153,3 +154,8 @@ def test_single_catch_traps_are_fitted_as_multi_with_a_warning():
         single = bs.SECR(survey, mask).fit()
     multi = bs.read_survey(survey.captures(), bs.detector_grid(5, 5, 30), "multi")
     assert single.loglik == pytest.approx(bs.SECR(multi, mask).fit().loglik)
+
+
+def test_a_fit_can_be_sent_to_another_process(model):
+    fit = bs.SECR(model.survey, model.mask, formulas={"g0": "b"}, priors={"sigma": "Uniform(1, 90)"}).fit()
+    assert pickle.loads(pickle.dumps(fit)).profile_interval("D") == fit.profile_interval("D")
