@@ -202,7 +202,7 @@ def too_coarse(fit: SECRFit) -> list[str]:
         return []
     unit = likelihood.survey.length_unit
     return [
-        f"The mask is too coarse: its spacing is {float(f'{spacing:.3g}'):g} {unit}, and halving that moves the estimates by about "
+        f"The mask is too coarse: its spacing is {float(f'{spacing:.3g}'):g} {unit}, and halving it moves estimates by about "
         f"{change:.1%}. "
         + (f"The measurements place {sharp:.0%} of calls within one cell. Try " if sharp >= 0.02 else "Use ")
         + f"a spacing of {_rounded_up(min(scale, spacing) / 2):g} {unit}."
