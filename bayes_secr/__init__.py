@@ -26,6 +26,7 @@ _MODULES = {
     "secr.simulate": "detector_grid simulate_survey",
     "secr.survey": "Survey",
     "space.mask": "Mask read_mask",
+    "transect.model": "LineTransect",
     "two_camera.model": "TwoCamera",
     "two_sample.model": "TwoSample plot_jump_sweep",
     "two_sample.simulate": "binomial_by_inversion petersen_bias plot_petersen_bias",
@@ -63,6 +64,7 @@ if TYPE_CHECKING:
     from bayes_secr.space.mask import Mask as Mask
     from bayes_secr.space.mask import read_mask as read_mask
     from bayes_secr.space.regions import read_region as read_region
+    from bayes_secr.transect.model import LineTransect as LineTransect
     from bayes_secr.two_camera.model import TwoCamera as TwoCamera
     from bayes_secr.two_sample.model import TwoSample as TwoSample
     from bayes_secr.two_sample.model import plot_jump_sweep as plot_jump_sweep

@@ -12,7 +12,7 @@ CASES = [
     case
     for file in sorted((SHARED / "reference").glob("*.json"))
     for case in json.loads(file.read_text())
-    if case["part"] in PARTS
+    if case["part"] in PARTS or "line_transect" in case
 ]
 
 

@@ -56,6 +56,14 @@ def _thin_plate(state: dict[str, Any], *axes: Array, k: float | None = None) -> 
     return state["smooth"](points)
 
 
+def _soap(state: dict[str, Any], x: Array, y: Array, k: float = 10) -> Array:
+    from bayes_secr.space.soap import SoapModes
+
+    if "smooth" not in state:
+        state["smooth"] = SoapModes(np.column_stack([x, y]), int(k))
+    return state["smooth"](np.column_stack([x, y]))
+
+
 # Each takes the state in which it keeps what it learnt from the first data that it saw.
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "I": lambda state, x: x,
@@ -75,6 +83,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     ),
     "cr": lambda state, x, df=3: _from_formulaic("cr", state, x, df=int(df), constraints="center"),
     "s": _thin_plate,
+    "soap": _soap,
 }
 
 

@@ -15,6 +15,7 @@ from pytensor.link.numba.dispatch import numba_funcify
 from bayes_secr._types import Array
 from bayes_secr.inference.coefficients import Coefficient
 from bayes_secr.inference.priors import Prior
+from bayes_secr.inference.target import Target
 
 # From link-scale values to an array whose rows each hold a value and then its gradient.
 type Kernel = Callable[[Array], Array]
@@ -85,3 +86,11 @@ def link_vector(coefficients: Sequence[Coefficient], variables: Mapping[str, Any
         links[c.link](variables[c.name]) if c.link in links else variables[c.name] * c.scale for c in coefficients
     ]
     return pt.stack(values) if values else pt.zeros(0)
+
+
+def direct_graph(target: Target, kernel: Kernel) -> pm.Model:
+    """A variable for each coefficient, and one potential from a kernel whose only row is the log-likelihood."""
+    with pm.Model() as graph:
+        variables = add_priors(target.coefficients, target.priors, target.start)
+        pm.Potential("detections", KernelOp(kernel, 1)(link_vector(target.coefficients, variables))[0][0])
+    return graph

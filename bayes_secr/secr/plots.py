@@ -84,7 +84,7 @@ def plot_detection(model: Any, result: Any, ax: Any, label: str | None, level: f
 
 def plot_contours(model: Any, result: Any, ax: Any, name: str | None) -> Any:
     index, ax = session_index(model.survey, name), axes_for(ax, MAP_SIZE)
-    masks = [mask.refined(3) if len(mask) < 5000 else mask for mask in model.masks]
+    masks = [mask.refined(3).clip(model.habitat, model.exclude) if len(mask) < 5000 else mask for mask in model.masks]
     chance = detection_by_cell(model.likelihood, masks, model.coefficient_estimate(result))[index]
     levels = np.array([0.1, 0.3, 0.5, 0.7, 0.9]) * (
         1 if chance.max() > 0.3 else 10 ** np.ceil(np.log10(chance.max())) / 2

@@ -13,7 +13,7 @@ from bayes_secr._types import Array, Seed
 from bayes_secr.display import Displayed, Section
 from bayes_secr.errors import InputError, check_choice, check_count, check_positive, warn
 from bayes_secr.files.rows import Source, TextFormat
-from bayes_secr.inference.chains import Run, link_draws, make_dataset, make_tree, thinned
+from bayes_secr.inference.chains import Run, link_draws, thinned
 from bayes_secr.inference.coefficients import Coefficient, naturals
 from bayes_secr.inference.derived import derived_table
 from bayes_secr.inference.fit import Fit
@@ -257,9 +257,8 @@ class TwoCamera(Displayed):
         target_accept: float = 0.9,
     ) -> "xr.DataTree":
         """Draw from the posterior by NUTS, with the pairings summed out."""
+        from bayes_secr.inference.direct import posterior_tree
         from bayes_secr.inference.nuts import run_nuts
-        from bayes_secr.inference.specification import GROUP, describe
-        from bayes_secr.inference.target import pressed_bounds
 
         check_choice("sampler", sampler, ["nuts"])
         run, target = (
@@ -269,37 +268,22 @@ class TwoCamera(Displayed):
         # Small windows leave too little compiled work for threads to share.
         is_small = np.sum(2.0 ** Windows.of(self.flight, self.max_move).width) < 50_000
         x, statistics = run_nuts(target, replace(run, cores=1) if is_small else run, target_accept)
-        values, messages = naturals(target.coefficients, x), list(self._pilot[2])
+        messages = list(self._pilot[2])
         reach = np.quantile(
             [fitting.safe_move(self.flight, self.aircraft, self._sampled, row) for row in thinned(x, 200)], 0.95
         )
         if not messages and reach > 1.7 * self.max_move:  # It would then cut off moves of 3.5 standard deviations.
             messages.append(f"The posterior allows moves beyond max_move = {self.max_move:.3g} km. Set a larger one.")
-        for message in messages:
-            warn(message)
-        messages += pressed_bounds(target.coefficients, target.priors, values)
-        posterior = make_dataset(values, units={item.name: item.unit for item in target.coefficients})
-        groups = {"posterior": posterior, "sample_stats": make_dataset(statistics), GROUP: describe(self)}
-        priors = "; ".join(f"{name} ~ {prior}" for name, prior in target.priors.items())
-        return make_tree(
-            groups, run, "nuts", priors=priors, data_fingerprint=self.flight.fingerprint, warnings="\n".join(messages)
-        )
+        return posterior_tree(self, target, x, statistics, run, {}, messages)
 
     def to_pymc(self, form: str = "marginal") -> Any:
         """A `pymc.Model` with a variable for each coefficient, and the pairings summed out."""
-        import pymc as pm
-
-        from bayes_secr.inference.graph import KernelOp, add_priors, link_vector
+        from bayes_secr.inference.graph import direct_graph
 
         check_choice("form", form, ["marginal"])
-        target, likelihood = (
-            self.posterior_target()[0],
-            Likelihood(self.flight, self.aircraft, self._sampled, self.max_move),
+        return direct_graph(
+            self.posterior_target()[0], Likelihood(self.flight, self.aircraft, self._sampled, self.max_move).rows
         )
-        with pm.Model() as graph:
-            variables = add_priors(target.coefficients, target.priors, target.start)
-            pm.Potential("detections", KernelOp(likelihood.rows, 1)(link_vector(target.coefficients, variables))[0][0])
-        return graph
 
     def _unpack(self, result: Any, count: int = 1) -> tuple[Design, Array]:
         """The result's design, and a fit's estimate or up to `count` of a posterior's draws."""

@@ -1,0 +1,141 @@
+"""The soap-film smoother of Wood, Bravington and Hedley (2008), which does not smooth across land.
+
+The surface is a cyclic spline around each boundary loop, stretched inwards as a film, plus bulges at interior knots that
+vanish on the boundary. Both come from Laplace's and Poisson's equations on a grid.
+"""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy import ndimage, sparse
+from scipy.interpolate import CubicSpline
+from scipy.linalg import block_diag, eigh
+from scipy.sparse.linalg import splu
+from scipy.spatial import KDTree
+
+from bayes_secr._types import Array
+from bayes_secr.errors import InputError, check_count
+from bayes_secr.space.regions import Region, contains, read_region
+from bayes_secr.space.thin_plate import spread_out
+
+
+class SoapFilm:
+    """A basis on a region, with `penalties` for the boundary and for the interior. Its span includes the constant.
+
+    Parameters
+    ----------
+    region : anything that `read_region` takes
+    knots : int or array of coordinates
+        The interior knots, or how many to spread evenly.
+    boundary_knots : int
+        For the longest loop. Shorter ones get fewer in proportion, but at least three.
+    resolution : int
+        Grid steps along the side of a square with the region's area. Land narrower than a step may not be seen.
+    """
+
+    def __init__(self, region: Any, knots: Any = 30, boundary_knots: int = 20, resolution: int = 100) -> None:
+        self.region = region = read_region(region)
+        self._step = max(
+            np.sqrt(region.area) / check_count("resolution", resolution, least=10), np.sqrt(region.envelope.area) / 1000
+        )
+        self._origin = np.array(region.bounds[:2]) - 2.37 * self._step  # off the lattice of any straight coast
+        shape = np.ceil((np.array(region.bounds[2:]) - self._origin) / self._step).astype(int) + 3
+        nodes = self._origin + self._step * np.moveaxis(np.indices(shape), 0, -1)
+        inside = contains(region, nodes.reshape(-1, 2)).reshape(shape)
+        rim = ndimage.binary_dilation(inside, np.ones((3, 3), dtype=bool)) & ~inside
+        count = int(inside.sum())
+        number = np.full(shape, -1)
+        number[inside], number[rim] = np.arange(count), count + np.arange(rim.sum())
+        # A point beyond the rim takes the values of the nearest node.
+        self._number = number[
+            tuple(ndimage.distance_transform_edt(number < 0, return_distances=False, return_indices=True))
+        ]
+
+        i, j = np.nonzero(inside)
+        neighbours = np.concatenate([number[i + 1, j], number[i - 1, j], number[i, j + 1], number[i, j - 1]])
+        links = sparse.csc_array(
+            (np.ones(4 * count), (np.tile(np.arange(count), 4), neighbours)), (count, number.max() + 1)
+        )
+        solve = splu(sparse.csc_array(4 * sparse.eye_array(count) - links[:, :count])).solve
+        on_rim, boundary_penalty = _boundary_basis(
+            region, nodes[rim], check_count("boundary_knots", boundary_knots, least=3)
+        )
+        self.knots = self._choose_knots(knots, nodes[inside], ndimage.distance_transform_edt(inside)[inside])
+        pushes = np.zeros((count, len(self.knots)))
+        pushes[KDTree(nodes[inside]).query(self.knots)[1], np.arange(len(self.knots))] = 1.0
+        curvatures = solve(pushes)
+        bulges = solve(curvatures)
+        heights = bulges.max(axis=0)
+        self._values = np.block(
+            [[solve(links[:, count:] @ on_rim), bulges / heights], [on_rim, np.zeros((len(on_rim), len(heights)))]]
+        )
+        interior_penalty = (curvatures / heights).T @ (curvatures / heights)
+        self.penalties = [
+            block_diag(boundary_penalty, 0 * interior_penalty),
+            block_diag(0 * boundary_penalty, interior_penalty),
+        ]
+        self.penalties = [penalty / np.abs(penalty).max() for penalty in self.penalties]
+
+    def _choose_knots(self, knots: Any, nodes: Array, depth: Array) -> Array:
+        """`depth` is each node's distance from the rim, in steps."""
+        if np.ndim(knots) == 0:
+            count = check_count("knots", knots)
+            if count > min(500, len(nodes) / 9):
+                raise InputError(f"{count} knots are too many for this grid.")
+            # The film is already tied to the boundary, so knots keep about half their spacing away from it.
+            return spread_out(nodes[depth >= min(0.4 * np.sqrt(len(nodes) / count), np.quantile(depth, 0.5))], count)
+        given = np.asarray(knots, dtype=float).reshape(-1, 2)
+        if not contains(self.region, given).all() or len(set(KDTree(nodes).query(given)[1])) < len(given):
+            raise InputError("Every knot must lie inside the region, and at least a grid step from the others.")
+        return given
+
+    def __call__(self, points: Array) -> Array:
+        """The basis, a row a point."""
+        scaled = np.clip((points - self._origin) / self._step, 0, np.array(self._number.shape) - 1.000001)
+        (i, j), (right, up) = scaled.astype(int).T, (scaled % 1).T[..., None]
+        lower = self._values[self._number[i, j]] * (1 - right) + self._values[self._number[i + 1, j]] * right
+        upper = self._values[self._number[i, j + 1]] * (1 - right) + self._values[self._number[i + 1, j + 1]] * right
+        return lower * (1 - up) + upper * up
+
+
+def _boundary_basis(region: Region, points: Array, most_knots: int) -> tuple[Array, Array]:
+    """Cyclic cubic splines along each loop, at the nearest boundary to each point; and their summed squared curvature."""
+    loops, places = shapely.get_rings(shapely.get_parts(region)), shapely.points(points)
+    nearest = shapely.STRtree(loops).query_nearest(places, all_matches=False)[1]
+    bases, penalties = [], []
+    for index in np.unique(nearest):
+        loop, own = loops[index], nearest == index
+        count = max(3, round(most_knots * loop.length / shapely.length(loops).max()))
+        stops = np.linspace(0, loop.length, count + 1)
+        spline = CubicSpline(stops, np.eye(count)[np.arange(count + 1) % count], bc_type="periodic")
+        bases.append(np.zeros((len(points), count)))
+        bases[-1][own] = spline(shapely.line_locate_point(loop, places[own]))
+        # The second derivative is linear between stops, so two Gauss points in each integrate its square exactly.
+        bends = spline((stops[:-1, None] + stops[1] * (0.5 + np.array([-0.5, 0.5]) / np.sqrt(3))).ravel(), 2)
+        penalties.append(bends.T @ bends * stops[1] / 2)
+    return np.hstack(bases), block_diag(*penalties)
+
+
+class SoapModes:
+    """The k - 1 smoothest soap-film surfaces over a mask's cells, other than a constant, for use without a penalty."""
+
+    def __init__(self, cells: Array, k: int) -> None:
+        cells = np.unique(cells, axis=0)
+        if not 2 <= k <= min(60, len(cells) / 10):
+            raise ValueError("k must be from 2 to 60, and at most a tenth of the cells")
+        half = 0.51 * np.median(KDTree(cells).query(cells, k=2)[0][:, 1])
+        outline = shapely.union_all(shapely.box(*(cells - half).T, *(cells + half).T)).simplify(half / 4)
+        self._film = SoapFilm(outline, knots=max(20, 2 * k), boundary_knots=max(20, 2 * k))
+        basis = self._film(cells)
+        self._centre = basis.mean(axis=0)
+        # Smoothness is judged by differences between neighbouring cells, which never reach across land.
+        first, second = KDTree(cells).query_pairs(2.2 * half, output_type="ndarray").T
+        sizes, axes = np.linalg.eigh(np.cov(basis.T))
+        whiten = axes[:, sizes > 1e-9 * sizes.max()] / np.sqrt(sizes[sizes > 1e-9 * sizes.max()])
+        steps = (basis[first] - basis[second]) @ whiten
+        self._modes = whiten @ eigh(steps.T @ steps)[1][:, : k - 1]
+        self._modes *= np.where(np.arange(len(cells)) ** 2 @ ((basis - self._centre) @ self._modes) < 0, -1, 1)
+
+    def __call__(self, points: Array) -> Array:
+        return (self._film(points) - self._centre) @ self._modes

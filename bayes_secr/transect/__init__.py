@@ -1,0 +1,1 @@
+"""Line-transect surveys."""

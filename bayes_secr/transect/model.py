@@ -1,0 +1,270 @@
+"""The line-transect model that users build."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_secr._types import Array, Seed
+from bayes_secr.display import Displayed, Section
+from bayes_secr.errors import InputError, check_choice, check_level, check_positive
+from bayes_secr.figures import axes_for, with_unit
+from bayes_secr.files.rows import Source, TextFormat
+from bayes_secr.inference.chains import Run, link_draws, thinned
+from bayes_secr.inference.priors import lognormal_text, make_prior, resolve_priors
+from bayes_secr.space import units
+from bayes_secr.transect.abundance import Spread, by_stratum
+from bayes_secr.transect.data import Sightings, read_grid, read_sightings
+from bayes_secr.transect.fit import TransectFit, starting_points
+from bayes_secr.transect.likelihood import CURVES, Likelihood
+from bayes_secr.transect.surface import DensitySurface
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bayes_secr.inference.target import Target
+
+
+class LineTransect(Displayed):
+    """Distance sampling along lines, by one observer or two.
+
+    Parameters
+    ----------
+    sightings : path or DataFrame
+        Distance's flat file, or a row a sighting, or mrds's two rows an object.
+    truncation, left : float
+        Only distances between `left` and `truncation` are used.
+    detection : {"halfnormal", "hazard_rate", "uniform"}
+    conditional, independence : optional
+        With two observers: "logistic", the model for one seeing what the other saw; and "point" (the default) or "full".
+    formulas, priors : dict, optional
+        For sigma, z and, with two observers, p, whose default formula is "distance".
+    transects, segments, regions, links : path or DataFrame, optional
+        The effort, as whole transects or as segments with x and y; the strata's areas; and each object's transect.
+    distance_unit, effort_unit, area_unit : str, optional
+        Such as "m", "km" and "ha". By default distance and effort share one unit, and area is its square.
+    """
+
+    def __init__(
+        self,
+        sightings: Source | Sightings,
+        truncation: float,
+        detection: str = "halfnormal",
+        conditional: str | None = None,
+        independence: str | None = None,
+        *,
+        left: float = 0.0,
+        formulas: Mapping[str, str] | None = None,
+        priors: Mapping[str, Any] | None = None,
+        transects: Source | None = None,
+        segments: Source | None = None,
+        regions: Source | None = None,
+        links: Source | None = None,
+        distance_unit: str | None = None,
+        effort_unit: str | None = None,
+        area_unit: str | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+    ) -> None:
+        check_choice("detection function", detection, CURVES)
+        check_choice("conditional model", conditional or "logistic", ["logistic"])
+        check_choice("independence", independence or "point", ["point", "full"])
+        check_positive("truncation", truncation)
+        if not 0 <= left < truncation:
+            raise InputError(f"left must lie between 0 and the truncation, not {left!r}.")
+        if transects is not None and segments is not None:
+            raise InputError("Give the effort as `transects` or as `segments`, not both.")
+        effort, form = (segments if transects is None else transects), TextFormat(encoding, decimal)
+        self.data = (
+            sightings
+            if isinstance(sightings, Sightings)
+            else read_sightings(sightings, effort, regions, links, (left, truncation), form)
+        )
+        if not len(self.data.first):
+            raise InputError(f"There is no sighting at a distance between {left:g} and {truncation:g}.")
+        if self.data.seen_by is None and (conditional or independence):
+            raise InputError(
+                "`conditional` and `independence` need two observers: columns object, observer and detected."
+            )
+        independence = None if self.data.seen_by is None else independence or "point"
+        self.truncation, self.left, self.detection, self.formulas = truncation, left, detection, dict(formulas or {})
+        self._units = {"distance_unit": distance_unit, "effort_unit": effort_unit, "area_unit": area_unit}
+        self.distance_unit, self.effort_unit = distance_unit or effort_unit or "", effort_unit or distance_unit or ""
+        self.area_label, self._area_factor = "squared unit of effort", 1.0
+        if self.effort_unit or area_unit:
+            check_choice("distance_unit", self.distance_unit, units.METRES)
+            unit = units.area_unit(self.effort_unit, area_unit or f"{self.effort_unit}2")
+            self.area_label, self._area_factor = (
+                unit.label,
+                units.METRES[self.distance_unit] / units.METRES[self.effort_unit] / unit.size,
+            )
+        self.likelihood = Likelihood(
+            self.data, (left, truncation), detection, independence, self.formulas, self.distance_unit
+        )
+        self.priors = {name: make_prior(prior, name) for name, prior in (priors or {}).items()}
+        for name in self.priors:
+            check_choice("parameter for a prior", name, [item.name for item in self.likelihood.coefficients])
+
+    def strip_area(self, effort: Array) -> Array:
+        return 2 * self.likelihood.width * effort * self._area_factor
+
+    def fit(self) -> TransectFit:
+        fit = TransectFit(self)
+        fit.check_maximum()
+        if (chances := self.likelihood.chances(fit.maximum.x)).min() < 0.02:
+            fit.note(
+                f"A sighting had only a {chances.min():.1%} chance, so it sways the estimate. Truncate more, or drop a covariate."
+            )
+        return fit
+
+    def posterior_target(self, idata: Any = None) -> "tuple[Target, float]":
+        from bayes_secr.inference.target import Target
+
+        coefficients = self.likelihood.coefficients
+        if not coefficients:
+            raise InputError("A uniform curve with one observer has no parameter to sample. Use `fit()`.")
+        defaults = {item.name: f"Normal(0, {2.5 / item.scale:.4g})" for item in coefficients}
+        defaults |= {
+            "sigma": lognormal_text(self.truncation / 2, 1.5),
+            "z": lognormal_text(3, 0.7),
+            "p": "Uniform(0, 1)",
+        }
+        priors = resolve_priors(coefficients, self.priors, defaults)
+        return Target(coefficients, priors, lambda: self.likelihood, starting_points(self.likelihood)[0]), 0.0
+
+    def sample(
+        self,
+        draws: int = 1000,
+        chains: int = 4,
+        sampler: str = "nuts",
+        random_seed: Seed = None,
+        progressbar: bool = True,
+        *,
+        tune: int | None = None,
+        cores: int | None = None,
+        target_accept: float = 0.85,
+    ) -> "xr.DataTree":
+        """Draw the detection parameters by NUTS, and then N_covered by a Bayesian bootstrap of the sightings."""
+        from bayes_secr.inference.direct import posterior_tree
+        from bayes_secr.inference.nuts import run_nuts
+
+        check_choice("sampler", sampler, ["nuts"])
+        run, target = (
+            Run.checked(draws, 400 if tune is None else tune, chains, cores, random_seed, progressbar),
+            self.posterior_target()[0],
+        )
+        x, statistics = run_nuts(target, replace(run, cores=1), target_accept)  # NumPy holds the interpreter's lock.
+        rng, count = run.rng(-1), len(self.data.first)
+        missed = [
+            rng.exponential(size=count) @ np.maximum(1 / self.likelihood.chances(row) - 1, 0)
+            for row in x.reshape(-1, x.shape[-1])
+        ]
+        covered = count + rng.poisson(np.minimum(missed, 1e17)).reshape(x.shape[:2])
+        return posterior_tree(self, target, x, statistics, run, {"N_covered": covered})
+
+    def to_pymc(self, form: str = "marginal") -> Any:
+        """A `pymc.Model` with a variable for each detection coefficient."""
+        from bayes_secr.inference.graph import direct_graph
+
+        check_choice("form", form, ["marginal"])
+        return direct_graph(self.posterior_target()[0], self.likelihood.rows)
+
+    def _spread(self, result: Any) -> tuple[Array, Spread]:
+        """A central value of the coefficients, and how to get the estimates and variances of their functions."""
+        is_fit = isinstance(result, TransectFit)
+        fingerprint = result.model.data.fingerprint if is_fit else result["posterior"].attrs.get("data_fingerprint")
+        if fingerprint not in (None, self.data.fingerprint) or (
+            is_fit and result.coefficients != self.likelihood.coefficients
+        ):
+            raise InputError("This result is not from this model.")
+        if is_fit:
+            return result.maximum.x, result.spread
+        draws = thinned(link_draws(result, self.likelihood.coefficients), 1000)
+
+        def spread(function: Any) -> tuple[Array, Array]:
+            values = np.array([function(x) for x in draws])
+            return values.mean(axis=0), values.var(axis=0, ddof=1)
+
+        return np.median(draws, axis=0), spread
+
+    def abundance(self, result: Any, level: float = 0.95) -> pd.DataFrame:
+        """Rows schools and animals for the whole region, and for each stratum."""
+        check_level(level)
+        return by_stratum(self, *self._spread(result), level, as_density=False)
+
+    def density(self, result: Any, level: float = 0.95) -> pd.DataFrame:
+        """As `abundance`, by unit of area."""
+        check_level(level)
+        return by_stratum(self, *self._spread(result), level, as_density=True)
+
+    def density_surface(
+        self,
+        fit: TransectFit,
+        grid: Source,
+        *,
+        smooth: str | None = "thin_plate",
+        terms: str | None = None,
+        k: int = 30,
+        boundary: Any = None,
+    ) -> DensitySurface:
+        """Model the schools on each segment, and predict over a `grid` with columns x, y and area.
+
+        `smooth` is "thin_plate", "soap" within a `boundary`, or None, with `k` knots. `terms` is a formula in covariates
+        that the segments and the grid share.
+        """
+        self._spread(fit)
+        if not isinstance(fit, TransectFit):
+            raise InputError("A density surface needs the result of `fit()`.")
+        return DensitySurface(fit, read_grid(grid), smooth, terms, k, boundary)
+
+    def plot_detection(self, result: Any, ax: Any = None) -> Any:
+        """The detection function, averaged over the schools in the strip, above the distances scaled to match."""
+        ax, likelihood, x = axes_for(ax), self.likelihood, self._spread(result)[0]
+        weights = 1 / likelihood.chances(x)
+        edges = np.linspace(self.left, self.truncation, int(np.clip(np.sqrt(len(weights)), 4, 20)) + 1)
+        heights = np.histogram(likelihood.distance, edges)[0] / weights.sum() * (len(edges) - 1)
+        ax.stairs(heights, edges, fill=True, color="lightsteelblue", label=f"{len(weights)} sightings")
+        ax.plot(likelihood.nodes, weights @ likelihood.by_distance(x) / weights.sum(), color="black", label="fitted")
+        ax.set(
+            xlabel=with_unit("Perpendicular distance", self.distance_unit or "unit of the data"),
+            ylabel="Probability of detection",
+        )
+        ax.set(xlim=(0, self.truncation), ylim=(0, None))
+        ax.legend(frameon=False)
+        return ax
+
+    def comparison_key(self) -> dict[str, Any]:
+        return {"data": self.data.fingerprint, "truncations": (self.left, self.truncation)}
+
+    def specification(self) -> dict[str, Any]:
+        from bayes_secr.inference.specification import prior_settings
+
+        options = {name: getattr(self, name) for name in ("truncation", "left", "detection", "formulas")}
+        options |= self._units | {"independence": self.likelihood.independence}
+        return {"data": self.data, "options": options, "priors": prior_settings(self.priors)}
+
+    @classmethod
+    def from_specification(cls, settings: dict[str, Any]) -> "LineTransect":
+        from bayes_secr.inference.specification import restore_priors
+
+        return cls(Sightings(**settings["data"]), **settings["options"], priors=restore_priors(settings["priors"]))
+
+    def sections(self) -> list[Section]:
+        data, independence = self.data, self.likelihood.independence
+        observers = f"two observers, {independence} independence" if independence else "one observer"
+        span = f"{self.left:g} to {self.truncation:g} {self.distance_unit}".strip()
+        parts: list[Section] = [f"Line transect, {observers}: {len(data.first):,} sightings from {span}"]
+        if data.samples is not None:
+            samples = data.samples.assign(sightings=np.bincount(data.sample, minlength=len(data.samples)))  # type: ignore[arg-type]
+            parts.append(
+                samples.groupby("region").agg(
+                    lines=("sample", "size"), effort=("effort", "sum"), sightings=("sightings", "sum")
+                )
+            )
+        settings = [f"{name} ~ {matrix.formula.text}" for name, matrix in self.likelihood.matrices.items()]
+        return [
+            *parts,
+            "; ".join([f"Detection: {'logistic' if independence == 'full' else self.detection}", *settings]),
+        ]
