@@ -95,6 +95,7 @@ def _read_chains(source: Source, form: TextFormat) -> list[dict[str, Array]]:
         raise InputError(f"{rows.label}: expected a header that names the variables, and then a row for each draw.")
     table = interpret(replace(rows, fields=rows.fields[start - 1 :], lines=rows.lines[start - 1 :]), _DRAWS, header=0)
     columns = {name: place for name, place in table.other_columns().items() if not name.startswith((".", "Unnamed: "))}
+    columns = {name: place for name, place in columns.items() if any(map(is_number, table.raw(place)))}  # not remarks
     if not columns:
         raise InputError(f"{table.label}: there is no column of draws.")
     values = {name: table.numbers(place, missing=True) for name, place in columns.items()}

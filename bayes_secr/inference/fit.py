@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -164,11 +165,18 @@ class Fit(Displayed):
     def _profile_end(self, index: int, side: int, quantile: float) -> float:
         centre, point = self.maximum.x[index], self.maximum.x.copy()
 
+        is_logit = np.array([item.link == "logit" for item in self.coefficients])
+
+        @cache  # The root finder must see the same values at the ends as the search for them did.
         def excess(x: float) -> float:
-            point[index] = x
-            reduced, free = holding(self.objective, point, [index])
-            point[free], value = climb(reduced, point[free])
-            return math.sqrt(2 * min(max(self.loglik - value, 0.0), 1e6)) - quantile
+            # A probability that has reached its boundary has no slope to come back by.
+            start = np.where(
+                is_logit, np.clip(point, min(-3.0, self.maximum.x[is_logit].min(initial=0) - 2), 3.0), point
+            )
+            start[index] = x
+            reduced, free = holding(self.objective, start, [index])
+            point[free], value = climb(reduced, start[free])
+            return math.sqrt(2 * min(max(self.loglik - value, 0.0), 1e6)) - quantile if x != centre else -quantile
 
         se = self.estimates()[index].link_se
         inner, step = centre, 1.1 * quantile * (min(se, 0.5) if np.isfinite(se) else 0.5)

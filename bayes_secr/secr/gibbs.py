@@ -147,4 +147,6 @@ def sample_by_gibbs(bayes: BayesianSECR, run: Run, latent: bool) -> "xr.DataTree
             strict=True,
         )
     )
+    if len(mode) == 1:  # With detection fixed, psi is the only parameter that moves.
+        rates["acceptance_rate"] = rates["acceptance_rate_psi"]
     return assemble(bayes, {"posterior": posterior, "sample_stats": make_dataset(rates)}, run, "gibbs")

@@ -97,7 +97,7 @@ def test_statistics_are_arviz_own():
     draws = noise(correlation=0.7)
     row = bs.diagnose(tree(a=draws)).table.loc["a"]
     expected = [az.rhat(draws), az.ess(draws), az.ess(draws, method="tail", prob=(0.05, 0.95)), az.mcse(draws)]
-    assert list(row[["r_hat", "ess_bulk", "ess_tail", "mcse"]]) == pytest.approx(expected, rel=1e-3)
+    assert list(row[["r_hat", "ess_bulk", "ess_tail", "mcse"]]) == pytest.approx(np.array(expected), rel=1e-3)
 
 
 def test_gelman_rubin_follows_its_formula():

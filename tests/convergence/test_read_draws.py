@@ -15,6 +15,7 @@ def values(idata):
     [
         "chain,draw,N,b[1]\n2,2,6,8\n1,1,1,3\n2,1,5,7\n1,2,2,4\n",
         '"","N","b[1]",".chain",".iteration",".draw"\n"1",1,3,1,1,1\n"2",2,4,1,2,2\n"3",5,7,2,1,3\n"4",6,8,2,2,4\n',
+        "chain,N,b[1],note\n1,1,3,ok\n1,2,4,ok\n2,5,7,\n2,6,8,ok\n",
         "Run of Monday\nChain;N;b[1]\n9;1;3,0\n9;2;4\n10;5;7\n10;6;8\n",
     ],
 )

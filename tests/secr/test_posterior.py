@@ -49,9 +49,16 @@ def test_gibbs_matches_nuts_on_ragged_masks_and_two_sessions(detection):
         "multi", detection, side=3, sessions=2, buffer=70, spacing=15, occasions=6, death_rate=0.05
     )
     masks = [mask, mask.select(np.random.default_rng(0).random(len(mask)) < 0.6)]
-    model = bs.SECR(survey, masks, detection, fixed={"z": 5} if detection == "hazard_rate" else None)
+    # On so small a mask, an unbounded sigma has a remote plateau that no short chain can weigh.
+    model = bs.SECR(
+        survey,
+        masks,
+        detection,
+        priors={"sigma": "Uniform(5, 70)"},
+        fixed={"z": 5} if detection == "hazard_rate" else None,
+    )
     gibbs, nuts = (
-        model.sample(n, 2, sampler, 120, **QUIET).posterior for n, sampler in ((15_000, "gibbs"), (2000, "nuts"))
+        model.sample(n, 2, sampler, 120, **QUIET).posterior for n, sampler in ((50_000, "gibbs"), (2000, "nuts"))
     )
     assert {name: v.dims for name, v in gibbs.items()} == {name: v.dims for name, v in nuts.items()}
     first, second = bs.summary(gibbs), bs.summary(nuts)

@@ -276,3 +276,12 @@ def test_command_line(model, command, tmp_path):
     assert {"pairs.csv", "pairs.png", "correlation.png", "ccr_estimates.csv"} <= {
         path.name for path in (tmp_path / "out").iterdir()
     }
+
+
+def test_profile_survives_a_probability_that_reaches_its_boundary():
+    options = {"length": 1100, "lag": 248, "half_width": 0.125, "speed": 0.0514, "dive_cycle": 110}
+    model = bs.TwoCamera.simulate({"D": 1.24, "gamma": 0.73, "sigma": 0.011}, 1, **options)
+    for name in ("D", "sigma"):
+        for end in model.fit().profile_interval(name):
+            held = bs.TwoCamera(model.flight, **options, max_move=model.max_move, fixed={name: end}).fit()
+            assert 2 * (model.fit().loglik - held.loglik) == pytest.approx(3.8415, abs=0.02)
