@@ -176,7 +176,9 @@ class Fit(Displayed):
             start[index] = x
             reduced, free = holding(self.objective, start, [index])
             point[free], value = climb(reduced, start[free])
-            return math.sqrt(2 * min(max(self.loglik - value, 0.0), 1e6)) - quantile if x != centre else -quantile
+            return (
+                math.sqrt(2 * min(max(self.maximum.value - value, 0.0), 1e6)) - quantile if x != centre else -quantile
+            )
 
         se = self.estimates()[index].link_se
         inner, step = centre, 1.1 * quantile * (min(se, 0.5) if np.isfinite(se) else 0.5)

@@ -41,6 +41,10 @@ class TransectFit(Fit):
             maximum = replace(maximum, information=information)
         super().__init__(model, likelihood.coefficients, likelihood, maximum, len(likelihood.distance), "line transect")
 
+    @property
+    def loglik(self) -> float:
+        return self.maximum.value + self.model.likelihood.unused_distances(self.maximum.x)
+
     def spread(self, function: Any) -> tuple[Array, Array]:
         """A function of the coefficients, and its variance. One that a flat direction barely moves keeps its variance."""
         values, gradients = function(self.maximum.x), jacobian(function, self.maximum.x)

@@ -121,15 +121,18 @@ class Likelihood:
         if self.data.seen_by is not None:
             columns, seen = self._observed[:, :, 0], self.data.seen_by.T
             logits = columns @ x[self.parts["p"]]
-            is_full = self.independence == "full"
-            either, slope = self._either(x, self._reference if is_full else self._observed)
-            weights = self._weights if is_full else np.ones(1)
-            values += special.log_expit(np.where(seen, logits, -logits)).sum(axis=0) - np.log(either @ weights)
+            either, slope = (part[:, 0] for part in self._either(x, self._observed))
+            values += special.log_expit(np.where(seen, logits, -logits)).sum(axis=0) - np.log(either)
             scores[:, self.parts["p"]] = (
-                np.sum((seen - special.expit(logits))[..., None] * columns, axis=0)
-                - weights @ slope / (either @ weights)[:, None]
+                np.sum((seen - special.expit(logits))[..., None] * columns, axis=0) - slope / either[:, None]
             )
         return values, scores
+
+    def unused_distances(self, x: Array) -> float:
+        """Full independence is fitted given the distances, as in mrds. This term makes its value comparable with others."""
+        if self.independence != "full":
+            return 0.0
+        return float(np.sum(np.log(self._either(x, self._observed)[0][:, 0] / self.chances(x))))
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         values, scores = self.terms(x)

@@ -162,7 +162,9 @@ class LineTransect(Displayed):
             for row in x.reshape(-1, x.shape[-1])
         ]
         covered = count + rng.poisson(np.minimum(missed, 1e17)).reshape(x.shape[:2])
-        return posterior_tree(self, target, x, statistics, run, {"N_covered": covered})
+        idata = posterior_tree(self, target, x, statistics, run, {"N_covered": covered})
+        idata["posterior"].attrs["form"] = "conditional" if self.likelihood.independence == "full" else "joint"
+        return idata
 
     def to_pymc(self, form: str = "marginal") -> Any:
         """A `pymc.Model` with a variable for each detection coefficient."""

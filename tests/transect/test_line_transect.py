@@ -64,7 +64,7 @@ def test_likelihood_equals_a_plain_loop(detection, independence):
             expected += sum(math.log(abs(1 - r.detected - p(y, r.observer))) for r in school.itertuples()) - math.log(
                 either(y)
             )
-    assert model.likelihood(x)[0] == pytest.approx(expected)
+    assert model.likelihood(x)[0] + model.likelihood.unused_distances(x) == pytest.approx(expected)
     np.testing.assert_allclose(
         model.likelihood(x)[1], finite_differences(lambda y: model.likelihood(y)[0], x), atol=1e-6
     )
@@ -185,3 +185,8 @@ def test_command_line(command, tmp_path):
     )
     expected = bs.LineTransect(flat_file(), 1).fit().abundance().loc["animals", "estimate"]
     assert (code, json.loads(output)["ml_abundance"]["animals"]["estimate"]) == (0, pytest.approx(expected))
+
+
+def test_full_independence_is_fitted_given_the_distances():
+    point, full = (bs.LineTransect(flat_file(observers=2), 1, independence=kind).fit() for kind in ("point", "full"))
+    pd.testing.assert_frame_equal(*(fit.summary().loc[["p", "p.distance"]] for fit in (point, full)), rtol=1e-3)
