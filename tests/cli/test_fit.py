@@ -111,14 +111,20 @@ def test_help_and_likelihood_fits_leave_the_heavy_libraries_unloaded(files):
 
 def test_ctrl_c_stops_sampling_and_saves_nothing(files, tmp_path):
     arguments = ["fit", *map(str, files), "--method", "bayes", "--draws", "3000000", "--out", str(tmp_path / "out")]
-    code = f"import nutpie, bayes_secr.cli as cli; print(flush=True); cli.main({arguments})"
+    # A job that was started in the background inherits an ignored SIGINT.
+    listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    bs.SECR(bs.read_survey(*files)).sample(progressbar=False)  # Compiles now, so that the signal meets the sampler.
+    code = f"{listen}; import nutpie, bayes_secr.cli as cli; print(flush=True); cli.main({arguments})"
     with subprocess.Popen(
         [sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as process:
         process.stdout.readline()
         time.sleep(4)
         process.send_signal(signal.SIGINT)
-        errors = process.communicate(timeout=120)[1]
+        try:
+            errors = process.communicate(timeout=120)[1]
+        finally:
+            process.kill()
     assert process.returncode == 130
     assert "Traceback" not in errors
     assert not (tmp_path / "out").exists()
