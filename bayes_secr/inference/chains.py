@@ -17,6 +17,8 @@ from bayes_secr.inference.coefficients import Coefficient
 if TYPE_CHECKING:
     import xarray as xr
 
+_NUTS_TUNE = 400
+
 
 class SamplerError(FitError):
     """NUTS could not be built or started."""
@@ -43,11 +45,20 @@ class Run:
     progressbar: bool
 
     @classmethod
-    def checked(cls, draws: int, tune: int, chains: int, cores: int | None, seed: Seed, progressbar: bool) -> "Run":
+    def checked(
+        cls, draws: int, tune: int | None, chains: int, cores: int | None, seed: Seed, progressbar: bool
+    ) -> "Run":
         draws, chains = check_count("draws", draws), check_count("chains", chains)
         limits.check_limit("Draws times chains", draws * chains, limits.DRAWS, "Ask for fewer draws.")
         cores = min(chains, usable_cores() if cores is None else check_count("cores", cores))
-        return cls(draws, check_count("tune", tune, least=0), chains, cores, whole_seed(seed), progressbar)
+        return cls(
+            draws,
+            _NUTS_TUNE if tune is None else check_count("tune", tune, least=0),
+            chains,
+            cores,
+            whole_seed(seed),
+            progressbar,
+        )
 
     def rng(self, stream: int) -> np.random.Generator:
         """An independent stream: one for each chain from 0, and negative ones for work after sampling."""

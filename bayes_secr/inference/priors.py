@@ -174,3 +174,8 @@ def resolve_priors(
 
 def lognormal_text(median: float, spread: float) -> str:
     return f"LogNormal({math.log(median):.4g}, {spread:g})"
+
+
+def slope_text(slope: Coefficient, spread: float = 2.5) -> str:
+    """The default prior of a formula's slope, whose SD is `spread` for each standard deviation of its column."""
+    return f"Normal(0, {spread / slope.scale:.4g})"

@@ -17,7 +17,6 @@ from bayes_secr.secr.survey import Survey
 
 # An animal's past, as bits: caught before, caught on the last occasion, and the same two at this detector.
 RESPONSES = {"b": 1, "B": 2, "bk": 4, "Bk": 8}
-BUILT_IN = (*RESPONSES, "t", "T", "session", "Session", "h2", "x", "y")
 
 _SESSIONS = Layout("session covariates", {"session": SESSION_NAMES}, ("session",), sheet_words=("session",))
 _OCCASIONS = Layout(

@@ -271,7 +271,7 @@ class SECR(ResultMethods, Displayed):
         from bayes_secr.secr.sampling import sample_by_nuts
 
         check_choice("sampler", sampler, ["nuts", "gibbs"])
-        run = Run.checked(draws, 400 if tune is None else tune, chains, cores, random_seed, progressbar)
+        run = Run.checked(draws, tune, chains, cores, random_seed, progressbar)
         bayes, idata = self.bayesian(augment), None
         try:
             idata = sample_by_nuts(bayes, run, latent, target_accept, interpolate) if sampler == "nuts" else None

@@ -13,7 +13,7 @@ from bayes_secr.errors import InputError, check_count, warn
 from bayes_secr.inference.chains import Run, make_dataset
 from bayes_secr.inference.coefficients import Coefficient, Objective, naturals
 from bayes_secr.inference.interpolation import Interpolant
-from bayes_secr.inference.priors import Prior, lognormal_text, resolve_priors
+from bayes_secr.inference.priors import Prior, lognormal_text, resolve_priors, slope_text
 from bayes_secr.inference.target import Target, pressed_bounds, presses_on
 from bayes_secr.progress import progress
 from bayes_secr.secr.design import DetectionDesign
@@ -48,8 +48,11 @@ def default_priors(design: DetectionDesign, coefficients: list[Coefficient]) -> 
         }
         defaults |= {"p_wild": "Uniform(0, 1)", "sd_source": "HalfNormal(10)", "sd_log_sigma": "HalfNormal(0.5)"}
         defaults["source"] = f"Normal({guess.get('source', 0):.4g}, 40)"
-    widths = {item.name: (10 if item.name.startswith("source.") else 2.5) / item.scale for item in coefficients}
-    slopes = {name: f"Normal(0, {width:.4g})" for name, width in widths.items() if "." in name}
+    slopes = {
+        item.name: slope_text(item, 10) if item.name.startswith("source.") else slope_text(item)
+        for item in coefficients
+        if "." in item.name
+    }
     if all((known < 0).all() for known in design.known_class):
         # Unknown classes can swap names. Keeping one contrast positive picks one of the two labellings.
         slopes |= dict.fromkeys([name for name in slopes if name.endswith(".h2[2]")][:1], "HalfNormal(2.5)")

@@ -124,8 +124,3 @@ def covered_shares(region: Region, xy: Array, cell_size: tuple[float, float]) ->
     edge = shapely.intersects(region, cells) & (shares == 0)
     shares[edge] = shapely.area(shapely.intersection(cells[edge], region)) / np.prod(cell_size)
     return shares
-
-
-def rings_of(region: Region) -> list[Array]:
-    """Every outer ring and hole, closed."""
-    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(region))]

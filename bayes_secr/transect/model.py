@@ -13,7 +13,8 @@ from bayes_secr.errors import InputError, check_choice, check_level, check_posit
 from bayes_secr.figures import axes_for, with_unit
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.inference.chains import Run, link_draws, thinned
-from bayes_secr.inference.priors import lognormal_text, make_prior, resolve_priors
+from bayes_secr.inference.fit import check_own
+from bayes_secr.inference.priors import lognormal_text, make_prior, resolve_priors, slope_text
 from bayes_secr.space import units
 from bayes_secr.transect.abundance import Spread, by_stratum
 from bayes_secr.transect.data import Sightings, read_grid, read_sightings
@@ -125,7 +126,7 @@ class LineTransect(Displayed):
         coefficients = self.likelihood.coefficients
         if not coefficients:
             raise InputError("A uniform curve with one observer has no parameter to sample. Use `fit()`.")
-        defaults = {item.name: f"Normal(0, {2.5 / item.scale:.4g})" for item in coefficients}
+        defaults = {item.name: slope_text(item) for item in coefficients}
         defaults |= {
             "sigma": lognormal_text(self.truncation / 2, 1.5),
             "z": lognormal_text(3, 0.7),
@@ -152,7 +153,7 @@ class LineTransect(Displayed):
 
         check_choice("sampler", sampler, ["nuts"])
         run, target = (
-            Run.checked(draws, 400 if tune is None else tune, chains, cores, random_seed, progressbar),
+            Run.checked(draws, tune, chains, cores, random_seed, progressbar),
             self.posterior_target()[0],
         )
         x, statistics = run_nuts(target, replace(run, cores=1), target_accept)  # NumPy holds the interpreter's lock.
@@ -175,13 +176,8 @@ class LineTransect(Displayed):
 
     def _spread(self, result: Any) -> tuple[Array, Spread]:
         """A central value of the coefficients, and how to get the estimates and variances of their functions."""
-        is_fit = isinstance(result, TransectFit)
-        fingerprint = result.model.data.fingerprint if is_fit else result["posterior"].attrs.get("data_fingerprint")
-        if fingerprint not in (None, self.data.fingerprint) or (
-            is_fit and result.coefficients != self.likelihood.coefficients
-        ):
-            raise InputError("This result is not from this model.")
-        if is_fit:
+        check_own(result, self, self.likelihood.coefficients)
+        if isinstance(result, TransectFit):
             return result.maximum.x, result.spread
         draws = thinned(link_draws(result, self.likelihood.coefficients), 1000)
 

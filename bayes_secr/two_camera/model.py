@@ -16,9 +16,9 @@ from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.inference.chains import Run, link_draws, thinned
 from bayes_secr.inference.coefficients import Coefficient, naturals
 from bayes_secr.inference.derived import derived_table
-from bayes_secr.inference.fit import Fit
+from bayes_secr.inference.fit import Fit, check_own
 from bayes_secr.inference.formulas import DesignMatrix, Formula
-from bayes_secr.inference.priors import lognormal_text, make_prior, resolve_priors
+from bayes_secr.inference.priors import lognormal_text, make_prior, resolve_priors, slope_text
 from bayes_secr.space.units import area_unit
 from bayes_secr.two_camera import fitting, plots
 from bayes_secr.two_camera.availability import PARAMETERS, SIGMA
@@ -232,7 +232,7 @@ class TwoCamera(Displayed):
         design, (pilot, maximum, _) = self._sampled, self._pilot
         fitting.check_identifiable(self.flight, design, self.priors)
         guess = fitting.first_guess(self.flight, self.aircraft, design)
-        defaults = {item.name: f"Normal(0, {2.5 / item.scale:.4g})" for item in design.coefficients}
+        defaults = {item.name: slope_text(item) for item in design.coefficients}
         defaults |= {name: lognormal_text(guess[name], 2) for name in ("D", "sigma", "dive_cycle")}
         priors = resolve_priors(
             design.coefficients, self.priors, defaults | {"gamma": "Uniform(0, 1)", "p": "Uniform(0, 1)"}
@@ -262,7 +262,7 @@ class TwoCamera(Displayed):
 
         check_choice("sampler", sampler, ["nuts"])
         run, target = (
-            Run.checked(draws, 400 if tune is None else tune, chains, cores, random_seed, progressbar),
+            Run.checked(draws, tune, chains, cores, random_seed, progressbar),
             self.posterior_target()[0],
         )
         # Small windows leave too little compiled work for threads to share.
@@ -287,15 +287,8 @@ class TwoCamera(Displayed):
 
     def _unpack(self, result: Any, count: int = 1) -> tuple[Design, Array]:
         """The result's design, and a fit's estimate or up to `count` of a posterior's draws."""
-        is_fit = isinstance(result, Fit)
-        fingerprint = (
-            result.model.comparison_key()["data"] if is_fit else result["posterior"].attrs.get("data_fingerprint")
-        )
-        if fingerprint not in (None, self.flight.fingerprint) or (
-            is_fit and result.coefficients != self.design.coefficients
-        ):
-            raise InputError("This result is not from this model.")
-        if is_fit:
+        check_own(result, self, self.design.coefficients)
+        if isinstance(result, Fit):
             return self.design, result.maximum.x[None]
         return self._sampled, thinned(link_draws(result, self._sampled.coefficients), count)
 

@@ -190,7 +190,7 @@ class TwoSample(Displayed):
         if sampler == "nuts":
             from bayes_secr.inference.gibbs import warn_of_fallback
 
-            run = Run.checked(draws, 400 if tune is None else tune, chains, cores, random_seed, progressbar)
+            run = Run.checked(draws, tune, chains, cores, random_seed, progressbar)
             try:
                 return self._by_nuts(run, target_accept or 0.8)
             except SamplerError as error:
