@@ -27,6 +27,8 @@ _MODULES = {
     "secr.survey": "Survey",
     "space.mask": "Mask read_mask",
     "transect.model": "LineTransect",
+    "transect.simulate": "simulate_transects simulate_whale_survey zigzag_effort",
+    "transect.splintr.model": "Splintr",
     "two_camera.model": "TwoCamera",
     "two_sample.model": "TwoSample plot_jump_sweep",
     "two_sample.simulate": "binomial_by_inversion petersen_bias plot_petersen_bias",
@@ -65,6 +67,10 @@ if TYPE_CHECKING:
     from bayes_secr.space.mask import read_mask as read_mask
     from bayes_secr.space.regions import read_region as read_region
     from bayes_secr.transect.model import LineTransect as LineTransect
+    from bayes_secr.transect.simulate import simulate_transects as simulate_transects
+    from bayes_secr.transect.simulate import simulate_whale_survey as simulate_whale_survey
+    from bayes_secr.transect.simulate import zigzag_effort as zigzag_effort
+    from bayes_secr.transect.splintr.model import Splintr as Splintr
     from bayes_secr.two_camera.model import TwoCamera as TwoCamera
     from bayes_secr.two_sample.model import TwoSample as TwoSample
     from bayes_secr.two_sample.model import plot_jump_sweep as plot_jump_sweep

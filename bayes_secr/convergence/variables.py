@@ -9,8 +9,8 @@ import numpy as np
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice
 
-# Left out unless they are named, as they have a value for every animal.
-_LATENT_DIMENSION = "individual"
+# Left out unless they are named, as they have a value for every animal, or every coefficient of a surface.
+_LATENT_DIMENSIONS = {"individual", "size_effect", "density_effect"}
 
 
 def posterior_of(idata: Any) -> Any:
@@ -27,7 +27,7 @@ def scalar_draws(idata: Any, var_names: Sequence[str] | str | None = None) -> tu
     """Each scalar's draws, by chain and draw; and its unit."""
     posterior = posterior_of(idata)
     drawn = [str(name) for name, v in posterior.items() if {"chain", "draw"} <= set(v.dims) and v.dtype.kind in "biuf"]
-    usual = [name for name in drawn if _LATENT_DIMENSION not in posterior[name].dims] or drawn
+    usual = [name for name in drawn if _LATENT_DIMENSIONS.isdisjoint(posterior[name].dims)] or drawn
     draws, units = {}, {}
     for name in usual if var_names is None else [var_names] if isinstance(var_names, str) else var_names:
         check_choice("variable", name, drawn)

@@ -41,7 +41,7 @@ class Formula:
         if right.strip() == "1":
             return cls(parameter)
         where = f"In the formula for {parameter}, {text!r}"
-        terms = _parse_terms(right, where)
+        terms = parse_terms(right, where)
         factors = {source: Expression(source, list(known), where) for term in terms for source in term}
         return cls(parameter, right.strip(), terms, factors)
 
@@ -50,7 +50,7 @@ class Formula:
         return {name for factor in self.factors.values() for name in factor.variables}
 
 
-def _parse_terms(text: str, where: str) -> tuple[tuple[str, ...], ...]:
+def parse_terms(text: str, where: str) -> tuple[tuple[str, ...], ...]:
     from formulaic.errors import FormulaicError
     from formulaic.formula import SimpleFormula
     from formulaic.parser import DefaultFormulaParser

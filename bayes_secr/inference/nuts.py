@@ -6,7 +6,7 @@ takes longer than most posteriors.
 
 import ctypes
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from bayes_secr._types import Array
 from bayes_secr.errors import check_level, warn
 from bayes_secr.inference.chains import Run, SamplerError
 from bayes_secr.inference.coefficients import Objective
-from bayes_secr.inference.target import Target
 from bayes_secr.progress import wants_progress
 
 # nutpie's names for the statistics that ArviZ knows.
@@ -29,8 +28,19 @@ _STATISTICS = {
 }
 
 
+class Posterior(Protocol):
+    """What NUTS needs of a `Target`."""
+
+    @property
+    def approximation(self) -> tuple[Array, Array]: ...
+
+    def make_log_density(self, loglik: Objective | None = None) -> Objective: ...
+
+    def to_link(self, u: Array) -> Array: ...
+
+
 def run_nuts(
-    target: Target, run: Run, target_accept: float = 0.8, make_loglik: Callable[[], Objective] | None = None
+    target: Posterior, run: Run, target_accept: float = 0.8, make_loglik: Callable[[], Objective] | None = None
 ) -> tuple[Array, dict[str, Array]]:
     """Link-scale draws by chain, draw and coefficient; and the sampler's statistics.
 

@@ -23,6 +23,11 @@ _COMMON: dict[str, tuple[tuple[str, ...], tuple[float, float], Callable[..., Any
     "Normal": (("mu", "sigma"), _REAL, lambda v, mu, sigma: -0.5 * ((v - mu) / sigma) ** 2),
     "HalfNormal": (("sigma",), _POSITIVE, lambda v, sigma: -0.5 * (v / sigma) ** 2),
     "LogNormal": (("mu", "sigma"), _POSITIVE, lambda v, mu, sigma: -0.5 * ((np.log(v) - mu) / sigma) ** 2 - np.log(v)),
+    "LogitNormal": (
+        ("mu", "sigma"),
+        _UNIT,
+        lambda v, mu, sigma: -0.5 * ((special.logit(v) - mu) / sigma) ** 2 - np.log(v * (1 - v)),
+    ),
     "Beta": (("alpha", "beta"), _UNIT, lambda v, a, b: special.xlogy(a - 1, v) + special.xlog1py(b - 1, -v)),
     "Gamma": (("alpha", "beta"), _POSITIVE, lambda v, a, b: special.xlogy(a - 1, v) - b * v),
     "Exponential": (("lam",), _POSITIVE, lambda v, lam: -lam * v),
@@ -30,7 +35,7 @@ _COMMON: dict[str, tuple[tuple[str, ...], tuple[float, float], Callable[..., Any
 }
 _FROM_PYMC = (
     "AsymmetricLaplace Cauchy ChiSquared ExGaussian Gumbel HalfStudentT InverseGamma Kumaraswamy Laplace Logistic "
-    "LogitNormal Moyal Pareto Rice SkewNormal SkewStudentT StudentT Triangular TruncatedNormal Wald Weibull"
+    "Moyal Pareto Rice SkewNormal SkewStudentT StudentT Triangular TruncatedNormal Wald Weibull"
 )
 
 

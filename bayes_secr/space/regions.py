@@ -124,3 +124,24 @@ def covered_shares(region: Region, xy: Array, cell_size: tuple[float, float]) ->
     edge = shapely.intersects(region, cells) & (shares == 0)
     shares[edge] = shapely.area(shapely.intersection(cells[edge], region)) / np.prod(cell_size)
     return shares
+
+
+def tiles(region: Region, count: int) -> Array:
+    """About `count` squares that cover the region, each cut to its edge and into its separate parts."""
+    side, (left, bottom, right, top) = np.sqrt(max(region.area / count, region.envelope.area / 250_000)), region.bounds
+    x, y = (axis.ravel() for axis in np.meshgrid(np.arange(left, right, side), np.arange(bottom, top, side)))
+    shapely.prepare(region)
+    squares = shapely.box(x, y, x + side, y + side)
+    squares = squares[shapely.intersects(region, squares)]
+    on_edge = ~shapely.contains(region, squares)
+    squares[on_edge] = shapely.intersection(squares[on_edge], region)
+    parts = shapely.get_parts(squares)
+    return parts[shapely.area(parts) > 1e-9 * side**2]
+
+
+def inner_points(shapes: Array) -> Array:
+    """Each shape's centroid, or a point inside it if the centroid is not."""
+    centres = shapely.centroid(shapes)
+    return shapely.get_coordinates(
+        np.where(shapely.intersects(shapes, centres), centres, shapely.point_on_surface(shapes))
+    )

@@ -139,3 +139,36 @@ class SoapModes:
 
     def __call__(self, points: Array) -> Array:
         return (self._film(points) - self._centre) @ self._modes
+
+
+class SoapEffects:
+    """A soap film as independent normal effects, each in `group` 0 for the boundary or 1 for the interior.
+
+    The columns average zero over the `cells`. Effects with an SD of 1 give each group's part of the surface an SD of 1.
+    """
+
+    def __init__(self, region: Region, knots: Any, cells: Array, transform: Array | None = None) -> None:
+        count = knots if np.ndim(knots) == 0 else len(knots)
+        self.spacing = float(np.sqrt(region.area / check_count("knots", count)))
+        longest = shapely.length(shapely.get_rings(shapely.get_parts(region))).max()
+        self._film = SoapFilm(region, knots, int(np.clip(longest / self.spacing, 8, max(count, 8))))
+        basis = self._film(cells)
+        self.knots, self._centre = self._film.knots, basis.mean(axis=0)
+        # Eigenvectors differ between machines, so saved effects come with their own `transform`.
+        self.transform = self._whiten(basis - self._centre) if transform is None else transform
+        self.group = self.transform[-count:].any(axis=0).astype(int)
+
+    def _whiten(self, centred: Array) -> Array:
+        parts = []
+        for penalty in self._film.penalties:
+            own = np.flatnonzero(np.diag(penalty) > 0)
+            sizes, axes = np.linalg.eigh(penalty[np.ix_(own, own)])
+            # Each loop's own level has no curvature, so it is held like the smoothest wave.
+            transform = np.zeros((len(penalty), len(own)))
+            transform[own] = axes / np.sqrt(np.maximum(sizes, sizes[sizes > 1e-10 * sizes.max()].min()))
+            _, weights, modes = np.linalg.svd(centred @ transform, full_matrices=False)
+            parts.append(transform @ modes[weights > 1e-8 * weights[0]].T * np.sqrt(len(centred) / np.sum(weights**2)))
+        return np.hstack(parts)
+
+    def __call__(self, points: Array) -> Array:
+        return (self._film(points) - self._centre) @ self.transform

@@ -12,14 +12,15 @@ from bayes_secr.errors import InputError
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.files.table import MISSING, X_NAMES, Y_NAMES, Layout, Table, read_table
 
+DISTANCE_NAMES, SIZE_NAMES = "distance perpdist perpendiculardistance dist", "size groupsize clustersize schoolsize"
 _REGION, _SAMPLE = {"region": "regionlabel region stratum"}, {"sample": "samplelabel sample segment transect line"}
 _EFFORT, _PLACE = {"effort": "effort length"}, {"x": X_NAMES, "y": Y_NAMES}
 _SIGHTINGS = Layout(
     "sightings",
     {
-        "distance": "distance perpdist perpendiculardistance dist",
+        "distance": DISTANCE_NAMES,
         "object": "object",
-        "size": "size groupsize clustersize schoolsize",
+        "size": SIZE_NAMES,
         "detected": "detected",
         "area": "area",
     }

@@ -1,0 +1,212 @@
+"""Reading effort, sightings and size experiments, and cutting the effort into snippets."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayes_secr import limits
+from bayes_secr._types import Array
+from bayes_secr.errors import InputError, warn
+from bayes_secr.files.names import natural_order
+from bayes_secr.files.rows import Source, TextFormat
+from bayes_secr.files.table import MISSING, X_NAMES, Y_NAMES, Layout, Table, read_table
+from bayes_secr.transect.data import DISTANCE_NAMES, SIZE_NAMES
+from bayes_secr.transect.splintr.platforms import A_ONLY, B_ONLY, BOTH, C_ONLY, CLOSING, SEEN
+
+_KEYS = {"segment": "segment segmentid samplelabel sample snippet", "year": "year season"}
+_EFFORT = Layout(
+    "effort",
+    _KEYS
+    | {"transect": "transect transectlabel transectid line", "mode": "mode surveymode", "length": "length effort"}
+    | {"x": f"{X_NAMES} xstart", "y": f"{Y_NAMES} ystart", "x_end": "xend", "y_end": "yend"},
+    ("segment", "x", "y", "length"),
+    sheet_words=("effort", "seg"),
+)
+_SIGHTINGS = Layout(
+    "sightings",
+    _KEYS | {"distance": DISTANCE_NAMES, "size": SIZE_NAMES, "seen_by": "seenby platform platforms", "along": "along"},
+    ("segment", "distance"),
+    sheet_words=("sight", "obs"),
+)
+_EXPERIMENTS = Layout(
+    "size experiments",
+    {"recorded": "recorded recordedsize estimated", "true": "true truesize confirmed"},
+    ("recorded", "true"),
+    sheet_words=("exper",),
+)
+_MODES = {"io": "IO", "closing": "closing", "close": "closing", "cl": "closing"}
+_OUTCOMES = {"A": A_ONLY, "AC": A_ONLY, "B": B_ONLY, "BC": B_ONLY, "AB": BOTH, "ABC": BOTH, "C": C_ONLY}
+ONE_YEAR = "1"
+
+
+@dataclass(frozen=True, eq=False)
+class TransectSurvey:
+    snippets: pd.DataFrame  # in order: segment, year, transect, mode, x, y, length and covariates
+    sightings: pd.DataFrame  # snippet (its row), distance, size and outcome
+    experiments: pd.DataFrame  # recorded, true and covariates
+
+    @cached_property
+    def years(self) -> list[str]:
+        return list(dict.fromkeys(self.snippets["year"]))
+
+    @cached_property
+    def year(self) -> Array:
+        return pd.Index(self.years).get_indexer(self.snippets["year"])
+
+    @cached_property
+    def xy(self) -> Array:
+        return self.snippets[["x", "y"]].to_numpy(float)
+
+    @cached_property
+    def is_closing(self) -> Array:
+        return (self.snippets["mode"] == "closing").to_numpy()
+
+    @cached_property
+    def counts(self) -> Array:
+        return np.bincount(self.sightings["snippet"], minlength=len(self.snippets))
+
+    @cached_property
+    def position(self) -> Array:
+        """Each midpoint's distance along its transect."""
+        lengths = self.snippets["length"].to_numpy()
+        steps = np.maximum(np.linalg.norm(np.diff(self.xy, axis=0), axis=1), (lengths[1:] + lengths[:-1]) / 2)
+        return np.append(0, np.cumsum(steps))
+
+    @cached_property
+    def line(self) -> Array:
+        """A number for each transect."""
+        return _runs(self.snippets[["year", "transect"]])
+
+    @cached_property
+    def fingerprint(self) -> str:
+        tables = (self.snippets[["x", "y", "length"]], self.sightings, self.experiments[["recorded", "true"]])
+        return hashlib.sha256(b"".join(table.to_numpy(float).tobytes() for table in tables)).hexdigest()[:16]
+
+
+def _runs(keys: pd.DataFrame) -> Array:
+    return (keys != keys.shift()).any(axis=1).cumsum().to_numpy()
+
+
+def _labels(table: Table, column: str, otherwise: str) -> pd.Series:
+    return pd.Series(table.text(column) if column in table else [otherwise] * len(table), dtype=object)
+
+
+def _sizes(table: Table, column: str) -> Array:
+    sizes = table.whole_numbers(column) if column in table else np.ones(len(table), dtype=int)
+    table.require((sizes >= 1) & (sizes <= limits.SCHOOL_SIZE), column, f"it must be from 1 to {limits.SCHOOL_SIZE:,}")
+    return sizes
+
+
+def _with_covariates(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    covariates = table.covariates()
+    if taken := [name for name in covariates if name in ("size", "platform", "Year")]:
+        warn(f"{table.label}: formulas give {taken[0]} another meaning, so that column is not used.")
+    return pd.concat([frame, covariates.drop(columns=[*taken, *frame], errors="ignore")], axis=1)
+
+
+def read_effort(source: Source, form: TextFormat) -> tuple[pd.DataFrame, Array]:
+    """The segments in order, with x and y at their midpoints; and the step from each one's start to its end."""
+    table = read_table(source, _EFFORT, form)
+    if not len(table):
+        raise InputError(f"{table.label}: there is no effort.")
+    defaults = {"segment": "", "year": ONE_YEAR, "transect": "1", "mode": "IO"}
+    frame = pd.DataFrame({name: _labels(table, name, usual) for name, usual in defaults.items()})
+    frame["mode"] = frame["mode"].str.lower().map(_MODES).astype(object)
+    table.require(frame["mode"].notna().to_numpy(), "mode", "it must be IO or closing")
+    frame = frame.assign(**{name: table.numbers(name) for name in ("x", "y", "length")})
+    table.require(frame["length"].to_numpy() > 0, "length", "it must be positive")
+    table.require(~frame.duplicated(["year", "segment"]).to_numpy(), "segment", "it already has a row")
+    years = pd.Index(natural_order(set(frame["year"]))).get_indexer(frame["year"])
+    order = np.lexsort([pd.factorize(frame["transect"])[0], years])
+    frame = _with_covariates(frame, table).iloc[order].reset_index(drop=True)
+    xy, lengths = frame[["x", "y"]].to_numpy(), frame[["length"]].to_numpy()
+    if "x_end" in table and "y_end" in table:
+        steps = np.column_stack([table.numbers("x_end"), table.numbers("y_end")])[order] - xy
+        frame[["x", "y"]] = xy + steps / 2
+        return frame, steps
+    links = np.diff(xy, axis=0) * (is_joined := np.diff(_runs(frame[["year", "transect"]])) == 0)[:, None]
+    if is_joined.any():
+        stretch = np.median((np.linalg.norm(links, axis=1) / (lengths[1:, 0] + lengths[:-1, 0]) * 2)[is_joined])
+        if not 0.6 < stretch < 1.7:
+            warn(
+                f"{table.label}: neighbouring rows lie {stretch:.2g} times their length apart. Check that rows run in order "
+                "along each transect, and that x, y and length share one unit."
+            )
+    headings = np.pad(links, ((1, 0), (0, 0))) + np.pad(links, ((0, 1), (0, 0)))
+    return frame, headings * lengths / np.maximum(np.linalg.norm(headings, axis=1, keepdims=True), 1e-300)
+
+
+def _outcomes(table: Table, is_closing: Array) -> Array:
+    if "seen_by" not in table:
+        return np.full(len(table), SEEN)
+    written = ["" if text in MISSING else "".join(filter(str.isalpha, text)) for text in table.raw("seen_by")]
+    # The paper writes a platform that missed in lower case, as in Ab.
+    is_mixed = np.array([not (text.isupper() or text.islower()) and bool(text) for text in written], dtype=bool)
+    if {"A", "B"} & {text for text, closing in zip(written, is_closing, strict=True) if not closing}:
+        table.require(~is_mixed, "seen_by", "it must be A, B, AB or C, in one letter case")
+    letters = [
+        "".join(sorted(filter(str.isupper, text if mixed else text.upper())))
+        for text, mixed in zip(written, is_mixed, strict=True)
+    ]
+    outcomes = np.array([_OUTCOMES.get(text, -1) for text in letters], dtype=int)
+    table.require(is_closing | (outcomes >= 0), "seen_by", "in IO mode it must be A, B, AB or C")
+    table.require(
+        ~is_closing | np.isin(letters, ["", "A", "C", "AC"]), "seen_by", "only A and C search in closing mode"
+    )
+    return np.where(is_closing, CLOSING, outcomes)
+
+
+def _experiments(source: Source | None, form: TextFormat, covariates: list[str]) -> pd.DataFrame:
+    if source is None:
+        return pd.DataFrame({"recorded": [], "true": []}, dtype=int)
+    table = read_table(source, _EXPERIMENTS, form)
+    frame = _with_covariates(pd.DataFrame({name: _sizes(table, name) for name in ("recorded", "true")}), table)
+    return frame.rename(
+        columns={own: name for own in frame.columns[2:] for name in covariates if name.lower() == own.lower()}
+    )
+
+
+def read_transect_survey(
+    effort: Source,
+    sightings: Source,
+    experiments: Source | None,
+    truncation: float,
+    snippet: float | None,
+    form: TextFormat,
+) -> TransectSurvey:
+    (segments, steps), table = read_effort(effort, form), read_table(sightings, _SIGHTINGS, form)
+    keys = ["year", "segment"] if "year" in table and (segments["year"] != ONE_YEAR).any() else ["segment"]
+    if segments.duplicated(keys).any():
+        raise InputError(f"{table.label}: segments in different years share a label, so a year column is needed here.")
+    row = pd.MultiIndex.from_frame(segments[keys]).get_indexer(
+        pd.MultiIndex.from_arrays([table.text(key) for key in keys])
+    )
+    table.require(row >= 0, "segment", "the effort lacks it")
+    distance, lengths = table.numbers("distance"), segments["length"].to_numpy()
+    table.require(distance >= 0, "distance", "it must be a perpendicular distance, without a sign")
+    outcome = _outcomes(table, segments["mode"].to_numpy()[row] == "closing")
+    pieces, piece = np.ones(len(segments), dtype=int), 0
+    if "along" in table:
+        share = table.numbers("along") / lengths[row]
+        table.require((share >= 0) & (share <= 1.001), "along", "it must lie between 0 and its segment's length")
+        wanted = np.ceil(lengths / (snippet or 2 * truncation) * (1 - 1e-9))
+        limits.check_limit("The number of snippets", wanted.sum(), limits.SNIPPETS, "Set a longer `snippet`.")
+        pieces = wanted.astype(int)
+        piece = np.minimum((share * pieces[row]).astype(int), pieces[row] - 1)
+    elif snippet and lengths.max() > snippet:
+        raise InputError(
+            f"{table.label}: to cut segments, sightings need `along`, their distance from the segment's start."
+        )
+    limits.check_limit("The number of snippets", pieces.sum(), limits.SNIPPETS, "Join short segments.")
+    first, owner = np.cumsum(pieces) - pieces, np.repeat(np.arange(len(segments)), pieces)
+    snippets = segments.iloc[owner].reset_index(drop=True)
+    snippets[["x", "y"]] += steps[owner] * ((np.arange(len(owner)) - first[owner] + 0.5) / pieces[owner] - 0.5)[:, None]
+    snippets["length"] /= pieces[owner]
+    seen = pd.DataFrame(
+        {"snippet": first[row] + piece, "distance": distance, "size": _sizes(table, "size"), "outcome": outcome}
+    )
+    seen = seen[distance <= truncation].sort_values(list(seen.columns), ignore_index=True)
+    return TransectSurvey(snippets, seen, _experiments(experiments, form, list(segments)))
