@@ -7,13 +7,7 @@ import pytest
 
 from tests.support import SHARED, needs_shared
 
-PARTS = {"core", "teaching", "covariates", "acoustic", "two_camera"}
-CASES = [
-    case
-    for file in sorted((SHARED / "reference").glob("*.json"))
-    for case in json.loads(file.read_text())
-    if case["part"] in PARTS or "line_transect" in case
-]
+CASES = [case for file in sorted((SHARED / "reference").glob("*.json")) for case in json.loads(file.read_text())]
 
 
 @needs_shared

@@ -7,8 +7,14 @@ from typer import Argument, Option
 
 import bayes_secr as bs
 from bayes_secr.cli import options as common
+from bayes_secr.errors import InputError
 
 Unit = Literal["m", "km", "nmi"] | None
+
+
+def _refuse(options: dict[str, Any], reason: str) -> None:
+    if given := [name for name, value in options.items() if value is not None]:
+        raise InputError(f"--{given[0].replace('_', '-')} {reason}.")
 
 
 def transect(
@@ -31,7 +37,30 @@ def transect(
     distance_unit: Annotated[Unit, Option(help="Of perpendicular distances.")] = None,
     effort_unit: Annotated[Unit, Option(help="Of effort. [default: that of distances]")] = None,
     area_unit: Annotated[str | None, Option(help="Such as ha or km2. [default: effort's, squared]")] = None,
-    method: common.Method = "both",
+    effort: Annotated[
+        Path | None, Option(help="Segments in order, with x, y, length and mode. Chooses SPLINTR.")
+    ] = None,
+    experiments: Annotated[Path | None, Option(help="SPLINTR: recorded and true school sizes.")] = None,
+    size_error: Annotated[
+        Literal["binomial", "poisson", "weibull", "none"] | None, Option(help="SPLINTR: how sizes are miscounted.")
+    ] = None,
+    size_classes: Annotated[
+        str | None, Option(metavar="1,2,...", help="SPLINTR: the least size in each class.")
+    ] = None,
+    parametrisation: Annotated[
+        Literal["short", "long"] | None, Option(help="SPLINTR: of platform C. [default: short]")
+    ] = None,
+    clustering: Annotated[bool | None, Option(help="SPLINTR: of schools along the line. [default: on]")] = None,
+    z_change: Annotated[bool | None, Option(help="SPLINTR: use changes in conditions. [default: on]")] = None,
+    use_closing: Annotated[bool | None, Option(help="SPLINTR: closing effort informs density. [default: off]")] = None,
+    knots: Annotated[int | None, Option(min=1, help="Of the smooth. [default: 30, or 40 for SPLINTR]")] = None,
+    snippet: Annotated[float | None, Option(help="SPLINTR: the length to which segments are cut.")] = None,
+    smoothing: Annotated[
+        Literal["sampled", "held"] | None, Option(help="SPLINTR: in the posterior. [default: sampled]")
+    ] = None,
+    region: Annotated[list[Path] | None, Option(help="SPLINTR: polygons to give totals for. May be repeated.")] = None,
+    fix: common.Fixed = None,
+    method: Annotated[Literal["ml", "bayes", "both"] | None, Option(help="[default: both, or ml for SPLINTR]")] = None,
     level: common.Level = 0.95,
     prior: common.Priors = None,
     draws: common.Draws = None,
@@ -45,13 +74,68 @@ def transect(
     out: common.Out = None,
     overwrite: common.Overwrite = False,
 ) -> None:
-    """Estimate abundance from a line-transect survey, with one observer or two."""
+    """Estimate abundance from a line-transect survey, with one observer or two, or by SPLINTR."""
     from bayes_secr.cli.outcome import delivering
 
     options: dict[str, Any] = {
         "formulas": common.assignments("--formula", formula),
         "priors": common.assignments("--prior", prior),
     }
+    of_splintr: dict[str, Any] = {
+        "experiments": experiments,
+        "size_error": size_error,
+        "parametrisation": parametrisation,
+        "snippet": snippet,
+    }
+    of_splintr |= {"clustering": clustering, "z_change": z_change, "use_closing": use_closing}
+    of_splintr |= {"size_classes": common.number_list("--size-classes", size_classes)}
+    if effort is not None:
+        from bayes_secr.cli.splintr_analysis import analyse
+
+        others: dict[str, Any] = {
+            "transects": transects,
+            "regions": regions,
+            "links": links,
+            "segments": segments,
+            "grid": grid,
+            "terms": terms,
+        }
+        others |= {
+            "left": left or None,
+            "independence": independence,
+            "effort_unit": effort_unit,
+            "area_unit": area_unit,
+        }
+        _refuse(
+            others | {"detection": detection if detection == "uniform" else None},
+            "does not apply to SPLINTR, which --effort chooses",
+        )
+        options |= {name: value for name, value in (of_splintr | {"knots": knots}).items() if value is not None}
+        options |= {"fixed": common.numbers("--fix", fix), "length_unit": distance_unit or "nmi"}
+        with delivering(as_json, out, overwrite, strict) as outcome:
+            model: Any = bs.Splintr(
+                effort,
+                sightings,
+                boundary=boundary,
+                truncation=truncation,
+                encoding=encoding,
+                decimal=decimal,
+                **options,
+            )
+            sampling = {
+                "draws": draws or 1000,
+                "chains": chains,
+                "random_seed": seed,
+                "tune": tune,
+                "smoothing": smoothing or "sampled",
+            }
+            analyse(outcome, model, method or "ml", level, region or [], sampling)
+        return
+    _refuse(
+        of_splintr | {"smoothing": smoothing, "region": region or None, "fix": fix or None},
+        "is for SPLINTR, which needs --effort",
+    )
+    method = method or "both"
     options |= {"transects": transects, "regions": regions, "links": links, "segments": segments, "left": left}
     options |= {"distance_unit": distance_unit, "effort_unit": effort_unit, "area_unit": area_unit}
     with delivering(as_json, out, overwrite, strict) as outcome:
@@ -73,7 +157,7 @@ def transect(
             add_totals(fit, "ml")
         if grid:
             surface = fit.density_surface(
-                grid, smooth=None if smooth == "none" else smooth, terms=terms, boundary=boundary
+                grid, smooth=None if smooth == "none" else smooth, terms=terms, k=knots or 30, boundary=boundary
             )
             outcome.add_table(
                 "surface_abundance", "Abundance over the grid, from the density surface", surface.abundance(level=level)

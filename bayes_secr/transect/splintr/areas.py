@@ -50,7 +50,11 @@ def areas_by_year(survey: TransectSurvey, boundary: Any, knots: int) -> list[Are
         "The surfaces' coefficients", 4 * knots * len(survey.years), limits.SURFACE_EFFECTS, "Use fewer knots."
     )
     limits.check_limit("Snippets times knots", 2 * knots * len(survey.xy), limits.SURFACE_VALUES, "Use fewer knots.")
-    sources = for_each_session(boundary if is_named(boundary) else [boundary], survey.years, "boundaries", "year")
+    sources = (
+        for_each_session(boundary, survey.years, "boundaries", "year")
+        if is_named(boundary)
+        else dict.fromkeys(survey.years, boundary)
+    )
     made: dict[Any, Area] = {}
     areas = []
     for year, (name, source) in enumerate(sources.items()):

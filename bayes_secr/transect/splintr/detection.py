@@ -77,13 +77,16 @@ class Detection:
         cells = _with_sizes(self.conditions, classes.means)
         priors: dict[str, tuple[Link, tuple[float, float]]] = {
             "g0": ("logit", (0.0, 2.0)),
-            "scale": ("log", (math.log(truncation / 2), 1.5)),
-            "shape": ("log", (math.log(2.0), 0.7)),
+            "scale_seen": ("log", (math.log(truncation / 2), 1.5)),
+            "shape_seen": ("log", (math.log(2.0), 0.7)),
+            # The other curves need a shoulder, or their values on the line, and so g0, would rest on no data.
+            "scale": ("log", (math.log(truncation / 2), 1.0)),
+            "shape": ("log", (math.log(2.5), 0.5)),
             "asymptote": ("logit", (0.0, 2.0)),
         }
         self.blocks: dict[str, Predictor] = {}
         for name, own in terms.items():
-            link, prior = priors[name.partition("_")[0]]
+            link, prior = priors.get(name) or priors[name.partition("_")[0]]
             rows = (
                 cells
                 if name != "g0"
@@ -98,7 +101,7 @@ class Detection:
         nodes, weights = np.polynomial.legendre.leggauss(_NODES)
         self._weights = weights * (nodes + 1) / 2 * truncation
         modes = [SEEN, CLOSING][: 1 + (survey.is_closing.any() and platforms > 1)]
-        self.mode = survey.is_closing * (len(modes) - 1)
+        self.width_row = survey.is_closing * (len(modes) - 1) * len(self.conditions) + self.condition
         self.strip = self.grid(modes, truncation * ((nodes + 1) / 2) ** 2)
 
     def points(self, cell: Array, distance: Array, outcome: Array) -> Points:
@@ -167,12 +170,14 @@ class Recording:
 
     def of_trials(self, values: Values) -> Array:
         """Each experiment's chance of each recorded class."""
-        return self._chances(values, slice(self._table_rows, None), self._classes.starts, self._classes.ends)[0]
+        return self._chances(
+            values, slice(self._table_rows, None), self._classes.starts[None], self._classes.ends[None]
+        )[0]
 
     def evaluate(self, values: Values) -> tuple[Array, float, tuple[Array, Array]]:
         """Chances by condition, true class and recorded class; the experiments' log-likelihood; and what `pull` needs."""
         classes, recorded = self._classes, self._recorded[:, None]
-        table = self._chances(values, slice(self._table_rows), classes.starts, classes.ends)
+        table = self._chances(values, slice(self._table_rows), classes.starts[None], classes.ends[None])
         trials = self._chances(values, slice(self._table_rows, None), recorded, recorded)[..., 0]
         by_class = classes.shares @ table[0].reshape(-1, len(classes.sizes), len(classes))
         return by_class, float(np.log(trials[0]).sum()), (table[1:], trials[1:] / trials[0])

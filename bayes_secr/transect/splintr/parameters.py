@@ -14,7 +14,6 @@ from bayes_secr.inference.coefficients import Coefficient, Link
 from bayes_secr.inference.expressions import Expression, as_levels
 from bayes_secr.inference.formulas import DesignMatrix, Formula, parse_terms
 
-_SLOPE_SD = 2.5
 _SHARPNESS = 20.0  # of the smooth maximum, which exceeds the true one by at most log(2) / 20
 _MOST_STEPS = 200
 
@@ -114,7 +113,7 @@ class Predictor(Block):
         self._tables = [Increasing(f"{name}.{label}", parts, rows) for label, parts in terms.increasing]
         blocks = [
             Block([Coefficient(name, link, unit)], *prior),
-            Block(matrix.coefficients, 0, _SLOPE_SD),
+            Block(matrix.coefficients, 0, 1.5 if link == "logit" else 1.0),
             *self._tables,
         ]
         self._ends = np.cumsum([len(block.coefficients) for block in blocks])[1:]

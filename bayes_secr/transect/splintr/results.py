@@ -93,6 +93,16 @@ class ResultMethods:
         """Schools observed and expected on the effort used for density, by one or more of its columns."""
         return checks.expected_counts(self, self._estimates(result).value, by)
 
+    def check_tables(self, result: Any) -> dict[str, tuple[str, pd.DataFrame]]:
+        """The usual tables for judging a result, by name, each with its title."""
+        title = f"g0, and effective strip half-width in {self.length_unit}, by conditions and true size"
+        tables = {"strip_widths": (title, self.strip_widths(result))}
+        if self.joint.sighting.recording and len(self.survey.experiments):
+            tables["size_errors"] = "Recorded sizes in the experiments", self.size_errors(result)
+        for number, name in enumerate(dict.fromkeys(["year", *self.joint.sighting.detection.conditions]), 1):
+            tables[f"counts_{number}"] = f"Schools observed and expected, by {name}", self.expected_counts(result, name)
+        return tables
+
     def plot_survey(self, ax: Any = None, *, year: Any = None) -> Any:
         return plots.plot_map(self, self._year(year), None, "", ax)
 

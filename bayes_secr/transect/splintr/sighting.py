@@ -5,6 +5,7 @@ only by the ratio of two means over true size. For a sighting they are the chanc
 For a change they are the strip widths before and after.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
@@ -20,6 +21,7 @@ from bayes_secr.transect.splintr.changes import Changes, find_changes
 from bayes_secr.transect.splintr.data import TransectSurvey
 from bayes_secr.transect.splintr.detection import Detection, Recording
 from bayes_secr.transect.splintr.parameters import Block, Parameters, Predictor, Terms, surface_spreads
+from bayes_secr.transect.splintr.platforms import sum_by_cell
 from bayes_secr.transect.splintr.sizes import Probit, SizeClasses
 
 _STEP = 1e-30  # An imaginary step gives a derivative exactly.
@@ -32,7 +34,7 @@ def year_rows(years: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame({"year": pd.Series(years, dtype=object), "Year": trend})
 
 
-def _log_slopes(means: list[Array]) -> Array:
+def _log_slopes(means: Array) -> Array:
     """The log of a mean, and its first three derivatives."""
     first, second, third = (slope / means[0] for slope in means[1:])
     return np.array([np.log(means[0]), first, second - first**2, third - 3 * first * second + 2 * first**3])
@@ -143,7 +145,7 @@ class Evaluation:
         self._below = self.widths_at(model.sites)
 
     def widths_at(self, snippets: Array) -> Array:
-        return self.widths[self.model.detection.mode[snippets], self.model.detection.condition[snippets]]
+        return self.widths.reshape(-1, len(self.model.classes)).take(self.model.detection.width_row[snippets], axis=0)
 
     def site_mu(self, effects: Sequence[Array]) -> Array:
         mu = self.levels[self.model.survey.year[self.model.sites]]
@@ -219,13 +221,14 @@ class Evaluation:
 
     def _gradients(self, by_above: Array, snippets: Array, by_below: Array, by_z: Array) -> dict[str, Array]:
         model, detection = self.model, self.model.detection
-        (conditions, classes), by_widths = detection.shape, np.zeros(self.widths.size)
-        for places, weights in ((snippets, by_below), (model.changes.snippet - 1, by_above[len(model._snippet) :])):
-            first = (detection.mode[places] * conditions + detection.condition[places]) * classes
-            by_widths += np.bincount((first[:, None] + np.arange(classes)).ravel(), weights.ravel(), len(by_widths))
+        rows = math.prod(self.widths.shape[:2])
+        by_widths = sum(
+            sum_by_cell(weights, np.ones(len(places)), detection.width_row[places], rows)
+            for places, weights in ((snippets, by_below), (model.changes.snippet - 1, by_above[len(model._snippet) :]))
+        )
         by_pairs = by_above[model._pairs]
         parts = [
-            (detection.strip, self._strip_slopes, detection.by_strip(by_widths)),
+            (detection.strip, self._strip_slopes, detection.by_strip(np.asarray(by_widths))),
             (model._points, self._seen_slopes, by_pairs * self._recorded),
         ]
         gradients = detection.pull(self.values, self._by_links, parts)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numba import njit
 from scipy import special
 
 from bayes_secr._types import Array
@@ -64,62 +65,92 @@ class SizeClasses:
 
 def _tails(kind: str, limit: Array, size: Array, link: Array, log_shape: float) -> Array:
     """The chances of recording at most `limit` and more than it, and the first's derivatives by `link` and `log_shape`."""
-    top, others = np.clip(limit, 1, 1e12), size - 1
-    with np.errstate(all="ignore"):
-        if kind == "weibull":
-            exponent = np.clip(math.exp(log_shape) * (np.log(top / size) - link), -600, 6.5)
-            power = np.exp(exponent)
-            density = power * np.exp(-power)
-            parts = [-np.expm1(-power), np.exp(-power), -density * math.exp(log_shape), density * exponent]
-        elif kind == "poisson":
-            mean = others * np.exp(link)
-            slope = -np.exp(special.xlogy(top, mean) - mean - special.gammaln(top))
-            parts = [special.gammaincc(top, mean), special.gammainc(top, mean), slope, 0 * slope]
-        else:
-            rest, counted = np.maximum(size - top, 1), special.expit(link)
-            slope = -np.exp(top * special.log_expit(link) + rest * special.log_expit(-link) - special.betaln(top, rest))
-            parts = [special.betainc(rest, top, 1 - counted), special.betainc(top, rest, counted), slope, 0 * slope]
-    is_sure = np.isinf(limit) | ((kind == "binomial") & (top >= size))
-    return np.array(
-        [
-            np.where(limit < 1, none, np.where(is_sure, sure, part))
-            for part, none, sure in zip(parts, (0, 1, 0, 0), (1, 0, 0, 0), strict=True)
-        ]
-    )
+    limit, size, link = np.broadcast_arrays(limit, size, link)
+    is_sure = np.isinf(limit) | ((kind == "binomial") & (limit >= size))
+    tails, is_open = np.zeros((4, *limit.shape)), (limit >= 1) & ~is_sure
+    tails[0], tails[1], top, size, link = is_sure, limit < 1, limit[is_open], size[is_open], link[is_open]
+    if kind == "weibull":
+        exponent = np.clip(math.exp(log_shape) * (np.log(top / size) - link), -600, 6.5)
+        power = np.exp(exponent)
+        density = power * np.exp(-power)
+        tails[:, is_open] = -np.expm1(-power), np.exp(-power), -density * math.exp(log_shape), density * exponent
+    elif kind == "poisson":
+        mean = (size - 1) * np.exp(link)
+        slope = -np.exp(special.xlogy(top, mean) - mean - special.gammaln(top))
+        tails[:3, is_open] = special.gammaincc(top, mean), special.gammainc(top, mean), slope
+    else:
+        rest, counted = size - top, special.expit(link)
+        slope = -np.exp(top * special.log_expit(link) + rest * special.log_expit(-link) - special.betaln(top, rest))
+        tails[:3, is_open] = special.betainc(rest, top, 1 - counted), special.betainc(top, rest, counted), slope
+    return tails
 
 
 def recording_chances(kind: str, low: Array, high: Array, size: Array, link: Array, log_shape: float) -> Array:
     """The chance that a school of `size` is recorded as `low` to `high`, and its derivatives by `link` and `log_shape`."""
-    below, within = (_tails(kind, limit, size, link, log_shape) for limit in (low - 1, high))
+    below, within = _tails(kind, np.array([low - 1, high]), size, link, log_shape).swapaxes(0, 1)
     # The smaller tail keeps its precision.
     chance = np.where(below[0] < 0.5, within[0] - below[0], below[1] - within[1])
     return np.array([np.maximum(chance, 1e-300), *(within[2:] - below[2:])])
 
 
+@njit(cache=True, nogil=True, error_model="numpy")
+def _normal_tails(cuts: Array, mu: Array, order: int) -> Array:
+    tails = np.empty((order + 1, len(mu), len(cuts)))
+    for row in range(len(mu)):
+        for cut in range(len(cuts)):
+            z = mu[row] - cuts[cut]
+            tails[0, row, cut] = math.erfc(-z * math.sqrt(0.5)) / 2
+            if order:
+                tails[1, row, cut] = density = math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+                if order > 1:
+                    tails[2, row, cut], tails[3, row, cut] = -z * density, (z * z - 1) * density
+    return tails
+
+
+@njit(cache=True, nogil=True)
+def _means(tails: Array, values: Array) -> Array:
+    means = np.empty(tails.shape[:2])
+    for order in range(len(tails)):
+        for row in range(len(values)):
+            total = 0.0 if order else values[row, 0]
+            for cut in range(tails.shape[2]):
+                total += (values[row, cut + 1] - values[row, cut]) * tails[order, row, cut]
+            means[order, row] = total if order else max(total, 1e-300)
+    return means
+
+
+@njit(cache=True, nogil=True)
+def _pull(tails: Array, values: Array, weights: Array) -> tuple[Array, Array]:
+    by_values, by_z = np.zeros(values.shape), np.zeros(tails.shape[1:])
+    for row in range(len(values)):
+        by_values[row, 0] = weights[0, row]
+        for order in range(len(weights)):
+            for cut in range(tails.shape[2]):
+                by_values[row, cut + 1] += weights[order, row] * tails[order, row, cut]
+                by_values[row, cut] -= weights[order, row] * tails[order, row, cut]
+                by_z[row, cut] += (
+                    weights[order, row] * tails[order + 1, row, cut] * (values[row, cut + 1] - values[row, cut])
+                )
+    return by_values, by_z
+
+
 class Probit:
-    """Means over size classes, where a school exceeds class k with chance Phi(mu - cut k). A row is a place."""
+    """Means over size classes, where a school exceeds class k with chance Phi(mu - cut k). A row is a place.
+
+    `order` is how many derivatives by mu are wanted: 0, 1 or 3.
+    """
 
     def __init__(self, cuts: Array, mu: Array, order: int = 0) -> None:
-        z = mu[:, None] - cuts
-        self.tails = [special.ndtr(z)]  # and its derivatives by mu
-        if order:
-            self.tails.append(density := np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
-            self.tails += [-z * density, (z * z - 1) * density] if order > 1 else []
+        self._tails = _normal_tails(cuts, mu, order)
 
     @property
     def shares(self) -> Array:
-        return -np.diff(self.tails[0], prepend=1, append=0)
+        return -np.diff(self._tails[0], prepend=1, append=0)
 
-    def means(self, values: Array) -> list[Array]:
-        """The mean of `values`, and its derivatives by mu."""
-        steps = np.broadcast_to(np.diff(values), self.tails[0].shape)
-        first, *others = (np.einsum("ij,ij->i", steps, tail) for tail in self.tails)
-        return [np.maximum(first + values[..., 0], 1e-300), *others]
+    def means(self, values: Array) -> Array:
+        """The mean of `values`, and its derivatives."""
+        return _means(self._tails, values if values.ndim == 2 else np.tile(values, (self._tails.shape[1], 1)))
 
     def pull(self, values: Array, weights: Sequence[Array]) -> tuple[Array, Array]:
         """The gradients of the first few `means` times `weights`: by `values`, and by mu less each cut."""
-        by_steps, by_z = (
-            sum(weight[:, None] * tail for weight, tail in zip(weights, self.tails[skip:], strict=False))
-            for skip in (0, 1)
-        )
-        return -np.diff(by_steps, prepend=weights[0][:, None], append=0), by_z * np.diff(values)
+        return _pull(self._tails, values, np.array(weights))
