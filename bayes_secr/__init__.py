@@ -26,6 +26,9 @@ _MODULES = {
     "secr.simulate": "detector_grid simulate_survey",
     "secr.survey": "Survey",
     "space.mask": "Mask read_mask",
+    "studies.design": "best_lag best_spacing expected_survey",
+    "studies.result": "StudyResult",
+    "studies.study": "Study",
     "transect.model": "LineTransect",
     "transect.simulate": "simulate_transects simulate_whale_survey zigzag_effort",
     "transect.splintr.model": "Splintr",
@@ -66,6 +69,11 @@ if TYPE_CHECKING:
     from bayes_secr.space.mask import Mask as Mask
     from bayes_secr.space.mask import read_mask as read_mask
     from bayes_secr.space.regions import read_region as read_region
+    from bayes_secr.studies.design import best_lag as best_lag
+    from bayes_secr.studies.design import best_spacing as best_spacing
+    from bayes_secr.studies.design import expected_survey as expected_survey
+    from bayes_secr.studies.result import StudyResult as StudyResult
+    from bayes_secr.studies.study import Study as Study
     from bayes_secr.transect.model import LineTransect as LineTransect
     from bayes_secr.transect.simulate import simulate_transects as simulate_transects
     from bayes_secr.transect.simulate import simulate_whale_survey as simulate_whale_survey

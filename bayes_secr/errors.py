@@ -3,10 +3,13 @@
 import difflib
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 _PACKAGE_FOLDER = os.path.dirname(__file__)
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
 
 
 class BayesSecrError(Exception):
@@ -27,7 +30,20 @@ class SurveyWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `SurveyWarning` that points at the user's own line of code."""
-    warnings.warn(message, SurveyWarning, stacklevel=2, skip_file_prefixes=(_PACKAGE_FOLDER,))
+    if (collected := _COLLECTED.get()) is not None:
+        collected.append(message)
+    else:
+        warnings.warn(message, SurveyWarning, stacklevel=2, skip_file_prefixes=(_PACKAGE_FOLDER,))
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Keep our warnings in a list, and show none. Unlike the standard filters, this holds for one thread alone."""
+    token = _COLLECTED.set(messages := list[str]())
+    try:
+        yield messages
+    finally:
+        _COLLECTED.reset(token)
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:

@@ -4,10 +4,23 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_IS_SILENCED = ContextVar("silenced", default=False)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """For the steps of a task that has its own bar."""
+    token = _IS_SILENCED.set(True)
+    try:
+        yield
+    finally:
+        _IS_SILENCED.reset(token)
 
 
 def wants_progress(requested: bool) -> bool:
-    return requested and ("ipykernel" in sys.modules or sys.stderr.isatty())
+    return requested and not _IS_SILENCED.get() and ("ipykernel" in sys.modules or sys.stderr.isatty())
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from bayes_secr._version import __version__
-from bayes_secr.cli import demo, diagnose, fit, transect, two_camera, two_sample
+from bayes_secr.cli import demo, design, diagnose, fit, study, transect, two_camera, two_sample
 from bayes_secr.errors import BayesSecrError, InputError
 
 app = typer.Typer(
@@ -23,6 +23,8 @@ app.command("fit")(fit.fit)
 app.command("two-sample")(two_sample.two_sample)
 app.command("two-camera")(two_camera.two_camera)
 app.command("transect")(transect.transect)
+app.command("study")(study.study)
+app.add_typer(design.app, name="design")
 app.command("diagnose")(diagnose.diagnose)
 app.command("demo")(demo.demo)
 

@@ -31,6 +31,7 @@ class Outcome:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     figures: dict[str, Callable[[], Any]] = field(default_factory=dict)  # drawn only if they are saved
     posteriors: dict[str, Any] = field(default_factory=dict)
+    saved: dict[str, Any] = field(default_factory=dict)  # whatever `load` can open, by the name of its file
     warnings: list[str] = field(default_factory=list)
 
     def show(self, *sections: Section) -> None:

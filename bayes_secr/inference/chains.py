@@ -1,7 +1,9 @@
 """What every sampler shares: its settings, its seeds, and the DataTree that it returns."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _NUTS_TUNE = 400
+_MOST_CORES = ContextVar("most cores", default=0)
 
 
 class SamplerError(FitError):
@@ -25,7 +28,18 @@ class SamplerError(FitError):
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return _MOST_CORES.get() or (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+
+
+@contextmanager
+def limited_cores(count: int) -> Iterator[None]:
+    token = _MOST_CORES.set(count)
+    try:
+        yield
+    finally:
+        _MOST_CORES.reset(token)
 
 
 def whole_seed(seed: Seed) -> int:

@@ -77,8 +77,12 @@ def add_priors(
             dist = pm.distributions.shape_utils.change_dist_size(dist, ())  # a copy, as one .dist() may serve twice
         value = float(item.natural(x))
         # PyMC gives its LogitNormal no transform.
-        options = {"default_transform": pm.distributions.transforms.logodds} if prior.text.startswith("LogitNormal") else {}
-        variables[item.name] = model.register_rv(dist, item.name, initval=value if low < value < high else None, **options)
+        options = (
+            {"default_transform": pm.distributions.transforms.logodds} if prior.text.startswith("LogitNormal") else {}
+        )
+        variables[item.name] = model.register_rv(
+            dist, item.name, initval=value if low < value < high else None, **options
+        )
     return variables
 
 

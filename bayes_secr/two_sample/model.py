@@ -70,12 +70,15 @@ class TwoSample(Displayed):
             )
         self.n_max = check_count("n_max", n_max, least=max(counts.seen, 1))
         limits.check_limit("n_max", self.n_max, limits.TWO_SAMPLE_SIZE, "Use a smaller bound.")
+        self.truth: dict[str, float] | None = None
 
     @classmethod
     def simulate(cls, size: int, pi: float, random_seed: Seed = None, **priors: Any) -> "TwoSample":
         """The model of a simulated survey of `size` animals."""
         first, unmarked, recaptured = draw_counts(size, pi, None, np.random.default_rng(random_seed))
-        return cls(int(first), int(unmarked), int(recaptured), **priors)
+        model = cls(int(first), int(unmarked), int(recaptured), **priors)
+        model.truth = {"N": size, "pi": pi}
+        return model
 
     @property
     def fingerprint(self) -> str:

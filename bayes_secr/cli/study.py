@@ -1,0 +1,64 @@
+"""`bayes-secr study`: many simulated surveys, and how well they are estimated."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+import bayes_secr as bs
+from bayes_secr.cli import options as common
+from bayes_secr.errors import FitError, InputError
+
+_LABELS = ("detector", "detection", "fitted_detection", "length_unit", "per")
+
+
+def _value(name: str, text: str) -> Any:
+    if name in _LABELS:
+        return text
+    value = common.number(f"--set {name}", text)
+    return int(value) if value.is_integer() else value
+
+
+def study(
+    family: Annotated[
+        Literal["secr", "two-sample", "two-camera", "transect", "splintr"], Argument(help="The kind of survey.")
+    ],
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=V[,V...]", help="Such as sigma=20,30. Lists are crossed. May be repeated."),
+    ] = None,
+    detectors: Annotated[Path | None, Option(help="For SECR: a layout, in place of columns, rows and spacing.")] = None,
+    estimator: Annotated[
+        list[str] | None, Option(help="ml, bayes, or one of the family's own. May be repeated. [default: ml]")
+    ] = None,
+    replicates: Annotated[int, Option(min=1, help="Surveys in each scenario.")] = 100,
+    cores: Annotated[int | None, Option(min=1, help="Local workers. [default: one a core]")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    checkpoint: Annotated[
+        Path | None, Option(help="A file that keeps finished replicates, so that the study can resume.")
+    ] = None,
+    level: common.Level = 0.95,
+    seed: common.RandomSeed = None,
+    as_json: common.Json = False,
+    out: common.Out = None,
+    overwrite: common.Overwrite = False,
+) -> None:
+    """Simulate and fit many surveys, for bias, precision and coverage. Without --set, it names the settings that it needs."""
+    from bayes_secr.cli.outcome import delivering
+
+    given = common.assignments("--set", settings)
+    if "detectors" in given:
+        raise InputError("Give the layout as --detectors.")
+    scenarios = {name: [_value(name, part) for part in common.names(text) or ()] for name, text in given.items()}
+    with delivering(as_json, out, overwrite) as outcome:
+        layout: dict[str, Any] = {} if detectors is None else {"detectors": detectors}
+        planned = bs.Study.of(family, scenarios, estimator or ["ml"], level=level, **layout)
+        result = planned.run(replicates, seed, cores=cores, client=scheduler, checkpoint=checkpoint)
+        if not result.dataset["fitted"].any():
+            raise FitError(f"Every fit failed, most often with {result.failures()['error'].iloc[0]}")
+        outcome.show(*result.sections())
+        outcome.tables |= {"summary": result.summary(), "failures": result.failures().set_index("error")}
+        outcome.record |= {"random_seed": int(result.dataset.attrs["random_seed"]), "summary": result.summary()}
+        outcome.record["failures"] = result.failures().to_dict("records")
+        outcome.figures |= {"performance": result.plot, "estimates": result.plot_estimates}
+        outcome.saved["study"] = result

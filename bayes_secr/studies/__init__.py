@@ -1,0 +1,1 @@
+"""Simulating and fitting many surveys, and planning new ones."""

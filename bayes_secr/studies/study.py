@@ -1,0 +1,170 @@
+"""A simulation study: scenarios, a simulator and estimators."""
+
+import itertools
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_secr import limits
+from bayes_secr._types import Seed
+from bayes_secr.errors import InputError, check_count, check_level, warn
+from bayes_secr.inference.chains import usable_cores, whole_seed
+from bayes_secr.progress import progress
+from bayes_secr.studies.checkpoint import Checkpoint
+from bayes_secr.studies.replicate import Plan, Record
+from bayes_secr.studies.result import RESERVED, StudyResult
+from bayes_secr.studies.workers import run_locally, run_on_cluster
+
+type Scenarios = Mapping[str, Any] | Sequence[Mapping[str, Any]] | pd.DataFrame | None
+
+
+def _rows(scenarios: Scenarios) -> list[dict[str, Any]]:
+    if isinstance(scenarios, pd.DataFrame):
+        scenarios = scenarios.to_dict("records")
+    if scenarios is None or isinstance(scenarios, Mapping):
+        axes = {name: [values] if np.ndim(values) == 0 else list(values) for name, values in (scenarios or {}).items()}
+        limits.check_limit(
+            "The number of scenarios",
+            np.prod([float(len(v)) for v in axes.values()]),
+            limits.REPLICATES,
+            "Use a smaller grid.",
+        )
+        scenarios = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    rows = [
+        {name: value.item() if isinstance(value, np.generic) else value for name, value in row.items()}
+        for row in scenarios
+    ]
+    if not rows or any(set(row) != set(rows[0]) for row in rows):
+        raise InputError("There must be at least one scenario, and each must set the same names.")
+    for name, value in itertools.chain.from_iterable(row.items() for row in rows):
+        if name in RESERVED:
+            raise InputError(f"A scenario cannot set {name!r}, as the result uses that name.")
+        if not isinstance(value, str | int | float):
+            raise InputError(
+                f"A scenario's {name} must be a number or text. Let the simulator turn a label into anything else."
+            )
+    return rows
+
+
+class Study:
+    """Simulate many surveys in each scenario, and compare estimates with the truth.
+
+    Parameters
+    ----------
+    simulate : function
+        Takes a scenario's values and `random_seed` as keywords. Returns a simulated survey, which has a `truth`, or a pair
+        of any data and a dict of true values.
+    estimators : dict of functions
+        Each takes the data, and `random_seed` if it has that argument. Returns a fit, a posterior, or a table with a row for
+        each parameter and columns estimate, se, lower and upper.
+    scenarios : dict, list of dicts or DataFrame, optional
+        A dict's lists are crossed.
+    level : float
+        Of the intervals from fits and posteriors.
+    """
+
+    def __init__(
+        self,
+        simulate: Callable[..., Any],
+        estimators: Mapping[str, Callable[..., Any]],
+        scenarios: Scenarios = None,
+        *,
+        level: float = 0.95,
+    ) -> None:
+        check_level(level)
+        if not (
+            isinstance(estimators, Mapping) and estimators and all(map(callable, [simulate, *estimators.values()]))
+        ):
+            raise InputError("A study needs a function that simulates, and a dict of functions that estimate.")
+        self.simulate, self.estimators = simulate, {str(name): function for name, function in estimators.items()}
+        self.scenarios, self.level = _rows(scenarios), level
+
+    @classmethod
+    def of(
+        cls,
+        family: str,
+        scenarios: Scenarios = None,
+        estimators: Sequence[str] = ("ml",),
+        *,
+        level: float = 0.95,
+        **settings: Any,
+    ) -> "Study":
+        """A study of "secr", "two_sample", "two_camera", "transect" or "splintr". `settings` hold in every scenario."""
+        from bayes_secr.studies.families import ready_made
+
+        rows = _rows(scenarios)
+        return cls(*ready_made(family, [*rows[0]], estimators, level, settings), rows, level=level)
+
+    def run(
+        self,
+        replicates: int = 100,
+        random_seed: Seed = None,
+        progressbar: bool = True,
+        *,
+        cores: int | None = None,
+        client: Any = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+    ) -> StudyResult:
+        """Each replicate has its own seed, so the result does not depend on where or in what order they run.
+
+        Parameters
+        ----------
+        cores : int, optional
+            Local worker processes, by default one a core. With 1, everything runs in this process.
+        client : dask.distributed client, cluster or scheduler address, optional
+        checkpoint : path, optional
+            Finished replicates are added to this file, and are not run again. `replicates` may be raised later.
+        """
+        count, saved = check_count("replicates", replicates), None if checkpoint is None else Checkpoint(checkpoint)
+        limits.check_limit(
+            "Scenarios times replicates", count * len(self.scenarios), limits.REPLICATES, "Split the study."
+        )
+        if cores is not None and client is not None:
+            raise InputError("Give `cores` or `client`, not both.")
+        workers = usable_cores() if cores is None else check_count("cores", cores)
+        seed = saved.header["seeds"] if saved and saved.header and random_seed is None else whole_seed(random_seed)
+        plan = Plan(self.simulate, self.estimators, self.scenarios, self.level, seed)
+        if saved:
+            saved.begin(
+                {"scenarios": self.scenarios, "estimators": list(self.estimators), "levels": self.level, "seeds": seed}
+            )
+            _check_unchanged(plan, saved)
+        done = {(record["scenario"], record["replicate"]): record for record in (saved.records if saved else ())}
+        wanted = [(scenario, replicate) for replicate in range(count) for scenario in range(len(self.scenarios))]
+        tasks = [task for task in wanted if task not in done]
+        records = run_locally(plan, tasks, workers) if client is None else run_on_cluster(plan, tasks, client)
+        with progress("Replicates", len(tasks), progressbar) as advance, closing(records):
+            for record in records:
+                done[record["scenario"], record["replicate"]] = record
+                if saved:
+                    saved.add(record)
+                advance(1)
+        result = StudyResult.of(plan, count, [done[task] for task in wanted])
+        if len(failures := result.failures()):
+            warn(
+                f"{failures['count'].sum():,} of {len(wanted) * len(self.estimators):,} fits failed, "
+                f"most often with {failures['error'].iloc[0]}"
+            )
+        return result
+
+
+def _numbers(record: Record) -> dict[Any, list[float]]:
+    rows = {(name, key): row for name, result in record["results"].items() for key, row in result["values"].items()}
+    return rows | {name: [value] for name, value in record["truth"].items()}
+
+
+def _check_unchanged(plan: Plan, saved: Checkpoint) -> None:
+    """Names cannot show that a function was edited, but running one replicate again can."""
+    if before := max(saved.records, key=lambda record: len(_numbers(record)), default=None):
+        old, new = _numbers(before), _numbers(next(run_locally(plan, [(before["scenario"], before["replicate"])], 1)))
+        if old.keys() != new.keys() or not all(
+            np.allclose(old[key], new[key], rtol=1e-5, atol=0, equal_nan=True) for key in old
+        ):
+            raise InputError(
+                f"{saved.path}: a saved replicate now gives other numbers. The functions have changed, or they use random "
+                "numbers that do not come from `random_seed`. Delete the file to start again."
+            )
