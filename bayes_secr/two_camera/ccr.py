@@ -12,6 +12,7 @@ from bayes_secr.inference.fit import COLUMNS, Fit
 from bayes_secr.inference.optimise import climb, maximise
 from bayes_secr.progress import progress
 from bayes_secr.two_camera.availability import SIGMA, seen_again
+from bayes_secr.two_camera.fitting import summits
 from bayes_secr.two_camera.flight import Flight
 from bayes_secr.two_camera.likelihood import Aircraft, Design
 from bayes_secr.two_camera.simulate import simulate_flight
@@ -69,7 +70,7 @@ class CCRFit(Fit):
         self, model: Any, design: Design, starts: list[Array], radius: float, replicates: int, rng: np.random.Generator
     ) -> None:
         objective = PalmLikelihood(model.flight, model.aircraft, design, radius)
-        maximum = maximise(objective, starts)
+        maximum = maximise(objective, [x for x, _ in summits(objective, starts)])
         super().__init__(model, design.coefficients, objective, maximum, len(model.flight.position), "CCR")
         self.design, self.radius, self.bootstrap = design, radius, np.zeros((replicates, len(maximum.x)))
         start = np.where([item.link == "logit" for item in self.coefficients], np.minimum(maximum.x, 2), maximum.x)

@@ -13,7 +13,10 @@ PORPOISES = {"D": 1.24, "gamma": 0.5, "sigma": 0.002}
 @pytest.mark.parametrize("detector", ["proximity", "multi", "count"])
 def test_expected_counts_agree_with_simulation(detector):
     options = {"detector": detector, "occasions": 3}
-    expected, large = bs.expected_survey(GRID, CURVE, 10, **options), bs.simulate_survey(GRID, CURVE, density=10_000, random_seed=1, **options)
+    expected, large = (
+        bs.expected_survey(GRID, CURVE, 10, **options),
+        bs.simulate_survey(GRID, CURVE, density=10_000, random_seed=1, **options),
+    )
     found = np.array([large.n_animals, large.n_detections, large.spatial_recaptures]) / 1000
     assert expected[["animals", "detections", "spatial_recaptures"]].to_numpy() == pytest.approx(found, rel=0.03)
 
@@ -25,7 +28,10 @@ def test_the_cv_is_poisson_when_detection_is_known():
 
 def test_the_cv_agrees_with_a_study():
     mask = bs.Mask.around(GRID[["x", "y"]], 110, 12)
-    study = bs.Study(lambda random_seed: bs.simulate_survey(GRID, CURVE, mask, density=25, occasions=3, random_seed=random_seed), {"ml": lambda survey: bs.SECR(survey, mask).fit()})
+    study = bs.Study(
+        lambda random_seed: bs.simulate_survey(GRID, CURVE, mask, density=25, occasions=3, random_seed=random_seed),
+        {"ml": lambda survey: bs.SECR(survey, mask).fit()},
+    )
     row = study.run(100, 1, cores=1).summary("D").iloc[0]
     cv = bs.expected_survey(GRID, CURVE, 25, occasions=3)["cv"]
     assert abs(25 * cv - row["sd"]) < 3 * row["sd_mcse"] and 25 * cv == pytest.approx(row["mean_se"], rel=0.06)
@@ -33,7 +39,10 @@ def test_the_cv_agrees_with_a_study():
 
 def test_the_best_spacing_balances_animals_and_recaptures():
     curve = bs.best_spacing(GRID, CURVE, 10, occasions=4, spacings=[12, 25, 40, 55, 75, 110])
-    assert curve.table["animals"].is_monotonic_increasing and curve.table["spatial_recaptures"].iloc[1:].is_monotonic_decreasing
+    assert (
+        curve.table["animals"].is_monotonic_increasing
+        and curve.table["spatial_recaptures"].iloc[1:].is_monotonic_decreasing
+    )
     assert 35 < curve.best < 75 and curve.plot().axes[0].get_xlabel() == "Spacing (m)"
 
 
@@ -45,7 +54,25 @@ def test_the_lag_agrees_with_the_papers_table():
 
 
 def test_command(command, tmp_path):
-    code, output, _ = command("design", "secr", "--grid", "5,5,40", "--density", 10, "--sigma", 25, "--g0", 0.25, "--spacings", "30,40", "--json", "--out", tmp_path)
+    code, output, _ = command(
+        "design",
+        "secr",
+        "--grid",
+        "5,5,40",
+        "--density",
+        10,
+        "--sigma",
+        25,
+        "--g0",
+        0.25,
+        "--spacings",
+        "30,40",
+        "--json",
+        "--out",
+        tmp_path,
+    )
     record = json.loads(output)
-    assert code == 0 and record["layout"]["animals"]["expected"] == pytest.approx(record["design"]["40.0"]["animals"], rel=1e-3)
+    assert code == 0 and record["layout"]["animals"]["expected"] == pytest.approx(
+        record["design"]["40.0"]["animals"], rel=1e-3
+    )
     assert command("design", "secr", "--density", 10, "--sigma", 25)[0] == 2

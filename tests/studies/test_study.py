@@ -53,7 +53,9 @@ def normal_sample(random_seed, n=10):
 
 def mean_of(values):
     se = values.std(ddof=1) / np.sqrt(len(values))
-    return pd.DataFrame({"estimate": values.mean(), "se": se, "lower": values.mean() - se, "upper": values.mean() + se}, ["mu"])
+    return pd.DataFrame(
+        {"estimate": values.mean(), "se": se, "lower": values.mean() - se, "upper": values.mean() + se}, ["mu"]
+    )
 
 
 def test_measures_agree_with_theory():
@@ -68,7 +70,9 @@ def test_measures_agree_with_theory():
             assert abs(row[name] - exact) < 4 * mcse
             assert row[f"{name}_mcse"] == pytest.approx(mcse, rel=0.25)
     assert result.dataset["estimate"].dims == ("scenario", "replicate", "estimator", "parameter")
-    assert result.summary()["sd"].to_numpy() == pytest.approx(result.dataset["estimate"].std("replicate", ddof=1).to_numpy().ravel())
+    assert result.summary()["sd"].to_numpy() == pytest.approx(
+        result.dataset["estimate"].std("replicate", ddof=1).to_numpy().ravel()
+    )
 
 
 def test_failures_are_counted_and_shown(alone):
@@ -78,7 +82,9 @@ def test_failures_are_counted_and_shown(alone):
     assert alone.failures()["count"].sum() == row["failed"] and "No animal was recaptured" in str(alone)
     assert alone.summary().loc[(30, "gibbs", "N"), "warned"] >= row["failed"]
     with pytest.warns(bs.SurveyWarning, match="3 of 3 fits failed.*ZeroDivisionError"):
-        assert bs.Study(normal_sample, {"broken": lambda values: 1 / 0}).run(3, 1, cores=1).summary()["failed"].tolist() == [3]
+        assert bs.Study(normal_sample, {"broken": lambda values: 1 / 0}).run(3, 1, cores=1).summary()[
+            "failed"
+        ].tolist() == [3]
 
 
 def test_two_workers_give_the_same(alone):
@@ -88,10 +94,26 @@ def test_two_workers_give_the_same(alone):
 def test_a_cluster_that_loses_a_worker_gives_the_same(alone, tmp_path):
     distributed = pytest.importorskip("distributed")
     (marker := tmp_path / "marker").touch()
-    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", processes=True) as cluster:
+    with distributed.LocalCluster(
+        n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", processes=True
+    ) as cluster:
         address = cluster.scheduler_address
-        command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--host", "127.0.0.1", "--no-nanny", "--no-dashboard", "--nthreads", "2"]
-        workers = [subprocess.Popen(command, env=os.environ | {"MARKER": str(marker)}, cwd=tmp_path, stderr=subprocess.DEVNULL) for _ in range(2)]
+        command = [
+            sys.executable,
+            "-m",
+            "distributed.cli.dask_worker",
+            address,
+            "--host",
+            "127.0.0.1",
+            "--no-nanny",
+            "--no-dashboard",
+            "--nthreads",
+            "2",
+        ]
+        workers = [
+            subprocess.Popen(command, env=os.environ | {"MARKER": str(marker)}, cwd=tmp_path, stderr=subprocess.DEVNULL)
+            for _ in range(2)
+        ]
         try:
             with distributed.Client(address) as client:
                 client.wait_for_workers(2, timeout=120)
@@ -107,7 +129,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_same(alone, tmp_path):
 def test_a_killed_study_resumes_to_the_same(alone, tmp_path):
     path = tmp_path / "study.jsonl"
     script = f"{STUDY}\nstudy.run(20, 7, cores=2, checkpoint={str(path)!r})"
-    with subprocess.Popen([sys.executable, "-c", script], env=os.environ | {"PAUSE": "0.3"}, cwd=ROOT, start_new_session=True) as process:
+    with subprocess.Popen(
+        [sys.executable, "-c", script], env=os.environ | {"PAUSE": "0.3"}, cwd=ROOT, start_new_session=True
+    ) as process:
         while not path.exists() or path.read_bytes().count(b"\n") < 6:
             assert process.poll() is None
             time.sleep(0.02)
@@ -141,7 +165,9 @@ def test_calibration_accepts_the_exact_posterior_and_rejects_wrong_ones():
         return rng.binomial(count, 0.5), {"count": count}
 
     def posterior(missed):
-        return lambda seen, random_seed: xr.Dataset({"count": (("chain", "draw"), seen + missed(np.random.default_rng(random_seed)))})
+        return lambda seen, random_seed: xr.Dataset(
+            {"count": (("chain", "draw"), seen + missed(np.random.default_rng(random_seed)))}
+        )
 
     estimators = {
         "exact": posterior(lambda rng: rng.poisson(1.5, (1, 99))),
@@ -156,9 +182,26 @@ def test_calibration_accepts_the_exact_posterior_and_rejects_wrong_ones():
 @pytest.mark.parametrize(
     ("family", "estimators", "settings"),
     [
-        ("secr", ["ml", "conditional", "bayes"], {"D": 10, "g0": 0.3, "sigma": 25, "columns": 5, "rows": 5, "spacing": 30, "occasions": 4}),
+        (
+            "secr",
+            ["ml", "conditional", "bayes"],
+            {"D": 10, "g0": 0.3, "sigma": 25, "columns": 5, "rows": 5, "spacing": 30, "occasions": 4},
+        ),
         ("two_sample", ["ml", "chapman", "exact"], {"N": 500, "pi": 0.3}),
-        ("two_camera", ["ml", "ccr"], {"D": 1.2, "gamma": 0.6, "sigma": 0.002, "length": 800, "half_width": 0.125, "lag": 50, "speed": 0.05, "dive_cycle": 110}),
+        (
+            "two_camera",
+            ["ml", "ccr"],
+            {
+                "D": 1.2,
+                "gamma": 0.6,
+                "sigma": 0.002,
+                "length": 800,
+                "half_width": 0.125,
+                "lag": 50,
+                "speed": 0.05,
+                "dive_cycle": 110,
+            },
+        ),
         ("transect", ["ml"], {"D": 0.3, "scale": 0.5, "truncation": 1.5, "width": 200, "height": 100, "legs": 10}),
     ],
 )
@@ -170,7 +213,21 @@ def test_each_family_has_a_ready_made_study(family, estimators, settings):
 
 
 def test_command(command):
-    code, output, _ = command("study", "two-sample", "--set", "N=200,400", "--set", "pi=0.3", "--replicates", 5, "--seed", 1, "--cores", 1, "--json")
+    code, output, _ = command(
+        "study",
+        "two-sample",
+        "--set",
+        "N=200,400",
+        "--set",
+        "pi=0.3",
+        "--replicates",
+        5,
+        "--seed",
+        1,
+        "--cores",
+        1,
+        "--json",
+    )
     expected = bs.Study.of("two_sample", {"N": [200, 400]}, pi=0.3).run(5, 1, cores=1).summary()
     assert code == 0 and json.loads(output)["summary"]["400 / ml / N"]["bias"] == expected.loc[(400, "ml", "N"), "bias"]
     assert command("study", "secr", "--set", "D=5")[::2] == (2, "Error: A study of secr needs sigma.\n")

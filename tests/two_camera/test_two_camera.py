@@ -285,3 +285,26 @@ def test_profile_survives_a_probability_that_reaches_its_boundary():
         for end in model.fit().profile_interval(name):
             held = bs.TwoCamera(model.flight, **options, max_move=model.max_move, fixed={name: end}).fit()
             assert 2 * (model.fit().loglik - held.loglik) == pytest.approx(3.8415, abs=0.02)
+
+
+def test_the_highest_maximum_is_found_when_pairs_are_rare():
+    from bayes_secr.inference.optimise import climb
+
+    truth = {"D": 1.24, "gamma": 0.2, "sigma": 0.0019}
+    for seed in range(70, 80):  # With about seven pairs each, several of these have false maxima.
+        model = bs.TwoCamera.simulate(
+            truth, seed, length=1100, lag=80, half_width=0.125, speed=0.0514444, dive_cycle=110
+        )
+        start = np.array([item.linked(truth[item.name]) for item in model.design.coefficients])
+        assert model.fit().loglik > climb(Likelihood(model.flight, model.aircraft, model.design, 1.0), start)[1] - 1e-3
+        palm = model.fit("ccr", bootstrap=0)
+        assert palm.loglik > climb(palm.objective, start)[1] - 1e-3
+
+
+def test_a_rival_maximum_is_reported():
+    # Four pairs that are very close, and eight that are 60 times as far apart, among many single detections
+    ones = np.arange(60) * 15.0 + 3
+    twos = ones + np.concatenate([np.tile([0.002, -0.002], 2), np.tile([0.125, -0.125], 4), np.full(48, 7.5)])
+    detections = pd.DataFrame({"camera": np.repeat([1, 2], 60), "position": np.append(ones, twos)})
+    fit = bs.TwoCamera(detections, 900, lag=80, dive_cycle=110, **PLANE).fit()
+    assert any("another maximum" in message for message in fit.warnings)
