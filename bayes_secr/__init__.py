@@ -16,6 +16,10 @@ _MODULES = {
     "convergence.summary": "summary",
     "errors": "BayesSecrError FitError InputError SurveyWarning",
     "inference.compare": "compare model_average",
+    "files.rows": "reading_as",
+    "inference.saving": "load save",
+    "report.writing": "write_report",
+    "space.projection": "Projection",
     "inference.specification": "model_of",
     "space.regions": "read_region",
     "inference.fit": "Fit",
@@ -53,10 +57,14 @@ if TYPE_CHECKING:
     from bayes_secr.errors import FitError as FitError
     from bayes_secr.errors import InputError as InputError
     from bayes_secr.errors import SurveyWarning as SurveyWarning
+    from bayes_secr.files.rows import reading_as as reading_as
     from bayes_secr.inference.compare import compare as compare
     from bayes_secr.inference.compare import model_average as model_average
     from bayes_secr.inference.fit import Fit as Fit
+    from bayes_secr.inference.saving import load as load
+    from bayes_secr.inference.saving import save as save
     from bayes_secr.inference.specification import model_of as model_of
+    from bayes_secr.report.writing import write_report as write_report
     from bayes_secr.secr.fit import SECRFit as SECRFit
     from bayes_secr.secr.minke import minke_hydrophones as minke_hydrophones
     from bayes_secr.secr.minke import minke_mask as minke_mask
@@ -68,6 +76,7 @@ if TYPE_CHECKING:
     from bayes_secr.secr.survey import Survey as Survey
     from bayes_secr.space.mask import Mask as Mask
     from bayes_secr.space.mask import read_mask as read_mask
+    from bayes_secr.space.projection import Projection as Projection
     from bayes_secr.space.regions import read_region as read_region
     from bayes_secr.studies.design import best_lag as best_lag
     from bayes_secr.studies.design import best_spacing as best_spacing

@@ -34,11 +34,12 @@ def as_text(sections: list[Section]) -> str:
     return "\n".join(part if isinstance(part, str) else _formatted(part).to_string() for part in sections)
 
 
+def table_html(table: pd.DataFrame) -> str:
+    return _formatted(table).to_html(escape=True, border=0)
+
+
 def as_html(sections: list[Section]) -> str:
-    parts = [
-        f"<p>{html.escape(part)}</p>" if isinstance(part, str) else _formatted(part).to_html(escape=True, border=0)
-        for part in sections
-    ]
+    parts = [f"<p>{html.escape(part)}</p>" if isinstance(part, str) else table_html(part) for part in sections]
     parts[0] = parts[0].replace("<p>", "<p><strong>").replace("</p>", "</strong></p>")
     return f"<div>{''.join(parts)}</div>"
 

@@ -3,13 +3,15 @@
 import difflib
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import wraps
 from typing import Any
 
 _PACKAGE_FOLDER = os.path.dirname(__file__)
 _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
+_RECORDS: ContextVar[tuple[list[str], ...]] = ContextVar("recorded warnings", default=())
 
 
 class BayesSecrError(Exception):
@@ -30,6 +32,8 @@ class SurveyWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `SurveyWarning` that points at the user's own line of code."""
+    for record in _RECORDS.get():
+        record.append(message)
     if (collected := _COLLECTED.get()) is not None:
         collected.append(message)
     else:
@@ -39,11 +43,35 @@ def warn(message: str) -> None:
 @contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
     """Keep our warnings in a list, and show none. Unlike the standard filters, this holds for one thread alone."""
-    token = _COLLECTED.set(messages := list[str]())
+    token, records = _COLLECTED.set(messages := list[str]()), _RECORDS.set(())
     try:
         yield messages
     finally:
         _COLLECTED.reset(token)
+        _RECORDS.reset(records)
+
+
+@contextmanager
+def recording_warnings() -> Iterator[list[str]]:
+    """Keep our warnings in a list, and still show them."""
+    token = _RECORDS.set((*_RECORDS.get(), messages := list[str]()))
+    try:
+        yield messages
+    finally:
+        _RECORDS.reset(token)
+
+
+def keeps_warnings[**P, T](make: Callable[P, T]) -> Callable[P, T]:
+    """For a reader or an `__init__`: what it warns of stays in the new object's `warnings`, for reports."""
+
+    @wraps(make)
+    def making(*arguments: P.args, **options: P.kwargs) -> T:
+        with recording_warnings() as messages:
+            made = make(*arguments, **options)
+        object.__setattr__(arguments[0] if made is None else made, "warnings", messages)
+        return made
+
+    return making
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:

@@ -73,7 +73,7 @@ def main():
     of_two = {"NUTS": sampler(1000), "Gibbs": sampler(30_000, sampler="gibbs"), "planted error": planted}
     studies = {
         "two_sample": (two_samples, of_two, 1000),
-        "secr": (secr_survey, of_secr, 500),
+        "secr": (secr_survey, of_secr, 3000),
         "two_camera": (flight, {"NUTS": sampler(400, tune=150)}, 500),
     }
     for name, (simulate, samplers, replicates) in studies.items():

@@ -27,7 +27,8 @@ def demo(
             for name in BUFFERS
         }
         fits = {name: model.fit("conditional") for name, model in models.items()}
-        model = models["halfnormal"]
+        model = outcome.model = models["halfnormal"]
+        outcome.results["ml"] = outcome.saved["fit"] = fits["halfnormal"]
         idata = model.sample(draws=2000, augment=survey.n_animals + 350, random_seed=seed)
         posterior = outcome.add_posterior(idata, 0.95, truth)
         title = (

@@ -14,6 +14,7 @@ app = typer.Typer(help="Plan a survey: expected counts and CV, the best spacing,
 
 
 def _add_curve(outcome: Any, curve: Any) -> None:
+    outcome.title = "Survey design"
     outcome.show(*curve.sections())
     outcome.tables["design"], outcome.figures["design"] = curve.table, curve.plot
     outcome.record |= {"design": curve.table, f"best_{curve.table.index.name}": curve.best}
@@ -40,6 +41,8 @@ def secr(
     length_unit: common.LengthUnit = "m",
     per: common.Per = None,
     seed: common.RandomSeed = None,
+    encoding: common.Encoding = None,
+    decimal: common.Decimal = None,
     as_json: common.Json = False,
     out: common.Out = None,
     overwrite: common.Overwrite = False,
@@ -62,7 +65,7 @@ def secr(
         "known": common.names(known) or (),
     }
     options |= {"length_unit": length_unit, "per": per, "random_seed": seed or 0}
-    with delivering(as_json, out, overwrite) as outcome:
+    with delivering(as_json, out, overwrite, False, encoding, decimal) as outcome:
         layout = detectors or bs.detector_grid(*shape)
         outcome.add_table(
             "layout",

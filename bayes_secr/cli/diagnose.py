@@ -32,8 +32,8 @@ def diagnose(
     """Check whether chains have converged, and say what to do if not."""
     from bayes_secr.cli.outcome import delivering
 
-    with delivering(as_json, out, overwrite, strict) as outcome:
-        idata = bs.read_draws(files, encoding=encoding, decimal=decimal)
+    with delivering(as_json, out, overwrite, strict, encoding, decimal) as outcome:
+        outcome.title, idata = "Convergence checks", bs.read_draws(files)
         chains, length = (idata["posterior"].sizes[dimension] for dimension in ("chain", "draw"))
         if burn_in >= length:
             raise bs.InputError(f"--burn-in {burn_in} leaves none of the {length} draws.")

@@ -20,6 +20,8 @@ def fit(
         Literal["proximity", "multi", "single", "count", "signal"], Option(help="The type of detector.")
     ] = "proximity",
     length_unit: common.LengthUnit = "m",
+    project: common.Project = False,
+    crs: common.Crs = None,
     occasions: Annotated[str | None, Option(metavar="N[,N...]", help="Occasions, for all sessions or each.")] = None,
     covariates: Annotated[
         str | None, Option(metavar="A,B", help="Names of the capture file's further columns.")
@@ -140,14 +142,21 @@ def fit(
     }
     sampling |= {"augment": words[augment] if augment in words else common.number("--augment", augment)}
     sampling |= {"latent": latent, "random_seed": seed, "tune": tune}
-    with delivering(as_json, out, overwrite, strict) as outcome:
-        form = {"encoding": encoding, "decimal": decimal}
+    with delivering(as_json, out, overwrite, strict, encoding, decimal) as outcome:
         columns = common.names(covariates), common.names(detector_covariates)
         counts: Any = common.number_list("--occasions", occasions)
         survey = bs.read_survey(
-            captures, detectors or None, detector, length_unit, *columns, counts, bearing_unit=bearing_unit, **form
+            captures,
+            detectors or None,
+            detector,
+            length_unit,
+            *columns,
+            counts,
+            bearing_unit=bearing_unit,
+            project=crs or project,
         )
-        masks, area = _masks(survey, mask, buffer, spacing, mask_shape, form), region and bs.read_region(region)
+        masks = _masks(survey, mask, buffer, spacing, mask_shape)
+        area = region and bs.read_region(region, project=survey.projection)
         candidates = {
             name: bs.SECR(survey, masks, function, formulas, **options)
             for name, function, formulas in _candidates(detection, formula, model)
@@ -170,13 +179,11 @@ def _candidates(
             yield name, function, common.assignments("--formula", shared) | common.assignments("--model", own)
 
 
-def _masks(
-    survey: Any, paths: list[Path] | None, buffer: float | None, spacing: float | None, shape: str, form: Any
-) -> Any:
+def _masks(survey: Any, paths: list[Path] | None, buffer: float | None, spacing: float | None, shape: str) -> Any:
     if paths and (buffer is not None or shape != "buffer"):
         raise InputError("--mask gives the cells itself, so leave out --buffer and --mask-shape.")
     if paths:
-        return [bs.read_mask(path, spacing, **form) for path in paths]
+        return [bs.read_mask(path, spacing, project=survey.projection) for path in paths]
     if spacing is None and shape == "buffer":
         return buffer
     if buffer is None:

@@ -19,6 +19,8 @@ Formulas = Annotated[
 ]
 Per = Annotated[str | None, Option(metavar="AREA", help="The area for densities, such as '10000 km2'.")]
 LengthUnit = Annotated[Literal["m", "km", "nmi"], Option(help="The unit of lengths in the files.")]
+Project = Annotated[bool, Option("--project", help="Places are longitude and latitude. Put them on an equal-area map.")]
+Crs = Annotated[str | None, Option(metavar="EPSG:N", help="Likewise, on this map.")]
 Draws = Annotated[int | None, Option(min=1, help="Posterior draws in each chain.")]
 Tune = Annotated[int | None, Option(min=0, help="Warm-up steps in each chain.")]
 Chains = Annotated[int, Option(min=1, help="The number of chains.")]
@@ -27,7 +29,7 @@ Encoding = Annotated[str | None, Option(help="The files' encoding, if a message 
 Decimal = Annotated[Literal[".", ","] | None, Option(help="The files' decimal mark, if a message asks for it.")]
 Strict = Annotated[bool, Option("--strict", help="Exit with code 3 if a convergence check fails.")]
 Json = Annotated[bool, Option("--json", help="Print the results as JSON.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="Save tables, figures and results in this folder.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Save a report, tables, figures and results in this folder.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Let --out replace earlier results.")]
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import bayes_secr as bs
 from bayes_secr.cli.outcome import Outcome
 from bayes_secr.errors import FitError, warn
-
-_LABELS = {"ml": "maximum likelihood", "bayes": "posterior"}
+from bayes_secr.report import findings
+from bayes_secr.report.findings import LABELS
 
 
 class Analysis:
@@ -38,7 +38,7 @@ class Analysis:
         posteriors = {name: model.sample(**sampling) for name, model in self.candidates.items() if method != "ml"}
         best = next(iter(self.candidates)) if len(self.candidates) == 1 else self._compare(fits, posteriors)
         self.model = self.candidates[best]
-        self._describe()
+        findings.describe_secr(outcome, self.model)
         if fits:
             fit = self.results["ml"] = fits[best]
             intervals = f"{100 * self.level:g}% {interval}" + ", fixed-N" * (variance == "fixed_n")
@@ -64,45 +64,14 @@ class Analysis:
             )
         return rankings[0].index[0]
 
-    def _describe(self) -> None:
-        model = self.model
-        masks = [
-            {"cells": len(mask), "spacing": mask.spacing, "buffer": mask.buffer, "area": mask.area}
-            for mask in model.masks
-        ]
-        self.outcome.record["model"] = {
-            "detection": model.detection,
-            "formulas": model.formulas,
-            "fixed": model.fixed,
-            "masks": masks,
-        }
-        title, _, *about_mask = model.sections()
-        settings = [f"{name} ~ {text}" for name, text in model.formulas.items()]
-        settings += [f"{name} = {value:g}" for name, value in model.fixed.items()]
-        self.outcome.show("; ".join([title, *settings]), *about_mask)
-
     def interpret(self, values: Any, counts: bool, region: Any) -> None:
-        model, outcome = self.model, self.outcome
         for key, result in self.results.items():
-            if values or model.formulas or model.classes:
-                outcome.add_table(
-                    f"{key}_predictions",
-                    f"Predictions ({_LABELS[key]})",
-                    model.predict(result, values, level=self.level),
-                )
+            findings.add_predictions(self.outcome, key, result, self.level, values)
             if counts:
-                table = model.abundance(result, region, level=self.level, random_seed=self.seed or 0)
-                outcome.add_table(
-                    f"{key}_abundance", f"Animals in the {'region' if region else 'mask'} ({_LABELS[key]})", table
-                )
-        last = list(self.results.values())[-1]
-        outcome.figures["detection_function"] = lambda: model.plot_detection(last, level=self.level)
-        outcome.figures["detection_contours"] = lambda: model.plot_contours(last)
-        outcome.figures["locations"] = lambda: model.plot_locations(last)
-        if model.likelihood.density.by_cell:
-            outcome.tables["density_surface"] = model.density_surface(last, level=self.level).set_index(["x", "y"])
-            outcome.figures["density"] = lambda: model.plot_density(last)
-            outcome.figures["density_cv"] = lambda: model.plot_density(last, show="cv")
+                table = self.model.abundance(result, region, level=self.level, random_seed=self.seed or 0)
+                title = f"Animals in the {'region' if region else 'mask'} ({LABELS[key]})"
+                self.outcome.add_table(f"{key}_abundance", title, table)
+        findings.add_secr_figures(self.outcome, list(self.results.values())[-1], self.level)
 
     def interpret_calls(self, rates: list[float] | None, se: float | None, replicates: int, sensitivity: bool) -> None:
         model, outcome = self.model, self.outcome
@@ -113,9 +82,7 @@ class Analysis:
                 result, rates, se, replicates=replicates, level=self.level, random_seed=self.seed or 0
             )
             basis = "by simulation" if replicates else "that take calls to be independent"
-            outcome.add_table(
-                f"{key}_animal_density", f"Calls and animals ({_LABELS[key]}), with errors {basis}", table
-            )
+            outcome.add_table(f"{key}_animal_density", f"Calls and animals ({LABELS[key]}), with errors {basis}", table)
         if sensitivity:
             table = model.association_sensitivity(
                 self.results.get("ml") or model.fit(self.likelihood), random_seed=self.seed

@@ -39,26 +39,24 @@ def study(
     ] = None,
     level: common.Level = 0.95,
     seed: common.RandomSeed = None,
+    encoding: common.Encoding = None,
+    decimal: common.Decimal = None,
     as_json: common.Json = False,
     out: common.Out = None,
     overwrite: common.Overwrite = False,
 ) -> None:
     """Simulate and fit many surveys, for bias, precision and coverage. Without --set, it names the settings that it needs."""
     from bayes_secr.cli.outcome import delivering
+    from bayes_secr.report import findings
 
     given = common.assignments("--set", settings)
     if "detectors" in given:
         raise InputError("Give the layout as --detectors.")
     scenarios = {name: [_value(name, part) for part in common.names(text) or ()] for name, text in given.items()}
-    with delivering(as_json, out, overwrite) as outcome:
+    with delivering(as_json, out, overwrite, False, encoding, decimal) as outcome:
         layout: dict[str, Any] = {} if detectors is None else {"detectors": detectors}
         planned = bs.Study.of(family, scenarios, estimator or ["ml"], level=level, **layout)
         result = planned.run(replicates, seed, cores=cores, client=scheduler, checkpoint=checkpoint)
         if not result.dataset["fitted"].any():
             raise FitError(f"Every fit failed, most often with {result.failures()['error'].iloc[0]}")
-        outcome.show(*result.sections())
-        outcome.tables |= {"summary": result.summary(), "failures": result.failures().set_index("error")}
-        outcome.record |= {"random_seed": int(result.dataset.attrs["random_seed"]), "summary": result.summary()}
-        outcome.record["failures"] = result.failures().to_dict("records")
-        outcome.figures |= {"performance": result.plot, "estimates": result.plot_estimates}
-        outcome.saved["study"] = result
+        findings.add_study(outcome, result)

@@ -34,6 +34,9 @@ def transect(
     smooth: Annotated[Literal["thin_plate", "soap", "none"], Option(help="The surface's smooth.")] = "thin_plate",
     boundary: Annotated[Path | None, Option(help="Polygons for a soap film.")] = None,
     terms: Annotated[str | None, Option(help="The surface's covariates, as a formula.")] = None,
+    length_unit: Annotated[Unit, Option(help="Of all lengths. [default: nmi for SPLINTR]")] = None,
+    project: common.Project = False,
+    crs: common.Crs = None,
     distance_unit: Annotated[Unit, Option(help="Of perpendicular distances.")] = None,
     effort_unit: Annotated[Unit, Option(help="Of effort. [default: that of distances]")] = None,
     area_unit: Annotated[str | None, Option(help="Such as ha or km2. [default: effort's, squared]")] = None,
@@ -61,6 +64,7 @@ def transect(
     region: Annotated[list[Path] | None, Option(help="SPLINTR: polygons to give totals for. May be repeated.")] = None,
     fix: common.Fixed = None,
     method: Annotated[Literal["ml", "bayes", "both"] | None, Option(help="[default: both, or ml for SPLINTR]")] = None,
+    interval: common.Interval = "lognormal",
     level: common.Level = 0.95,
     prior: common.Priors = None,
     draws: common.Draws = None,
@@ -76,10 +80,13 @@ def transect(
 ) -> None:
     """Estimate abundance from a line-transect survey, with one observer or two, or by SPLINTR."""
     from bayes_secr.cli.outcome import delivering
+    from bayes_secr.report import findings
 
     options: dict[str, Any] = {
         "formulas": common.assignments("--formula", formula),
         "priors": common.assignments("--prior", prior),
+        "project": crs or project,
+        "length_unit": length_unit,
     }
     of_splintr: dict[str, Any] = {
         "experiments": experiments,
@@ -102,6 +109,7 @@ def transect(
         }
         others |= {
             "left": left or None,
+            "interval": None if interval == "lognormal" else interval,
             "independence": independence,
             "effort_unit": effort_unit,
             "area_unit": area_unit,
@@ -111,17 +119,9 @@ def transect(
             "does not apply to SPLINTR, which --effort chooses",
         )
         options |= {name: value for name, value in (of_splintr | {"knots": knots}).items() if value is not None}
-        options |= {"fixed": common.numbers("--fix", fix), "length_unit": distance_unit or "nmi"}
-        with delivering(as_json, out, overwrite, strict) as outcome:
-            model: Any = bs.Splintr(
-                effort,
-                sightings,
-                boundary=boundary,
-                truncation=truncation,
-                encoding=encoding,
-                decimal=decimal,
-                **options,
-            )
+        options |= {"fixed": common.numbers("--fix", fix), "length_unit": distance_unit or length_unit or "nmi"}
+        with delivering(as_json, out, overwrite, strict, encoding, decimal) as outcome:
+            model: Any = bs.Splintr(effort, sightings, boundary=boundary, truncation=truncation, **options)
             sampling = {
                 "draws": draws or 1000,
                 "chains": chains,
@@ -138,33 +138,18 @@ def transect(
     method = method or "both"
     options |= {"transects": transects, "regions": regions, "links": links, "segments": segments, "left": left}
     options |= {"distance_unit": distance_unit, "effort_unit": effort_unit, "area_unit": area_unit}
-    with delivering(as_json, out, overwrite, strict) as outcome:
-        model = bs.LineTransect(
-            sightings, truncation, detection, None, independence, encoding=encoding, decimal=decimal, **options
-        )
-        outcome.show(*model.sections())
-
-        def add_totals(result: Any, name: str) -> None:
-            if model.data.areas and all(model.data.areas.values()) and model.data.samples is not None:
-                outcome.add_table(f"{name}_abundance", "Abundance", model.abundance(result, level))
-            elif model.data.samples is not None and model.data.samples["region"].nunique() == 1:
-                outcome.add_table(f"{name}_density", "Density", model.density(result, level))
-            outcome.figures["detection_function"] = lambda: model.plot_detection(result)
-
+    with delivering(as_json, out, overwrite, strict, encoding, decimal) as outcome:
+        outcome.introduce(model := bs.LineTransect(sightings, truncation, detection, None, independence, **options))
         if method != "bayes" or grid:
             fit = model.fit()
-            outcome.add_fit(fit, fit.summary(level=level), f"{100 * level:g}% lognormal")
-            add_totals(fit, "ml")
+            outcome.add_fit(fit, fit.summary(interval=interval, level=level), f"{100 * level:g}% {interval}")
+            findings.add_transect_totals(outcome, "ml", fit, level)
         if grid:
-            surface = fit.density_surface(
-                grid, smooth=None if smooth == "none" else smooth, terms=terms, k=knots or 30, boundary=boundary
+            chosen = None if smooth == "none" else smooth
+            findings.add_surface(
+                outcome, fit.density_surface(grid, smooth=chosen, terms=terms, knots=knots, boundary=boundary), level
             )
-            outcome.add_table(
-                "surface_abundance", "Abundance over the grid, from the density surface", surface.abundance(level=level)
-            )
-            outcome.tables["density_surface"] = surface.table.set_index(["x", "y"])
-            outcome.figures |= {"density": surface.plot, "density_cv": lambda: surface.plot(show="cv")}
         if method == "bayes" or (method == "both" and model.likelihood.coefficients):
             idata = model.sample(draws or 1000, chains, random_seed=seed, tune=tune)
             outcome.add_posterior(idata, level)
-            add_totals(idata, "bayes")
+            findings.add_transect_totals(outcome, "bayes", idata, level)

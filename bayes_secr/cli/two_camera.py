@@ -49,6 +49,7 @@ def two_camera(
 ) -> None:
     """Estimate density from two cameras, without knowing which detections are the same animal."""
     from bayes_secr.cli.outcome import delivering
+    from bayes_secr.report import findings
 
     lengths, lags = (
         values[0] if values and len(values) == 1 else values
@@ -63,10 +64,11 @@ def two_camera(
         "priors": common.assignments("--prior", prior),
         "p": None if p == "estimate" else common.number("--p", p),
     }
-    options |= {"transects": transects, "encoding": encoding, "decimal": decimal}
-    with delivering(as_json, out, overwrite, strict) as outcome:
-        model = bs.TwoCamera(detections, lengths, half_width, lags, speed, dive_cycle, max_move, **options)
-        outcome.show(*model.sections())
+    with delivering(as_json, out, overwrite, strict, encoding, decimal) as outcome:
+        model = bs.TwoCamera(
+            detections, lengths, half_width, lags, speed, dive_cycle, max_move, transects=transects, **options
+        )
+        outcome.introduce(model)
         result: Any = None
         if estimator != "lce":
             result = model.fit("ccr", radius=radius, bootstrap=bootstrap, random_seed=seed or 0)
@@ -82,16 +84,4 @@ def two_camera(
         if estimator != "ccr" and method != "ml":
             result = model.sample(draws or 1000, chains, random_seed=seed, tune=tune)
             outcome.add_posterior(result, level)
-        outcome.add_table(
-            "mean_speed", "Animals' mean speed, from the last result above", model.mean_speed(result, level)
-        )
-        outcome.figures["correlation"] = lambda: model.plot_correlation(result)
-        if model.formulas:
-            outcome.add_table("predictions", "By transect", model.predict(result, level))
-        if estimator != "ccr":
-            outcome.show(f"Detections up to {model.max_move:.3g} km apart could be paired.")
-            outcome.record["max_move"], outcome.tables["pairs"] = (
-                model.max_move,
-                model.pairs(result).set_index("transect"),
-            )
-            outcome.figures["pairs"] = lambda: model.plot_pairs(result)
+        findings.add_camera_findings(outcome, result, level, has_pairs=estimator != "ccr")

@@ -32,12 +32,13 @@ def two_sample(
 ) -> None:
     """Estimate the size of a closed population from two samples."""
     from bayes_secr.cli.outcome import delivering
+    from bayes_secr.report import findings
 
     with delivering(as_json, out, overwrite, strict) as outcome:
         model = bs.TwoSample(
             first, second_unmarked, recaptured, common.number_list("--pi-prior", pi_prior) or (), n_max
         )
-        outcome.show(*model.sections())
+        outcome.introduce(model)
         outcome.record["counts"], percent = vars(model.counts), f"{100 * level:g}%"
         if known_n is not None:
             outcome.add_table(
@@ -45,21 +46,16 @@ def two_sample(
             )
             return
         if method != "bayes":
-            kind = "normal" if interval == "normal" else "lognormal"
-            outcome.add_table(
-                "closed_form", f"Closed forms, with {percent} {kind} intervals", model.estimates(kind, level)
-            )
+            findings.add_closed_forms(outcome, "normal" if interval == "normal" else "lognormal", level)
             try:
                 fit = model.fit()
                 outcome.add_fit(fit, fit.summary(interval=interval, level=level), f"{percent} {interval}")
             except FitError as error:
                 warn(str(error))
         if method != "ml":
-            exact, idata = model.exact(), None
-            outcome.add_table("exact", f"Exact posterior, with {percent} intervals", exact.summary(level))
+            findings.add_exact(outcome, level)
             if sampler != "exact" or jump is not None:
                 chosen: Any = "gibbs" if sampler == "exact" else sampler
                 count = draws or (50_000 if chosen == "gibbs" else 1000)
                 idata = model.sample(count, chains, chosen, seed, tune=tune, jump=jump)
                 outcome.add_posterior(idata, level)
-            outcome.figures["exact_posterior"] = lambda: exact.plot(idata)

@@ -14,6 +14,7 @@ from bayes_secr._types import Array
 from bayes_secr.convergence.variables import posterior_of
 from bayes_secr.errors import InputError
 from bayes_secr.files.names import natural_order
+from bayes_secr.files.netcdf import is_netcdf, read_tree
 from bayes_secr.files.rows import Rows, Source, TextFormat
 from bayes_secr.files.separators import is_number
 from bayes_secr.files.table import Layout, Table, interpret
@@ -45,7 +46,7 @@ def read_draws(
         "the draws table" if isinstance(sources[0], pd.DataFrame) else str(sources[0]),
     )
     statistics = {}
-    if not isinstance(sources[0], pd.DataFrame) and _is_netcdf(Path(label)):
+    if not isinstance(sources[0], pd.DataFrame) and is_netcdf(label):
         if len(sources) > 1:
             raise InputError(f"{label}: a netCDF file holds all its chains, so give only one.")
         return _read_netcdf(label)
@@ -67,23 +68,13 @@ def read_draws(
     return xr.DataTree.from_dict({"posterior": posterior, **statistics})
 
 
-def _is_netcdf(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return path.is_file() and file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02")
-    except OSError:
-        return False
-
-
 def _read_netcdf(path: str) -> "xr.DataTree":
     import xarray as xr
 
     try:
-        with xr.open_datatree(path) as tree:
-            posterior_of(tree)
-            tree = tree.load()
-    except (OSError, ValueError, KeyError) as error:
-        raise InputError(f"{path}: no posterior could be read. {str(error).splitlines()[0]}") from None
+        posterior_of(tree := read_tree(path))
+    except ValueError as error:
+        raise InputError(f"{path}: no posterior could be read. {str(error).removeprefix(f'{path}: ')}") from None
     return tree if "posterior" in tree.children else xr.DataTree.from_dict({"posterior": tree.to_dataset()})
 
 

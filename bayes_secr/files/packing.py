@@ -45,9 +45,13 @@ def pack(content: Any) -> "xr.Dataset":
     return xr.Dataset(variables, attrs={"format_version": FORMAT_VERSION, "layout": layout})
 
 
+def check_format(version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(f"This result has format {version}. Upgrade bayes-secr to read it.")
+
+
 def unpack(dataset: Any) -> Any:
-    if dataset.attrs["format_version"] > FORMAT_VERSION:
-        raise InputError(f"This result has format {dataset.attrs['format_version']}. Upgrade bayes-secr to read it.")
+    check_format(dataset.attrs["format_version"])
     arrays: dict[str, Any] = {}
 
     def decode(value: dict[str, Any]) -> Any:

@@ -3,7 +3,9 @@
 import codecs
 import os
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ import pandas as pd
 from bayes_secr import limits
 from bayes_secr.errors import InputError, check_choice, suggestion, warn
 from bayes_secr.files.separators import choose_separator, split_line
+from bayes_secr.files.workbooks import check_size
 
 type Source = str | os.PathLike[str] | pd.DataFrame
 
@@ -38,6 +41,24 @@ class TextFormat:
         if self.decimal is not None:
             check_choice("decimal", self.decimal, [".", ","])
 
+    def in_force(self) -> "TextFormat":
+        """With what is unset taken from the enclosing `reading_as`."""
+        outer = _ENCLOSING.get() or self
+        return TextFormat(self.encoding or outer.encoding, self.decimal or outer.decimal)
+
+
+_ENCLOSING: ContextVar[TextFormat | None] = ContextVar("text format", default=None)
+
+
+@contextmanager
+def reading_as(encoding: str | None = None, decimal: str | None = None) -> Iterator[None]:
+    """Set `encoding` and `decimal` for every file read within a `with` block, unless its reader is given its own."""
+    token = _ENCLOSING.set(TextFormat(encoding, decimal).in_force())
+    try:
+        yield
+    finally:
+        _ENCLOSING.reset(token)
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -56,6 +77,7 @@ class Rows:
 
 def read_rows(source: Source, what: str, least_fields: int, sheet_words: Iterable[str], form: TextFormat) -> Rows:
     """Read the table of `what`. In a workbook it is the sheet after `#` in the path, or one named like `sheet_words`."""
+    form = form.in_force()
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, f"the {what} table", form)
     if not isinstance(source, str | os.PathLike):
@@ -199,6 +221,7 @@ def _from_frame(frame: pd.DataFrame, label: str, form: TextFormat) -> Rows:
 def _from_workbook(path: Path, what: str, sheet: str | None, words: list[str], form: TextFormat) -> Rows:
     from python_calamine import CalamineError, CalamineWorkbook
 
+    check_size(path, _FEWER_ROWS)
     try:
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)

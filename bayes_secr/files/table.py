@@ -15,7 +15,7 @@ from bayes_secr.files.rows import Rows, Source, TextFormat, read_rows
 from bayes_secr.files.separators import is_number
 
 MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "."})
-X_NAMES = "x easting east eastings xcoord utmx utme utmeasting lon long longitude"
+X_NAMES = "x easting east eastings xcoord utmx utme utmeasting lon long lng longitude"
 Y_NAMES = "y northing north northings ycoord utmy utmn utmnorthing lat latitude"
 
 _UNIT = re.compile(r"\s*[(\[](.*)[)\]]$|[_. ](m|km|nm|nmi|s|sec|deg|rad|db)$", re.IGNORECASE)

@@ -15,6 +15,7 @@ from bayes_secr._version import __version__
 from bayes_secr.convergence.variables import posterior_of
 from bayes_secr.errors import FitError, InputError, check_count
 from bayes_secr.inference.coefficients import Coefficient
+from bayes_secr.inference.specification import library_versions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -110,7 +111,9 @@ def make_tree(groups: Mapping[str, "xr.Dataset"], run: Run, sampler: str, **attr
         "random_seed": run.seed if run.seed < 2**63 else str(run.seed),
         **attributes,
     }
-    return xr.DataTree.from_dict(dict(groups))
+    tree = xr.DataTree.from_dict(dict(groups))
+    tree.attrs["libraries"] = library_versions()
+    return tree
 
 
 def link_draws(idata: Any, coefficients: Sequence[Coefficient]) -> Array:

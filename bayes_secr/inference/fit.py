@@ -1,9 +1,11 @@
 """A maximum-likelihood fit: estimates, standard errors, intervals and information criteria."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -191,6 +193,24 @@ class Fit(Displayed):
     def draws(self, count: int, rng: np.random.Generator) -> Array:
         """Link-scale coefficients from the estimator's normal approximation."""
         return rng.multivariate_normal(self.maximum.x, self.maximum.covariance, count, method="eigh")
+
+    def state(self) -> dict[str, Any]:
+        """What the model's `restore_fit` needs to make this fit again."""
+        return {"maximum": self.maximum, "warnings": self.warnings}
+
+    def check_value(self) -> float:
+        """The objective, worked out afresh, by which a loaded fit is checked against its saved self."""
+        return float(self.objective(self.maximum.x)[0])
+
+    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
+        """Write the fit, with its model and data, to one netCDF file, which `load` opens."""
+        return self.model.save(self, path, overwrite)
+
+    def report(
+        self, path: str | os.PathLike[str] = "report.html", overwrite: bool = False, *, level: float = 0.95
+    ) -> Path:
+        """Write one self-contained HTML page, with the data, estimates, figures, warnings and methods."""
+        return self.model.report(self, path, overwrite, level=level)
 
     @property
     def title(self) -> str:

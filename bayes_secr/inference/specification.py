@@ -2,7 +2,11 @@
 
 import importlib
 import math
+import platform
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +14,8 @@ from scipy import special
 from scipy.interpolate import CubicSpline
 
 from bayes_secr._types import Array
-from bayes_secr.errors import InputError
+from bayes_secr._version import __version__
+from bayes_secr.errors import InputError, collecting_warnings
 from bayes_secr.files.packing import pack, unpack
 from bayes_secr.inference.coefficients import Coefficient
 from bayes_secr.inference.prior_table import bounded, tabulate
@@ -22,9 +27,35 @@ if TYPE_CHECKING:
 GROUP = "specification"
 
 
+@cache
+def library_versions() -> str:
+    names = [
+        "numpy",
+        "scipy",
+        "pandas",
+        "xarray",
+        "numba",
+        "formulaic",
+        "shapely",
+        "nutpie",
+        "pymc",
+        "pytensor",
+        "arviz",
+    ]
+    versions = {"bayes-secr": __version__, "python": platform.python_version()}
+    for name in names:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return ", ".join(f"{name} {version}" for name, version in versions.items())
+
+
+def family_of(model: Any) -> str:
+    return next(kind.__name__ for kind in type(model).__mro__ if "from_specification" in vars(kind))
+
+
 def describe(model: Any) -> "xr.Dataset":
-    family = next(kind.__name__ for kind in type(model).__mro__ if "from_specification" in vars(kind))
-    return pack({"family": family, "settings": model.specification()})
+    notes = {"truth": model.truth, "warnings": model.warnings}
+    return pack({"family": family_of(model), "settings": model.specification(), **notes})
 
 
 def model_of(result: Any) -> Any:
@@ -38,7 +69,10 @@ def model_of(result: Any) -> Any:
     family = getattr(importlib.import_module("bayes_secr"), content["family"], None)
     if family is None or not hasattr(family, "from_specification"):
         raise InputError(f"This result is from the unknown model {content['family']!r}. Upgrade bayes-secr to read it.")
-    return family.from_specification(content["settings"])
+    with collecting_warnings():  # They were given when it was first made.
+        model = family.from_specification(content["settings"])
+    model.truth, model.warnings = content.get("truth"), content.get("warnings", ())
+    return model
 
 
 def prior_settings(priors: Mapping[str, Prior]) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def _cover(model: Any, mask: Mask, region: Any) -> _Cover:
     else:
         from bayes_secr.space.regions import covered_shares, read_region
 
-        polygon = read_region(region)
+        polygon = read_region(region, project=model.survey.projection)
         polygon = polygon if model.habitat is None else read_region(polygon & model.habitat)
         polygon = polygon if model.exclude is None else read_region(polygon - model.exclude)
         shares, area = covered_shares(polygon, mask.xy, mask.cell_size), polygon.area

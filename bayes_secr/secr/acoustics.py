@@ -61,7 +61,7 @@ class Acoustics:
         if self.islands is not None:
             from bayes_secr.space.regions import read_region
 
-            checked = replace(checked, islands=read_region(self.islands))
+            checked = replace(checked, islands=read_region(self.islands, project=survey.projection))
         for session in survey.sessions if checked.is_active(function) else ():
             checked._check_session(survey, session)
         return checked

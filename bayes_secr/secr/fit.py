@@ -207,6 +207,9 @@ class SECRFit(Fit):
     def comparison_key(self) -> dict[str, Any]:
         return self.model.comparison_key() | {"likelihoods": self.kind}
 
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"likelihood": self.kind}
+
     @cached_property
     def full(self) -> "SECRFit":
         """The same fit by the full likelihood."""

@@ -11,11 +11,22 @@ import numpy as np
 import pandas as pd
 
 from bayes_secr._types import Array, Seed
-from bayes_secr.display import Displayed, Section
-from bayes_secr.errors import FitError, InputError, SurveyWarning, check_choice, check_count, check_positive, warn
+from bayes_secr.display import Section
+from bayes_secr.errors import (
+    FitError,
+    InputError,
+    SurveyWarning,
+    check_choice,
+    check_count,
+    check_positive,
+    keeps_warnings,
+    warn,
+)
 from bayes_secr.files.names import for_each_session
 from bayes_secr.inference.chains import Run, SamplerError
 from bayes_secr.inference.coefficients import Coefficient
+from bayes_secr.inference.model import Model
+from bayes_secr.inference.optimise import Maximum
 from bayes_secr.inference.priors import make_prior, resolve_priors
 from bayes_secr.inference.specification import GROUP, describe
 from bayes_secr.secr import mask_choice
@@ -40,7 +51,7 @@ if TYPE_CHECKING:
     from bayes_secr.secr.posterior import BayesianSECR
 
 
-class SECR(ResultMethods, Displayed):
+class SECR(ResultMethods, Model):
     """Spatially explicit capture-recapture.
 
     Parameters
@@ -78,6 +89,7 @@ class SECR(ResultMethods, Displayed):
     >>> posterior = model.sample(random_seed=1)  # doctest: +SKIP
     """
 
+    @keeps_warnings
     def __init__(
         self,
         survey: Survey,
@@ -121,9 +133,11 @@ class SECR(ResultMethods, Displayed):
         self._buffer = float(mask) if isinstance(mask, Real) else None
         if self._buffer is not None:
             check_positive("buffer", self._buffer)
-        self.habitat, self.exclude = (None if region is None else _read_region(region) for region in (habitat, exclude))
+        self.habitat, self.exclude = (
+            None if region is None else _read_region(region, survey) for region in (habitat, exclude)
+        )
         if acoustics.islands is not None:
-            self.exclude = _read_region([acoustics.islands, self.exclude or acoustics.islands])
+            self.exclude = _read_region([acoustics.islands, self.exclude or acoustics.islands], survey)
         self._regions: dict[str, Any] = {"habitat": self.habitat, "exclude": self.exclude}
         self._given_masks = None if mask is None or self._buffer else _masks_by_session(mask, survey, self._regions)
         self.mask_stability: float | None = None  # for a chosen mask, how far a wider and finer one moves the estimate
@@ -360,10 +374,10 @@ class SECR(ResultMethods, Displayed):
 
     @classmethod
     def from_specification(cls, settings: dict[str, Any]) -> "SECR":
-        with warnings.catch_warnings(
-            action="ignore", category=SurveyWarning
-        ):  # They were given when it was first made.
-            return cls(**arguments_from(settings))
+        return cls(**arguments_from(settings))
+
+    def restore_fit(self, maximum: Maximum, state: dict[str, Any]) -> SECRFit:
+        return SECRFit(self, self.likelihood, state["likelihood"], self.unit, self._fixed_density, maximum=maximum)
 
     def sections(self) -> list[Section]:
         from bayes_secr.secr.posterior import default_priors
@@ -393,14 +407,17 @@ class SECR(ResultMethods, Displayed):
         ]
 
 
-def _read_region(source: Any) -> Any:
+def _read_region(source: Any, survey: Survey) -> Any:
     from bayes_secr.space.regions import read_region
 
-    return read_region(source)
+    return read_region(source, project=survey.projection)
 
 
 def _masks_by_session(mask: Any, survey: Survey, regions: dict[str, Any]) -> list[Mask]:
     given = for_each_session(mask, [session.name for session in survey.sessions], "masks").values()
     read = {id(item): item for item in given}
-    read = {key: (item if isinstance(item, Mask) else read_mask(item)).clip(**regions) for key, item in read.items()}
+    read = {
+        key: (item if isinstance(item, Mask) else read_mask(item, project=survey.projection)).clip(**regions)
+        for key, item in read.items()
+    }
     return [read[id(item)] for item in given]

@@ -11,15 +11,17 @@ import pandas as pd
 
 from bayes_secr import limits
 from bayes_secr._types import Array
-from bayes_secr.errors import InputError, check_choice, check_count, warn
+from bayes_secr.errors import InputError, check_choice, check_count, keeps_warnings, warn
 from bayes_secr.files.names import for_each_session, natural_order
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.secr.capture_file import NO_ANIMAL, CaptureFile, extra_columns, locate_detectors, read_captures
 from bayes_secr.secr.detector_file import DetectorFile, read_detectors
 from bayes_secr.secr.survey import DETECTOR_TYPES, TRAPS, Detectors, Session, Survey
+from bayes_secr.space.projection import Projection, read_degrees
 from bayes_secr.space.units import METRES
 
 
+@keeps_warnings
 def read_survey(
     captures: Source,
     detectors: Source | Sequence[Source] | Mapping[str, Source] | None = None,
@@ -30,6 +32,7 @@ def read_survey(
     occasions: int | Sequence[int] | Mapping[str, int] | None = None,
     *,
     bearing_unit: str = "degrees",
+    project: bool | str | Projection = False,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Survey:
@@ -49,6 +52,9 @@ def read_survey(
         By default the number of effort columns, or else the last occasion with a capture.
     bearing_unit : {"degrees", "radians"}
         Bearings run clockwise from north, from the detector to the source.
+    project : bool or str
+        For detectors in longitude and latitude: True for an equal-area map centred on them, or a system such as
+        "EPSG:32633". The model's masks and regions are then in degrees too.
     encoding, decimal : str, optional
         Needed only when a message asks for them.
     """
@@ -77,6 +83,7 @@ def read_survey(
     measurements, values = extra_columns(table, detector, covariates)
     if "bearing" in measurements and bearing_unit == "radians":
         measurements["bearing"] = np.degrees(measurements["bearing"])
+    projection, by_session = _projected(by_session, project, length_unit) if project else (None, by_session)
     sessions = []
     for name in names:
         last = int(np.abs(rows.occasion[rows.session == name]).max())
@@ -84,10 +91,12 @@ def read_survey(
         layout, count = _with_occasions(by_session[name], given[name], last, last_anywhere)
         here = caught.session == name
         extras = {kind: column[here] for kind, column in measurements.items()}
+        if projection and "bearing" in extras and here.any():
+            extras["bearing"] = projection.map_bearings(layout.xy[index[here]], extras["bearing"])
         sessions.append(
             _assemble(name, caught.select(here), index[here], layout, count, detector, values[here], extras)
         )
-    survey = Survey(tuple(sessions), detector, length_unit)
+    survey = Survey(tuple(sessions), detector, length_unit, projection=projection)
     _warn_of_oddities(survey, first)
     return survey
 
@@ -106,6 +115,18 @@ def _read_detector_files(
     if isinstance(sources, str | os.PathLike) or not isinstance(sources, Sequence) or not sources:
         return read_detectors(sources, covariates, form)
     return read_detectors(sources[0], covariates, form) if len(sources) == 1 else [only(source) for source in sources]
+
+
+def _projected(
+    files: dict[str, DetectorFile], project: Any, length_unit: str
+) -> tuple[Projection, dict[str, DetectorFile]]:
+    """Sessions that shared a file still do."""
+    distinct = {id(file): file for file in files.values()}
+    degrees = {key: read_degrees(file.table) for key, file in distinct.items()}
+    projection = Projection.chosen(project, np.concatenate(list(degrees.values())), length_unit)
+    for key, file in distinct.items():
+        distinct[key] = replace(file, detectors=replace(file.detectors, xy=projection(degrees[key])))
+    return projection, {name: distinct[id(file)] for name, file in files.items()}
 
 
 def _with_occasions(file: DetectorFile, given: int | None, last: int, last_anywhere: int) -> tuple[Detectors, int]:
@@ -190,11 +211,13 @@ def _warn_of_oddities(survey: Survey, file: DetectorFile) -> None:
     written = [file.table.name_of(file.table.places[axis]).lower() for axis in "xy"]
     in_range = np.abs(xy[:, 0]).max() <= 360 and np.abs(xy[:, 1]).max() <= 90
     compact = np.ptp(xy, axis=0).max() < 3 and survey.detector_spacing < 0.2 and np.abs(xy).min(axis=0).max() > 3
-    if in_range and (compact or written[1].startswith("lat")):
-        warn(
-            f"{label}: the coordinates look like degrees. Distances need projected coordinates, in {survey.length_unit}."
-        )
-    if (unit := re.search(r"[_. (\[](km|m)[)\]]?$", written[0])) and unit[1] != survey.length_unit:
+    if in_range and not survey.projection and (compact or written[1].startswith("lat")):
+        warn(f"{label}: the coordinates look like degrees, but are taken to be {survey.length_unit}. Set `project`.")
+    if (
+        not survey.projection
+        and (unit := re.search(r"[_. (\[](km|m)[)\]]?$", written[0]))
+        and unit[1] != survey.length_unit
+    ):
         warn(
             f"{label}: the header says {unit[1]}, but `length_unit` is {survey.length_unit}, and that is what is used."
         )

@@ -203,6 +203,10 @@ class ResultMethods:
         )
         return result
 
+    def plot_survey(self, ax: Any = None, *, session: str | None = None) -> Any:
+        """The detectors, the number of detections at each, and the animals' moves."""
+        return self.survey.plot(ax, session)
+
     def plot_detection(self, result: Result, ax: Any = None, *, label: str | None = None, level: float = 0.95) -> Any:
         """The detection function with its band. Further calls on the same axes get other line styles."""
         return plots.plot_detection(self, result, ax, label, level)
@@ -221,5 +225,5 @@ class ResultMethods:
         self, result: Result, ax: Any = None, *, show: str = "estimate", session: str | None = None
     ) -> Any:
         """A map of density's "estimate", or of its "cv"."""
-        check_choice("map", show, ["estimate", "cv"])
+        check_choice("map", show := "estimate" if show == "density" else show, ["estimate", "cv"])
         return plots.plot_density(self, self.density_surface(result, session=session)[show], ax, session)

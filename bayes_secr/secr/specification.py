@@ -7,6 +7,7 @@ from bayes_secr.inference.specification import prior_settings, restore_priors
 from bayes_secr.secr.acoustics import Acoustics
 from bayes_secr.secr.survey import Detectors, Session, Survey
 from bayes_secr.space.mask import Mask
+from bayes_secr.space.projection import restored
 
 
 def settings_of(model: Any) -> dict[str, Any]:
@@ -34,12 +35,14 @@ def arguments_from(settings: dict[str, Any]) -> dict[str, Any]:
     sessions = tuple(Session(**item | {"detectors": Detectors(**item["detectors"])}) for item in survey["sessions"])
     masks = {id(item["xy"]): Mask(**item | {"cell_size": tuple(item["cell_size"])}) for item in settings["masks"]}
     arguments = {
-        "survey": Survey(**survey | {"sessions": sessions}),
+        "survey": Survey(**restored(survey | {"sessions": sessions})),
         "mask": [masks[id(item["xy"])] for item in settings["masks"]],
         "priors": restore_priors(settings["priors"]),
     }
     if settings["regions"]:
         import shapely
 
-        arguments |= {name: shapely.from_wkb(text) for name, text in settings["regions"].items()}
+        from bayes_secr.space.regions import on_map
+
+        arguments |= {name: on_map(shapely.from_wkb(text)) for name, text in settings["regions"].items()}
     return arguments | settings["options"]

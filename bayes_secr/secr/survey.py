@@ -4,6 +4,7 @@ import hashlib
 import math
 import os
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -16,6 +17,7 @@ import pandas as pd
 from bayes_secr._types import Array
 from bayes_secr.display import Displayed, Section
 from bayes_secr.files.output import csv_text, refuse_existing, write_text
+from bayes_secr.space.projection import Projection
 
 DETECTOR_TYPES = ("proximity", "multi", "single", "count", "signal")
 TRAPS = ("multi", "single")
@@ -120,6 +122,8 @@ class Survey(Displayed):
     detector: str = "proximity"
     length_unit: str = "m"
     truth: dict[str, Any] | None = None  # for a simulated survey, what it was simulated from
+    projection: Projection | None = None  # if the detectors were given in degrees
+    warnings: Sequence[str] = ()  # from reading it
 
     @property
     def n_animals(self) -> int:
@@ -221,4 +225,4 @@ class Survey(Displayed):
         ]
         if self.spatial_recaptures:
             parts[-1] += f" Spread of an animal's detections {self.spread:.4g} {self.length_unit}."
-        return parts
+        return [*parts, f"Projected by {self.projection.crs}"] if self.projection else parts

@@ -12,7 +12,8 @@ from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, check_positive
 from bayes_secr.files.rows import Source, TextFormat
-from bayes_secr.files.table import X_NAMES, Y_NAMES, Layout, read_table
+from bayes_secr.files.table import X_NAMES, Y_NAMES, Layout, Table, read_table
+from bayes_secr.space.projection import Projection, checked_projection, read_degrees
 
 _LAYOUT = Layout(
     "mask cells",
@@ -167,26 +168,39 @@ def _cells_near(points: Array, buffer: float, spacing: float) -> Array:
 
 
 def read_mask(
-    source: Source, spacing: float | None = None, *, encoding: str | None = None, decimal: str | None = None
+    source: Source,
+    spacing: float | None = None,
+    *,
+    project: Projection | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> Mask:
     """Read cell centres and their covariates.
 
     The spacing defaults to the median distance between neighbours. With a `HABITAT` column of 0 and 1, only the rows
-    with 1 count.
+    with 1 count. With `project=survey.projection`, the centres are in degrees.
     """
     table = read_table(source, _LAYOUT, TextFormat(encoding, decimal))
     if not table.has_header and table.width > 2 and _starts_with_identifier(table.raw(0)):
         table = replace(table, places={"x": 1, "y": 2})
-    xy = np.column_stack([table.numbers("x"), table.numbers("y")])
-    if len(xy) < (2 if spacing is None else 1):
+    projection = checked_projection(project)
+    points = read_degrees(table) if projection else np.column_stack([table.numbers("x"), table.numbers("y")])
+    if len(points) < (2 if spacing is None else 1):
         raise InputError(f"{table.label}: a mask needs at least two cells.")
+    xy = projection(points) if projection else points
     gaps, neighbours = KDTree(xy).query(xy, k=2)
     if len(repeated := np.flatnonzero(gaps[:, 1] == 0)):
         first, second = sorted(neighbours[repeated[0]])
         raise table.error(second, f"this cell is already on line {table.rows.lines[first]}.")
-    spacing = float(np.median(gaps[:, 1])) if spacing is None else spacing
-    check_positive("spacing", spacing)
-    mask = Mask(xy, (spacing, spacing), table.covariates())
+    side = float(np.median(gaps[:, 1])) if spacing is None else spacing
+    check_positive("spacing", side)
+    mask = _habitat(Mask(xy, (side, side), table.covariates()), table)
+    if projection and (steps := _lattice_steps(points)) is not None:
+        return _resampled(mask, projection, steps, points[0], spacing)
+    return mask
+
+
+def _habitat(mask: Mask, table: Table) -> Mask:
     for name, values in mask.covariates.items():
         flags = values.map(lambda value: {"true": 1, "false": 0}.get(str(value).lower(), value))
         # In lower case, the word is as likely to name a covariate.
@@ -197,6 +211,39 @@ def read_mask(
             mask = replace(mask, covariates=mask.covariates.drop(columns=name), is_clipped=True)
             return mask.select((flags == 1).to_numpy())
     return mask
+
+
+def _lattice_steps(degrees: Array) -> Array | None:
+    """The steps in longitude and latitude, if the points lie on a grid in those."""
+    offsets, steps = _offsets(degrees, degrees[0]), []
+    for axis in offsets.T:
+        values = np.unique(axis.round(7))
+        if len(values) < 2 or len(values) > len(axis) / 2:
+            return None
+        # From the whole span, as single steps carry the rounding of the file.
+        counts = np.round(np.diff(values) / np.diff(values).min())
+        steps.append(np.ptp(values) / counts.sum())
+    places = offsets / steps
+    is_grid = np.abs(places - places.round()).max() < 0.1
+    return np.array(steps) if is_grid and np.median(KDTree(places).query(places, k=2)[0][:, 1]) < 1.2 else None
+
+
+def _offsets(degrees: Array, origin: Array) -> Array:
+    return (degrees - origin + 180) % 360 - 180
+
+
+def _resampled(mask: Mask, projection: Projection, steps: Array, origin: Array, spacing: float | None) -> Mask:
+    """Cells of a grid in degrees are neither square nor equal, so squares are laid over them, and take their covariates."""
+    degrees = projection.inverse(mask.xy)
+    width, height = (np.linalg.norm(projection(degrees - step) - mask.xy, axis=1) for step in np.diag(steps))
+    area = np.sum(width * height)
+    xy = _cells_near(mask.xy, np.hypot(width, height).max(), spacing or 0.71 * math.sqrt(area / len(mask)))
+    cell = Mask(_offsets(degrees, origin), (steps[0], steps[1])).cell_of(_offsets(projection.inverse(xy), origin), 0.01)
+    if not (inside := cell >= 0).any():
+        raise InputError("No cell is left at that spacing. Use a smaller one.")
+    side = math.sqrt(area / inside.sum())  # The squares share out the true area, whatever their edge misses or adds.
+    covariates = mask.covariates.iloc[cell[inside]].reset_index(drop=True)
+    return replace(mask, xy=xy[inside], cell_size=(side, side), covariates=covariates)
 
 
 def _starts_with_identifier(values: list[str]) -> bool:

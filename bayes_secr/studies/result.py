@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import pandas as pd
 from bayes_secr._version import __version__
 from bayes_secr.display import Displayed, Section
 from bayes_secr.errors import InputError, check_level
+from bayes_secr.inference.saving import save
+from bayes_secr.report.writing import write_report
 from bayes_secr.studies import plots
 from bayes_secr.studies.replicate import VALUES, Plan, Record
 
@@ -149,11 +152,13 @@ class StudyResult(Displayed):
     def plot_ranks(self) -> Any:
         return plots.plot_ranks(self._frame(["rank"])["rank"].dropna())
 
-    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
         """As netCDF, which `load` and xarray both open."""
-        from bayes_secr.inference.saving import save
+        return save(self, path, overwrite)
 
-        save(self, path, overwrite)
+    def report(self, path: str | os.PathLike[str] = "report.html", overwrite: bool = False) -> Path:
+        """Write one self-contained HTML page, with the measures, the failures and the figures."""
+        return write_report(self, path, overwrite)
 
     def sections(self) -> list[Section]:
         data, failures = self.dataset, self.failures()

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from bayes_secr._types import Array
 from bayes_secr.errors import InputError
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.files.table import MISSING, X_NAMES, Y_NAMES, Layout, Table, read_table
+from bayes_secr.space.projection import Projection, read_degrees
 
 DISTANCE_NAMES, SIZE_NAMES = "distance perpdist perpendiculardistance dist", "size groupsize clustersize schoolsize"
 _REGION, _SAMPLE = {"region": "regionlabel region stratum"}, {"sample": "samplelabel sample segment transect line"}
@@ -49,6 +51,7 @@ class Sightings:
     sample: Array | None  # its row of `samples`
     samples: pd.DataFrame | None  # region, sample, effort and any covariates
     areas: dict[str, float]
+    projection: Projection | None = None  # if the segments were given in degrees
 
     @cached_property
     def fingerprint(self) -> str:
@@ -139,10 +142,19 @@ def read_sightings(
     links: Source | None,
     span: tuple[float, float],
     form: TextFormat,
+    project: Any = False,
+    length_unit: str = "km",
 ) -> Sightings:
     table = read_table(sightings, _SIGHTINGS, form)
     samples = _samples(table, False) if "effort" in table and "sample" in table and transects is None else None
-    samples = samples if transects is None else _samples(read_table(transects, _SAMPLES, form), True)
+    projection = None
+    if transects is not None:
+        samples = _samples(lines := read_table(transects, _SAMPLES, form), True)
+        if project and "x" in lines and "y" in lines and len(lines):
+            projection = Projection.chosen(project, degrees := read_degrees(lines), length_unit)
+            samples[["x", "y"]] = projection(degrees)
+    if project and not projection:
+        raise InputError("`project` is for `segments` with a longitude and a latitude.")
     areas = (
         _areas(read_table(regions, _REGIONS, form)) if regions is not None else _areas(table) if "area" in table else {}
     )
@@ -185,13 +197,15 @@ def read_sightings(
         inherited = [name for name in samples if name not in ones and name not in ("effort", "sample")]
         ones = pd.concat([ones, samples[inherited].iloc[sample].reset_index(drop=True)], axis=1)
     if second is None or seen_by is None:
-        return Sightings(ones, None, None, sample, samples, areas)
+        return Sightings(ones, None, None, sample, samples, areas, projection)
     twos = ones.assign(**{str(name): values.to_numpy()[second[kept]] for name, values in frame.items()})
-    return Sightings(ones, twos, seen_by[kept], sample, samples, areas)
+    return Sightings(ones, twos, seen_by[kept], sample, samples, areas, projection)
 
 
-def read_grid(source: Source) -> pd.DataFrame:
+def read_grid(source: Source, projection: Projection | None = None) -> pd.DataFrame:
     table = read_table(source, _GRID)
     frame = pd.DataFrame({name: table.numbers(name) for name in ("x", "y", "area")})
     table.require(frame["area"].to_numpy() >= 0, "area", "it cannot be negative")
+    if projection:
+        frame[["x", "y"]] = projection(read_degrees(table))
     return pd.concat([frame, table.covariates()], axis=1)

@@ -10,7 +10,7 @@ from bayes_secr._types import Array
 from bayes_secr.errors import FitError
 from bayes_secr.inference.coefficients import Coefficient
 from bayes_secr.inference.fit import Estimate, Fit
-from bayes_secr.inference.optimise import jacobian, maximise
+from bayes_secr.inference.optimise import Maximum, jacobian, maximise
 from bayes_secr.transect.likelihood import Likelihood
 
 
@@ -23,22 +23,24 @@ def starting_points(likelihood: Likelihood) -> list[Array]:
     ]
 
 
+def _maximise(likelihood: Likelihood) -> Maximum:
+    if len(likelihood.distance) <= len(likelihood.coefficients):
+        raise FitError(f"{len(likelihood.distance)} sightings within the truncation are too few to estimate detection.")
+    maximum = maximise(likelihood, starting_points(likelihood), compare=3 if "z" in likelihood.parts else 1)
+    if maximum.undetermined.any():
+        return maximum
+    # As in Distance and mrds, the curve's information is the sum of the squared scores.
+    curve = slice(likelihood.parts["p"].start if "p" in likelihood.parts else len(maximum.x))
+    information, scores = maximum.information.copy(), likelihood.terms(maximum.x)[1][:, curve]
+    information[curve, curve] = scores.T @ scores
+    return replace(maximum, information=information)
+
+
 class TransectFit(Fit):
     """Its summary also has N_covered, the schools in the searched strip, and p_strip, the share of them seen."""
 
-    def __init__(self, model: Any) -> None:
-        likelihood = model.likelihood
-        if len(likelihood.distance) <= len(likelihood.coefficients):
-            raise FitError(
-                f"{len(likelihood.distance)} sightings within the truncation are too few to estimate detection."
-            )
-        maximum = maximise(likelihood, starting_points(likelihood), compare=3 if "z" in likelihood.parts else 1)
-        # As in Distance and mrds, the curve's information is the sum of the squared scores. A flat direction stays flat.
-        curve = slice(likelihood.parts["p"].start if "p" in likelihood.parts else len(maximum.x))
-        if not maximum.undetermined.any():
-            information, scores = maximum.information.copy(), likelihood.terms(maximum.x)[1][:, curve]
-            information[curve, curve] = scores.T @ scores
-            maximum = replace(maximum, information=information)
+    def __init__(self, model: Any, maximum: Maximum | None = None) -> None:
+        likelihood, maximum = model.likelihood, maximum or _maximise(model.likelihood)
         super().__init__(model, likelihood.coefficients, likelihood, maximum, len(likelihood.distance), "line transect")
 
     @property

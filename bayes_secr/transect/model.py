@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from bayes_secr._types import Array, Seed
-from bayes_secr.display import Displayed, Section
-from bayes_secr.errors import InputError, check_choice, check_level, check_positive
+from bayes_secr.display import Section
+from bayes_secr.errors import InputError, check_choice, check_level, check_positive, keeps_warnings
 from bayes_secr.figures import axes_for, with_unit
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.inference.chains import Run, link_draws, thinned
 from bayes_secr.inference.fit import check_own
+from bayes_secr.inference.model import Model
+from bayes_secr.inference.optimise import Maximum
 from bayes_secr.inference.priors import lognormal_text, make_prior, resolve_priors, slope_text
 from bayes_secr.space import units
+from bayes_secr.space.projection import Projection, restored
 from bayes_secr.transect.abundance import Spread, by_stratum
 from bayes_secr.transect.data import Sightings, read_grid, read_sightings
 from bayes_secr.transect.fit import TransectFit, starting_points
@@ -28,7 +31,7 @@ if TYPE_CHECKING:
     from bayes_secr.inference.target import Target
 
 
-class LineTransect(Displayed):
+class LineTransect(Model):
     """Distance sampling along lines, by one observer or two.
 
     Parameters
@@ -46,8 +49,13 @@ class LineTransect(Displayed):
         The effort, as whole transects or as segments with x and y; the strata's areas; and each object's transect.
     distance_unit, effort_unit, area_unit : str, optional
         Such as "m", "km" and "ha". By default distance and effort share one unit, and area is its square.
+    length_unit : str, optional
+        Sets both `distance_unit` and `effort_unit`.
+    project : bool or str
+        As for `read_survey`, for segments in longitude and latitude. The grid and any polygons are then in degrees too.
     """
 
+    @keeps_warnings
     def __init__(
         self,
         sightings: Source | Sightings,
@@ -66,6 +74,8 @@ class LineTransect(Displayed):
         distance_unit: str | None = None,
         effort_unit: str | None = None,
         area_unit: str | None = None,
+        length_unit: str | None = None,
+        project: bool | str | Projection = False,
         encoding: str | None = None,
         decimal: str | None = None,
     ) -> None:
@@ -78,10 +88,12 @@ class LineTransect(Displayed):
         if transects is not None and segments is not None:
             raise InputError("Give the effort as `transects` or as `segments`, not both.")
         effort, form = (segments if transects is None else transects), TextFormat(encoding, decimal)
+        distance_unit, effort_unit = distance_unit or length_unit, effort_unit or length_unit
+        map_unit = effort_unit or distance_unit or "km"
         self.data = (
             sightings
             if isinstance(sightings, Sightings)
-            else read_sightings(sightings, effort, regions, links, (left, truncation), form)
+            else read_sightings(sightings, effort, regions, links, (left, truncation), form, project, map_unit)
         )
         if not len(self.data.first):
             raise InputError(f"There is no sighting at a distance between {left:g} and {truncation:g}.")
@@ -206,16 +218,17 @@ class LineTransect(Displayed):
         terms: str | None = None,
         k: int = 30,
         boundary: Any = None,
+        knots: int | None = None,
     ) -> DensitySurface:
         """Model the schools on each segment, and predict over a `grid` with columns x, y and area.
 
-        `smooth` is "thin_plate", "soap" within a `boundary`, or None, with `k` knots. `terms` is a formula in covariates
-        that the segments and the grid share.
+        `smooth` is "thin_plate", "soap" within a `boundary`, or None, with that many `knots`, or `k`. `terms` is a formula in
+        covariates that the segments and the grid share.
         """
         self._spread(fit)
         if not isinstance(fit, TransectFit):
             raise InputError("A density surface needs the result of `fit()`.")
-        return DensitySurface(fit, read_grid(grid), smooth, terms, k, boundary)
+        return DensitySurface(fit, read_grid(grid, self.data.projection), smooth, terms, knots or k, boundary)
 
     def plot_detection(self, result: Any, ax: Any = None) -> Any:
         """The detection function, averaged over the schools in the strip, above the distances scaled to match."""
@@ -247,13 +260,20 @@ class LineTransect(Displayed):
     def from_specification(cls, settings: dict[str, Any]) -> "LineTransect":
         from bayes_secr.inference.specification import restore_priors
 
-        return cls(Sightings(**settings["data"]), **settings["options"], priors=restore_priors(settings["priors"]))
+        return cls(
+            Sightings(**restored(settings["data"])), **settings["options"], priors=restore_priors(settings["priors"])
+        )
+
+    def restore_fit(self, maximum: Maximum, state: dict[str, Any]) -> TransectFit:
+        return TransectFit(self, maximum)
 
     def sections(self) -> list[Section]:
         data, independence = self.data, self.likelihood.independence
         observers = f"two observers, {independence} independence" if independence else "one observer"
         span = f"{self.left:g} to {self.truncation:g} {self.distance_unit}".strip()
-        parts: list[Section] = [f"Line transect, {observers}: {len(data.first):,} sightings from {span}"]
+        parts: list[Section] = [
+            f"{'Simulated line' if self.truth else 'Line'} transect, {observers}: {len(data.first):,} sightings from {span}"
+        ]
         if data.samples is not None:
             samples = data.samples.assign(sightings=np.bincount(data.sample, minlength=len(data.samples)))  # type: ignore[arg-type]
             parts.append(

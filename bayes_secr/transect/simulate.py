@@ -32,7 +32,9 @@ class SimulatedTransects(Displayed):
     def splintr(self, **options: Any) -> Any:
         from bayes_secr.transect.splintr.model import Splintr
 
-        return Splintr(self.effort, self.sightings, self.experiments, self.boundary, self.truncation, **options)
+        model = Splintr(self.effort, self.sightings, self.experiments, self.boundary, self.truncation, **options)
+        model.truth = self.truth
+        return model
 
     def line_transect(self, **options: Any) -> Any:
         """IO effort as whole lines. With several platforms, A and B are the two observers."""
@@ -49,7 +51,9 @@ class SimulatedTransects(Displayed):
             rows = rows[(seen["seen_by"] != "C").loc[rows.index].to_numpy()]
         lines = effort.groupby("line", as_index=False)["length"].sum()
         regions = pd.DataFrame({"region": ["1"], "area": self.boundary.area})
-        return LineTransect(rows, self.truncation, transects=lines, regions=regions, **options)
+        model = LineTransect(rows, self.truncation, transects=lines, regions=regions, **options)
+        model.truth = self.truth
+        return model
 
     def sections(self) -> list[Section]:
         return [

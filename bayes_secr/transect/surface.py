@@ -43,6 +43,10 @@ class DensitySurface(Displayed):
         check_choice("smooth", smooth or "thin_plate", ["thin_plate", "soap"])
         if (smooth == "soap") != (boundary is not None):
             raise InputError("A soap film needs a `boundary`, and no other smooth takes one.")
+        if boundary is not None:
+            from bayes_secr.space.regions import read_region
+
+            boundary = read_region(boundary, project=data.projection)
         if data.samples is None or not {"x", "y"} <= set(data.samples):
             raise InputError("A density surface needs `segments`, with Sample.Label, Effort, x and y.")
         segments, formula = (
@@ -100,7 +104,9 @@ class DensitySurface(Displayed):
         if region is not None:
             from bayes_secr.space.regions import contains, read_region
 
-            schools = schools * contains(read_region(region), cells[["x", "y"]].to_numpy())
+            schools = schools * contains(
+                read_region(region, project=self.model.data.projection), cells[["x", "y"]].to_numpy()
+            )
         if not schools.any():
             raise InputError("No cell of the grid lies in the region.")
         sizes, x, gradient = (
@@ -128,7 +134,7 @@ class DensitySurface(Displayed):
         """A map of "density" or of its "cv", with the segments and the sightings."""
         from scipy.spatial import KDTree
 
-        check_choice("map", show, ["density", "cv"])
+        check_choice("map", show := "density" if show == "estimate" else show, ["density", "cv"])
         ax, data, cells = axes_for(ax, (7.5, 5.0)), self.model.data, self.table[["x", "y"]].to_numpy()
         # Prediction grids are often not square to the axes, so each pixel takes the nearest cell.
         tree, segments = KDTree(cells), data.samples[["x", "y"]].to_numpy()
@@ -146,9 +152,11 @@ class DensitySurface(Displayed):
         )
         ax.plot(*segments.T, ".", color="0.4", markersize=1.5, label="segment")
         ax.plot(*segments[data.sample].T, "o", color="white", markeredgecolor="black", markersize=4, label="sighting")
-        as_map(ax, self.model.effort_unit or "unit of effort")
+        as_map(ax, data.projection.length_unit if data.projection else self.model.effort_unit or "unit of effort")
         legend_below(ax)
         return ax
+
+    plot_density = plot
 
     def sections(self) -> list[Section]:
         about = f"Effective degrees of freedom {self.smooth.edf:.1f}; dispersion {self.dispersion:.2f}"

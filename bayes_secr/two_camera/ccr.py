@@ -8,10 +8,11 @@ import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.errors import FitError, InputError, check_level
-from bayes_secr.inference.fit import COLUMNS, Fit
-from bayes_secr.inference.optimise import climb, maximise
+from bayes_secr.inference.fit import COLUMNS
+from bayes_secr.inference.optimise import Maximum, climb, maximise
 from bayes_secr.progress import progress
 from bayes_secr.two_camera.availability import SIGMA, seen_again
+from bayes_secr.two_camera.fit import CameraFit
 from bayes_secr.two_camera.fitting import summits
 from bayes_secr.two_camera.flight import Flight
 from bayes_secr.two_camera.likelihood import Aircraft, Design
@@ -63,14 +64,23 @@ class PalmLikelihood:
         return float(value), slopes[self._design.owners]
 
 
-class CCRFit(Fit):
+class CCRFit(CameraFit):
     """The Palm likelihood is not a likelihood, so errors come from a parametric bootstrap, and there is no AIC."""
 
+    random_seed: int | None = None  # of the bootstrap
+
     def __init__(
-        self, model: Any, design: Design, starts: list[Array], radius: float, replicates: int, rng: np.random.Generator
+        self,
+        model: Any,
+        design: Design,
+        starts: list[Array],
+        radius: float,
+        replicates: int,
+        rng: np.random.Generator,
+        maximum: Maximum | None = None,
     ) -> None:
         objective = PalmLikelihood(model.flight, model.aircraft, design, radius)
-        maximum = maximise(objective, [x for x, _ in summits(objective, starts)])
+        maximum = maximum or maximise(objective, [x for x, _ in summits(objective, starts)])
         super().__init__(model, design.coefficients, objective, maximum, len(model.flight.position), "CCR")
         self.design, self.radius, self.bootstrap = design, radius, np.zeros((replicates, len(maximum.x)))
         start = np.where([item.link == "logit" for item in self.coefficients], np.minimum(maximum.x, 2), maximum.x)
@@ -83,6 +93,9 @@ class CCRFit(Fit):
     @property
     def aic(self) -> float:
         return math.nan
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"radius": self.radius, "bootstrap": self.bootstrap, "random_seed": self.random_seed}
 
     def comparison_key(self) -> dict[str, Any]:
         raise InputError("A CCR fit has no AIC. Compare fits by the default method.")

@@ -10,19 +10,22 @@ import numpy as np
 import pandas as pd
 
 from bayes_secr._types import Array, Seed
-from bayes_secr.display import Displayed, Section
-from bayes_secr.errors import InputError, check_choice, check_count, check_positive, warn
+from bayes_secr.display import Section
+from bayes_secr.errors import InputError, check_choice, check_count, check_positive, keeps_warnings, warn
 from bayes_secr.files.rows import Source, TextFormat
-from bayes_secr.inference.chains import Run, link_draws, thinned
+from bayes_secr.inference.chains import Run, link_draws, thinned, whole_seed
 from bayes_secr.inference.coefficients import Coefficient, naturals
 from bayes_secr.inference.derived import derived_table
 from bayes_secr.inference.fit import Fit, check_own
 from bayes_secr.inference.formulas import DesignMatrix, Formula
+from bayes_secr.inference.model import Model
+from bayes_secr.inference.optimise import Maximum
 from bayes_secr.inference.priors import lognormal_text, make_prior, resolve_priors, slope_text
 from bayes_secr.space.units import area_unit
 from bayes_secr.two_camera import fitting, plots
 from bayes_secr.two_camera.availability import PARAMETERS, SIGMA
 from bayes_secr.two_camera.ccr import CCRFit
+from bayes_secr.two_camera.fit import CameraFit, PairingFit
 from bayes_secr.two_camera.flight import Flight, read_flight, read_stretches
 from bayes_secr.two_camera.likelihood import Aircraft, Design, Likelihood, parameters
 from bayes_secr.two_camera.pairings import Windows
@@ -34,7 +37,7 @@ if TYPE_CHECKING:
     from bayes_secr.inference.target import Target
 
 
-class TwoCamera(Displayed):
+class TwoCamera(Model):
     """Density from two cameras that pass over the same strip, one after the other. Lengths are in km and times in seconds.
 
     Parameters
@@ -60,6 +63,7 @@ class TwoCamera(Displayed):
         the value given.
     """
 
+    @keeps_warnings
     def __init__(
         self,
         detections: Source | Flight,
@@ -116,7 +120,6 @@ class TwoCamera(Displayed):
         )
         for name in self.priors:
             check_choice("parameter for a prior", name, [item.name for item in self._sampled.coefficients])
-        self.truth: dict[str, float] | None = None
 
     @classmethod
     def simulate(cls, parameters: Mapping[str, float], random_seed: Seed = None, **options: Any) -> "TwoCamera":
@@ -158,7 +161,7 @@ class TwoCamera(Displayed):
 
     def fit(
         self, method: str = "lce", *, radius: float | None = None, bootstrap: int = 200, random_seed: Seed = 0
-    ) -> Fit:
+    ) -> CameraFit:
         """Maximise the likelihood summed over all pairings ("lce"), or the Palm likelihood ("ccr").
 
         CCR uses the gaps up to `radius`, by default half the total length, and gets its errors from `bootstrap` simulated
@@ -166,19 +169,17 @@ class TwoCamera(Displayed):
         """
         check_choice("method", method, ["lce", "ccr"])
         if method == "ccr":
-            fit: Fit = self._fit_ccr(
-                radius, check_count("bootstrap", bootstrap, least=0), np.random.default_rng(random_seed)
-            )
+            fit: CameraFit = self._fit_ccr(radius, check_count("bootstrap", bootstrap, least=0), random_seed)
             messages: list[str] = []
         else:
             likelihood, maximum, messages = self._maximised
-            fit = Fit(self, self.design.coefficients, likelihood, maximum, len(self.flight.position), "all pairings")
+            fit = PairingFit(self, likelihood, maximum)
         fit.check_maximum()
         for message in messages:
             fit.note(message)
         return fit
 
-    def _fit_ccr(self, radius: float | None, bootstrap: int, rng: np.random.Generator) -> CCRFit:
+    def _fit_ccr(self, radius: float | None, bootstrap: int, random_seed: Seed) -> CCRFit:
         stretches = self.flight.stretches
         if stretches["lag"].nunique() > 1 or any("." in item.name for item in self.design.coefficients):
             raise InputError("CCR takes one lag and no formulas. Use the default method.")
@@ -189,14 +190,18 @@ class TwoCamera(Displayed):
         check_positive("radius", radius := half if radius is None else radius)
         if radius > half * (1 + 1e-9):
             raise InputError(f"radius can be at most half the total length, {half:g} km.")
-        return CCRFit(
-            self,
-            self.design,
-            list(fitting.starting_points(self.flight, self.aircraft, self.design)),
-            radius,
-            bootstrap,
-            rng,
-        )
+        starts = list(fitting.starting_points(self.flight, self.aircraft, self.design))
+        seed = whole_seed(None) if random_seed is None else random_seed
+        fit = CCRFit(self, self.design, starts, radius, bootstrap, np.random.default_rng(seed))
+        fit.random_seed = int(seed) if isinstance(seed, int | np.integer) else None
+        return fit
+
+    def restore_fit(self, maximum: Maximum, state: dict[str, Any]) -> CameraFit:
+        if "max_move" in state:
+            return PairingFit(self, Likelihood(self.flight, self.aircraft, self.design, state["max_move"]), maximum)
+        fit = CCRFit(self, self.design, [], state["radius"], 0, np.random.default_rng(0), maximum)
+        fit.bootstrap, fit.random_seed = state["bootstrap"], state["random_seed"]
+        return fit
 
     @cached_property
     def _pilot(self) -> tuple[Likelihood, Any, list[str]]:

@@ -53,6 +53,11 @@ def closed_forms(counts: Counts) -> list[Estimate]:
     return estimates
 
 
+def fit_at(model: Any, counts: Counts, maximum: Maximum) -> Fit:
+    coefficients = [Size("N", "log", seen=counts.seen), Coefficient("pi", "logit")]
+    return Fit(model, coefficients, counts.objective, maximum, counts.seen, "two samples")
+
+
 def fit_counts(model: Any, counts: Counts) -> Fit:
     if not counts.recaptured:
         raise FitError(
@@ -71,8 +76,7 @@ def fit_counts(model: Any, counts: Counts) -> Fit:
 
     best = maximise(profile, [np.log([guess])])
     maximum = Maximum(point(best.x), best.value, information_at(counts.objective, point(best.x)), best.converged)
-    coefficients = [Size("N", "log", seen=counts.seen), Coefficient("pi", "logit")]
-    fit = Fit(model, coefficients, counts.objective, maximum, counts.seen, "two samples")
+    fit = fit_at(model, counts, maximum)
     if math.exp(best.x[0]) < 0.01:
         fit.note(
             "N is on its boundary, the number of animals seen, so it has no standard error. Use a profile interval."

@@ -11,16 +11,18 @@ from scipy import special
 
 from bayes_secr import limits
 from bayes_secr._types import Array, Seed
-from bayes_secr.display import Displayed, Section
+from bayes_secr.display import Section
 from bayes_secr.errors import InputError, check_choice, check_count, check_level, check_positive, warn
 from bayes_secr.figures import axes_for
 from bayes_secr.inference.chains import Run, SamplerError, make_dataset, make_tree
 from bayes_secr.inference.coefficients import Coefficient
 from bayes_secr.inference.fit import Fit, estimate_table
+from bayes_secr.inference.model import Model
+from bayes_secr.inference.optimise import Maximum
 from bayes_secr.inference.priors import make_prior
 from bayes_secr.inference.specification import GROUP, describe
 from bayes_secr.inference.target import Target
-from bayes_secr.two_sample.classical import chapman, closed_forms, fit_counts
+from bayes_secr.two_sample.classical import chapman, closed_forms, fit_at, fit_counts
 from bayes_secr.two_sample.exact import ExactPosterior
 from bayes_secr.two_sample.likelihood import Counts
 from bayes_secr.two_sample.marginal import Marginal
@@ -30,7 +32,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-class TwoSample(Displayed):
+class TwoSample(Model):
     """A closed population of N animals, each caught with probability pi on each of two occasions.
 
     Parameters
@@ -70,7 +72,6 @@ class TwoSample(Displayed):
             )
         self.n_max = check_count("n_max", n_max, least=max(counts.seen, 1))
         limits.check_limit("n_max", self.n_max, limits.TWO_SAMPLE_SIZE, "Use a smaller bound.")
-        self.truth: dict[str, float] | None = None
 
     @classmethod
     def simulate(cls, size: int, pi: float, random_seed: Seed = None, **priors: Any) -> "TwoSample":
@@ -93,6 +94,9 @@ class TwoSample(Displayed):
     @classmethod
     def from_specification(cls, settings: dict[str, Any]) -> "TwoSample":
         return cls(**settings)
+
+    def restore_fit(self, maximum: Maximum, state: dict[str, Any]) -> Fit:
+        return fit_at(self, self.counts, maximum)
 
     def posterior_target(self, idata: "xr.DataTree | None" = None) -> tuple[Target, float]:
         """The density of pi, with N summed out. The 0 says that N's prior is to be taken as it is."""

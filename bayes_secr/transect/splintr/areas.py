@@ -60,7 +60,7 @@ def areas_by_year(survey: TransectSurvey, boundary: Any, knots: int) -> list[Are
     for year, (name, source) in enumerate(sources.items()):
         area = source
         if not isinstance(source, Area):
-            region = read_region(source)
+            region = read_region(source, project=survey.projection)
             area = made[region.wkb] = made.get(region.wkb) or Area(region, knots)
         own, where = survey.year == year, f" of year {name}" * (len(sources) > 1)
         outside = ~shapely.dwithin(area.region, shapely.points(survey.xy[own]), 0.01 * np.sqrt(area.region.area))

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from bayes_secr.errors import InputError, warn
 from bayes_secr.files.names import natural_order
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.files.table import MISSING, X_NAMES, Y_NAMES, Layout, Table, read_table
+from bayes_secr.space.projection import Projection, read_degrees
 from bayes_secr.transect.data import DISTANCE_NAMES, SIZE_NAMES
 from bayes_secr.transect.splintr.platforms import A_ONLY, B_ONLY, BOTH, C_ONLY, CLOSING, SEEN
 
@@ -21,7 +23,8 @@ _EFFORT = Layout(
     "effort",
     _KEYS
     | {"transect": "transect transectlabel transectid line", "mode": "mode surveymode", "length": "length effort"}
-    | {"x": f"{X_NAMES} xstart", "y": f"{Y_NAMES} ystart", "x_end": "xend", "y_end": "yend"},
+    | {"x": f"{X_NAMES} xstart lonstart longitudestart", "y": f"{Y_NAMES} ystart latstart latitudestart"}
+    | {"x_end": "xend lonend longitudeend", "y_end": "yend latend latitudeend"},
     ("segment", "x", "y", "length"),
     sheet_words=("effort", "seg"),
 )
@@ -39,6 +42,7 @@ _EXPERIMENTS = Layout(
 )
 _MODES = {"io": "IO", "closing": "closing", "close": "closing", "cl": "closing"}
 _OUTCOMES = {"A": A_ONLY, "AC": A_ONLY, "B": B_ONLY, "BC": B_ONLY, "AB": BOTH, "ABC": BOTH, "C": C_ONLY}
+_ONE_UNIT = "that x, y and length share one unit. For degrees, set `project`."
 ONE_YEAR = "1"
 
 
@@ -47,6 +51,7 @@ class TransectSurvey:
     snippets: pd.DataFrame  # in order: segment, year, transect, mode, x, y, length and covariates
     sightings: pd.DataFrame  # snippet (its row), distance, size and outcome
     experiments: pd.DataFrame  # recorded, true and covariates
+    projection: Projection | None = None  # if the effort was given in degrees
 
     @cached_property
     def years(self) -> list[str]:
@@ -107,8 +112,10 @@ def _with_covariates(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
     return pd.concat([frame, covariates.drop(columns=[*taken, *frame], errors="ignore")], axis=1)
 
 
-def read_effort(source: Source, form: TextFormat) -> tuple[pd.DataFrame, Array]:
-    """The segments in order, with x and y at their midpoints; and the step from each one's start to its end."""
+def read_effort(
+    source: Source, form: TextFormat, project: Any = False, length_unit: str = "nmi"
+) -> tuple[pd.DataFrame, Array, Projection | None]:
+    """The segments in order, with x and y at their midpoints; the step from each one's start to its end; and any projection."""
     table = read_table(source, _EFFORT, form)
     if not len(table):
         raise InputError(f"{table.label}: there is no effort.")
@@ -117,26 +124,36 @@ def read_effort(source: Source, form: TextFormat) -> tuple[pd.DataFrame, Array]:
     frame["mode"] = frame["mode"].str.lower().map(_MODES).astype(object)
     table.require(frame["mode"].notna().to_numpy(), "mode", "it must be IO or closing")
     frame = frame.assign(**{name: table.numbers(name) for name in ("x", "y", "length")})
+    projection, has_ends = None, "x_end" in table and "y_end" in table
+    ends = np.column_stack([table.numbers("x_end"), table.numbers("y_end")]) if has_ends else None
+    if project:
+        projection = Projection.chosen(project, degrees := read_degrees(table), length_unit)
+        frame[["x", "y"]], ends = (
+            projection(degrees),
+            projection(read_degrees(table, ("x_end", "y_end"))) if has_ends else None,
+        )
     table.require(frame["length"].to_numpy() > 0, "length", "it must be positive")
     table.require(~frame.duplicated(["year", "segment"]).to_numpy(), "segment", "it already has a row")
     years = pd.Index(natural_order(set(frame["year"]))).get_indexer(frame["year"])
     order = np.lexsort([pd.factorize(frame["transect"])[0], years])
     frame = _with_covariates(frame, table).iloc[order].reset_index(drop=True)
     xy, lengths = frame[["x", "y"]].to_numpy(), frame[["length"]].to_numpy()
-    if "x_end" in table and "y_end" in table:
-        steps = np.column_stack([table.numbers("x_end"), table.numbers("y_end")])[order] - xy
+    if ends is not None:
+        steps = ends[order] - xy
+        if not 0.6 < (stretch := np.median(np.linalg.norm(steps, axis=1) / lengths[:, 0])) < 1.7:
+            warn(f"{table.label}: the ends of a segment lie {stretch:.2g} times its length apart. Check {_ONE_UNIT}")
         frame[["x", "y"]] = xy + steps / 2
-        return frame, steps
+        return frame, steps, projection
     links = np.diff(xy, axis=0) * (is_joined := np.diff(_runs(frame[["year", "transect"]])) == 0)[:, None]
     if is_joined.any():
         stretch = np.median((np.linalg.norm(links, axis=1) / (lengths[1:, 0] + lengths[:-1, 0]) * 2)[is_joined])
         if not 0.6 < stretch < 1.7:
             warn(
                 f"{table.label}: neighbouring rows lie {stretch:.2g} times their length apart. Check that rows run in order "
-                "along each transect, and that x, y and length share one unit."
+                f"along each transect, and {_ONE_UNIT}"
             )
     headings = np.pad(links, ((1, 0), (0, 0))) + np.pad(links, ((0, 1), (0, 0)))
-    return frame, headings * lengths / np.maximum(np.linalg.norm(headings, axis=1, keepdims=True), 1e-300)
+    return frame, headings * lengths / np.maximum(np.linalg.norm(headings, axis=1, keepdims=True), 1e-300), projection
 
 
 def _outcomes(table: Table, is_closing: Array) -> Array:
@@ -176,8 +193,11 @@ def read_transect_survey(
     truncation: float,
     snippet: float | None,
     form: TextFormat,
+    project: Any = False,
+    length_unit: str = "nmi",
 ) -> TransectSurvey:
-    (segments, steps), table = read_effort(effort, form), read_table(sightings, _SIGHTINGS, form)
+    segments, steps, projection = read_effort(effort, form, project, length_unit)
+    table = read_table(sightings, _SIGHTINGS, form)
     keys = ["year", "segment"] if "year" in table and (segments["year"] != ONE_YEAR).any() else ["segment"]
     if segments.duplicated(keys).any():
         raise InputError(f"{table.label}: segments in different years share a label, so a year column is needed here.")
@@ -209,4 +229,4 @@ def read_transect_survey(
         {"snippet": first[row] + piece, "distance": distance, "size": _sizes(table, "size"), "outcome": outcome}
     )
     seen = seen[distance <= truncation].sort_values(list(seen.columns), ignore_index=True)
-    return TransectSurvey(snippets, seen, _experiments(experiments, form, list(segments)))
+    return TransectSurvey(snippets, seen, _experiments(experiments, form, list(segments)), projection)

@@ -41,10 +41,18 @@ def _found[T](modes: T | None) -> T:
 class SplintrFit(Fit):
     """`vector` holds the estimates in the joint likelihood's order. `root` times its transpose is their covariance."""
 
-    def __init__(self, model: Any, progressbar: bool = True) -> None:
+    vector: Array
+    root: Array
+
+    def __init__(self, model: Any, progressbar: bool = True, found: tuple[Maximum, Array, Array] | None = None) -> None:
+        self.model = model
+        maximum, self.vector, self.root = found or (self._search(progressbar), self.vector, self.root)
+        super().__init__(model, model.coefficients, self._no_profile, maximum, len(model.survey.sightings), "SPLINTR")
+
+    def _search(self, progressbar: bool) -> Maximum:
         from threadpoolctl import threadpool_limits
 
-        self.model, joint = model, model.joint
+        model, joint = self.model, self.model.joint
         self.vector, self.root = np.zeros(joint.length), np.zeros((joint.length, joint.length + 1))
         with (
             progress("Fitting, evaluations", None, progressbar) as advance,
@@ -59,14 +67,12 @@ class SplintrFit(Fit):
             self._carry_through(second, offset)
         stages = (model.sighting_model.parameters, first), (model.density_model.parameters, second)
         value = sum(found.value - parameters.penalty(found.x)[0] for parameters, found in stages)
-        maximum = Maximum(
+        return Maximum(
             np.append(first.x, second.x),
             value,
             block_diag(first.information, second.information),
             first.converged and second.converged,
         )
-        coefficients = [item for parameters, _ in stages for item in parameters.coefficients]
-        super().__init__(model, coefficients, self._no_profile, maximum, len(model.survey.sightings), "SPLINTR")
 
     def _fit_sightings(self, advance: Callable[[float], None]) -> Maximum:
         model, joint = self.model.sighting_model, self.model.joint
@@ -111,6 +117,12 @@ class SplintrFit(Fit):
     @staticmethod
     def _no_profile(x: Array) -> tuple[float, Array]:
         raise FitError("SPLINTR is fitted in two stages, so it has no profile likelihood. Use the posterior.")
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"vector": self.vector, "root": self.root}
+
+    def check_value(self) -> float:
+        return float(self.model.joint(self.vector)[0])
 
     def _profiled(self) -> list[str]:
         return []

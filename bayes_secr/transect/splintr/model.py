@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 
 from bayes_secr._types import Array, Seed
-from bayes_secr.display import Displayed, Section
-from bayes_secr.errors import FitError, InputError, check_choice, check_count, check_positive
-from bayes_secr.files.rows import Source, TextFormat
+from bayes_secr.display import Section
+from bayes_secr.errors import FitError, InputError, check_choice, check_count, check_positive, keeps_warnings
+from bayes_secr.files.rows import Source, TextFormat, reading_as
 from bayes_secr.inference.chains import Run, make_dataset
+from bayes_secr.inference.model import Model
+from bayes_secr.inference.optimise import Maximum
 from bayes_secr.inference.priors import make_prior, resolve_priors
 from bayes_secr.space import units
+from bayes_secr.space.projection import Projection, restored
 from bayes_secr.transect.splintr import defaults
 from bayes_secr.transect.splintr.areas import Area, areas_by_year
 from bayes_secr.transect.splintr.data import TransectSurvey, read_transect_survey
@@ -34,7 +37,7 @@ if TYPE_CHECKING:
 _FEWEST_SIGHTINGS = 20
 
 
-class Splintr(ResultMethods, Displayed):
+class Splintr(ResultMethods, Model):
     """Spatial line transects where schools on the line are missed, sizes are miscounted, and schools cluster.
 
     Parameters
@@ -64,8 +67,11 @@ class Splintr(ResultMethods, Displayed):
         Segments are cut to this length, by default twice the truncation, if sightings have an `along` column.
     length_unit : {"nmi", "km", "m"}
         Of coordinates, lengths and distances alike.
+    project : bool or str
+        As for `read_survey`, for effort in longitude and latitude. The boundary and any regions are then in degrees too.
     """
 
+    @keeps_warnings
     def __init__(
         self,
         effort: Source | TransectSurvey,
@@ -86,6 +92,7 @@ class Splintr(ResultMethods, Displayed):
         knots: int = 40,
         snippet: float | None = None,
         length_unit: str = "nmi",
+        project: bool | str | Projection = False,
         encoding: str | None = None,
         decimal: str | None = None,
     ) -> None:
@@ -102,12 +109,13 @@ class Splintr(ResultMethods, Displayed):
             check_positive(name, value)
         if not isinstance(effort, TransectSurvey):
             effort = read_transect_survey(
-                effort, sightings, experiments, truncation, snippet, TextFormat(encoding, decimal)
+                effort, sightings, experiments, truncation, snippet, TextFormat(encoding, decimal), project, length_unit
             )
         self.survey, self.truncation, self.length_unit, self.fixed = effort, truncation, length_unit, dict(fixed or {})
         if not len(effort.sightings):
             raise InputError(f"There is no sighting at a distance of {truncation:g} or less.")
-        self.areas = areas_by_year(effort, boundary, check_count("knots", knots))
+        with reading_as(encoding, decimal):
+            self.areas = areas_by_year(effort, boundary, check_count("knots", knots))
         self.platforms = 1 if self.fixed.get("g0") == 1 else defaults.count_platforms(effort)
         self.size_error = size_error or defaults.choose_size_error(effort)
         self.classes = self._size_classes(size_classes)
@@ -303,11 +311,15 @@ class Splintr(ResultMethods, Displayed):
         from bayes_secr.inference.specification import restore_priors
 
         survey, areas = (
-            TransectSurvey(**settings["survey"]),
+            TransectSurvey(**restored(settings["survey"])),
             [Area.from_specification(own) for own in settings["areas"]],
         )
         boundary = {year: areas[index] for year, index in zip(survey.years, settings["area_of"], strict=True)}
         return cls(survey, boundary=boundary, priors=restore_priors(settings["priors"]), **settings["options"])
+
+    def restore_fit(self, maximum: Maximum, state: dict[str, Any]) -> SplintrFit:
+        self._fits[:] = [SplintrFit(self, found=(maximum, state["vector"], state["root"]))]
+        return self._fits[0]
 
     def sections(self) -> list[Section]:
         survey, platforms = self.survey, ("one platform", "two platforms", "three platforms")[self.platforms - 1]
@@ -316,7 +328,8 @@ class Splintr(ResultMethods, Displayed):
         )
         keys = [survey.snippets[name] for name in ["year"] * (len(survey.years) > 1) + ["mode"]]
         parts: list[Section] = [
-            f"SPLINTR, {platforms}: {len(survey.sightings):,} sightings within {self.truncation:g} {self.length_unit}",
+            f"SPLINTR{' on a simulated survey' * bool(self.truth)}, {platforms}: "
+            f"{len(survey.sightings):,} sightings within {self.truncation:g} {self.length_unit}",
             rows.groupby(keys, sort=False).sum(),
             f"Size classes: {', '.join(self.classes.labels)}. "
             f"Size error: {self.size_error}, with {len(survey.experiments)} experiments.",

@@ -110,7 +110,7 @@ class ResultMethods:
         """A map of "animals", "schools", mean "size" or "cv". The default year is the first."""
         labels = {name: f"{name.capitalize()} per {self.length_unit}²" for name in ("animals", "schools")}
         labels |= {"size": "Mean school size", "cv": "CV of animal density"}
-        check_choice("map", show, labels)
+        check_choice("map", show := "animals" if show in ("estimate", "density") else show, labels)
         values = self.density_surface(result, year=year)["cv_animals" if show == "cv" else show].to_numpy()
         return plots.plot_map(self, self._year(year), values, labels[show], ax)
 

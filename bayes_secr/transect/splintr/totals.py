@@ -12,7 +12,7 @@ from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, warn
 from bayes_secr.inference.fit import Estimate, estimate_table
 from bayes_secr.inference.optimise import jacobian
-from bayes_secr.space.regions import read_region
+from bayes_secr.space.regions import on_map, read_region
 from bayes_secr.transect.splintr.areas import is_named
 from bayes_secr.transect.splintr.sizes import Probit
 
@@ -102,7 +102,10 @@ def totals(model: Any, estimates: Uncertain, region: Any, year: Any) -> tuple[Un
     for name in chosen:
         check_choice("year", name, years)
     sources = {str(name): source for name, source in region.items()} if is_named(region) else {"": region}
-    regions = {name: None if source is None else read_region(source) for name, source in sources.items()}
+    regions = {
+        name: None if source is None else read_region(source, project=model.survey.projection)
+        for name, source in sources.items()
+    }
     parts, keys = [], []
     for label in chosen:
         area = model.areas[years.index(label)]
@@ -135,7 +138,7 @@ def change(model: Any, estimates: Uncertain, first: Any, second: Any, region: An
     if not shapes[0].equals(shapes[1]):
         warn("The two years have different boundaries, so they are compared where those overlap.")
         shared = shapes[0].intersection(shapes[1])
-        region = shared if region is None else shared.intersection(read_region(region))
+        region = on_map(shared if region is None else shared & read_region(region, project=model.survey.projection))
         if not region.area:
             raise InputError(f"The boundaries of years {first} and {second} do not overlap there.")
     both = Uncertain.stacked([totals(model, estimates, region, year)[0] for year in (first, second)])

@@ -1,0 +1,71 @@
+"""Replacing several files in a folder together, so that a stopped run leaves the earlier ones whole."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from bayes_secr.errors import InputError
+from bayes_secr.files.output import refuse_existing
+
+# It exists only while files are being swapped. It holds every file to be replaced, and a list of those to be added.
+BACKUP, _ADDED = "earlier-results.backup", ".added"
+
+
+@contextmanager
+def replacing_files(folder: Path, overwrite: bool, last: str) -> Iterator[Path]:
+    """Give a hidden folder to write in. If the block finishes, its files move into `folder`, ending with `last`."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as name:
+            (new := Path(name, "new")).mkdir()
+            yield new
+            files = sorted(new.iterdir(), key=lambda path: path.name == last)
+            for path in files:
+                refuse_existing(folder / path.name, overwrite)
+                with path.open("rb+") as file:
+                    os.fsync(file.fileno())
+            _back_up(folder, [path.name for path in files], Path(name, "old"))
+            try:
+                for path in files:
+                    path.replace(folder / path.name)
+                (folder / BACKUP).rename(Path(name, "old"))
+            finally:
+                recover(folder)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written ({error.strerror or error}).") from None
+
+
+def _copy(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target, follow_symlinks=False)
+    except (OSError, NotImplementedError):  # Memory sticks have no hard links.
+        shutil.copy2(source, target, follow_symlinks=False)
+
+
+def _back_up(folder: Path, names: list[str], staging: Path) -> None:
+    staging.mkdir()
+    added = [name for name in names if not os.path.lexists(folder / name)]
+    for name in set(names) - set(added):
+        _copy(folder / name, staging / name)
+    (staging / _ADDED).write_text("\n".join(added), encoding="utf-8")
+    staging.rename(folder / BACKUP)
+
+
+def recover(folder: Path) -> bool:
+    """Undo a swap that did not finish, and say whether there was one."""
+    if not (listing := folder / BACKUP / _ADDED).is_file():
+        return False
+    try:
+        for name in listing.read_text("utf-8").splitlines():
+            (folder / Path(name).name).unlink(missing_ok=True)
+        for path in [path for path in listing.parent.iterdir() if path != listing]:
+            path.replace(folder / path.name)
+        shutil.rmtree(listing.parent)
+    except OSError as error:
+        raise InputError(
+            f"{listing.parent} holds earlier results, which cannot be put back ({error.strerror})."
+        ) from None
+    return True

@@ -1,0 +1,1 @@
+"""Gathering what an analysis found, and writing it as one HTML page."""
