@@ -1,5 +1,7 @@
 """The largest inputs that are accepted. Each lies well above real studies, and is checked before memory is taken."""
 
+from numbers import Real
+
 from bayes_secr.errors import InputError
 
 FILE_BYTES = 100_000_000
@@ -34,3 +36,12 @@ SIMULATED_PAIRS = 30_000_000
 def check_limit(what: str, size: float, limit: int, remedy: str) -> None:
     if size > limit:
         raise InputError(f"{what} is {size:,.0f}, and the limit is {limit:,}. {remedy}")
+
+
+def check_sampling(draws: int, chains: int, augment: object = None, sampler: str = "nuts") -> None:
+    """What can be refused before any data are read or fitted."""
+    check_limit("Draws times chains", draws * chains, DRAWS, "Ask for fewer draws.")
+    if isinstance(augment, Real):
+        check_limit("M", float(augment), AUGMENTED_ANIMALS, "Use augment=None, which has no upper bound.")
+        if sampler == "gibbs":
+            check_limit("M", float(augment), GIBBS_ANIMALS, "Use a smaller `augment`, or sampler='nuts'.")

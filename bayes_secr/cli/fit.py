@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 import bayes_secr as bs
+from bayes_secr import limits
 from bayes_secr.cli import options as common
 from bayes_secr.errors import InputError
 
@@ -104,9 +105,6 @@ def fit(
     overwrite: common.Overwrite = False,
 ) -> None:
     """Estimate density by spatially explicit capture-recapture."""
-    from bayes_secr.cli.outcome import delivering
-    from bayes_secr.cli.secr_analysis import Analysis
-
     options: dict[str, Any] = {
         "fixed": common.numbers("--fix", fix),
         "priors": common.assignments("--prior", prior),
@@ -142,6 +140,11 @@ def fit(
     }
     sampling |= {"augment": words[augment] if augment in words else common.number("--augment", augment)}
     sampling |= {"latent": latent, "random_seed": seed, "tune": tune}
+    if method != "ml":
+        limits.check_sampling(sampling["draws"], chains, sampling["augment"], sampler)
+    from bayes_secr.cli.outcome import delivering
+    from bayes_secr.cli.secr_analysis import Analysis
+
     with delivering(as_json, out, overwrite, strict, encoding, decimal) as outcome:
         columns = common.names(covariates), common.names(detector_covariates)
         counts: Any = common.number_list("--occasions", occasions)

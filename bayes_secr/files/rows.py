@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")
+SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")
 _FEWER_ROWS = "Remove what the analysis does not need, or split the survey."
 
 
@@ -89,6 +90,9 @@ def read_rows(source: Source, what: str, least_fields: int, sheet_words: Iterabl
     content = read_bytes(path)
     if content.startswith(_WORKBOOK_SIGNATURES):
         return _from_workbook(path, what, sheet, list(sheet_words), form)
+    # Before decoding, which is slow. In any encoding, nearly every such byte ends a line.
+    lines = max(content.count(b"\n"), content.count(b"\r"))
+    limits.check_limit(f"{path}: the number of lines", lines, limits.TABLE_ROWS, _FEWER_ROWS)
     return _from_text(decode(content, str(path), form.encoding), str(path), least_fields, form)
 
 
@@ -144,7 +148,8 @@ def _guess_code_page(content: bytes) -> str:
 
     # A few accented names say little, so the western page stands unless the text is implausible in it.
     pages = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949"]
-    matches = from_bytes(content, cp_isolation=pages)
+    telling = islice((line[:2000] for line in content.split(b"\n") if not line.isascii()), 500)
+    matches = from_bytes(content if len(content) < 100_000 else b"\n".join(telling), cp_isolation=pages)
     best = matches.best()
     if best is None or any("cp1252" in match.could_be_from_charset for match in matches):
         return "latin-1" if set(content) & {0x81, 0x8D, 0x8F, 0x90, 0x9D} else "cp1252"
@@ -190,10 +195,10 @@ def _collect(numbered: Iterable[tuple[int, list[str]]], label: str, decimal: str
     for number, row in numbered:
         while row and not row[-1]:
             row.pop()
-        if row and row[0].startswith("#") and row[0] not in _SPREADSHEET_ERRORS:
+        if row and row[0].startswith("#") and row[0] not in SPREADSHEET_ERRORS:
             if not rows:
                 comment = " ".join(row).lstrip("#").replace(",", " ").replace(";", " ").split()
-        elif row:
+        elif row and not row[0].startswith("```"):  # A table pasted from Markdown comes with its fence.
             rows.append(row)
             lines.append(number)
     return Rows(label, rows, lines, comment, decimal, line_word)

@@ -27,7 +27,7 @@ def split_line(line: str, separator: str | None) -> list[str]:
 
 
 def choose_separator(lines: list[str], least_fields: int) -> str | None:
-    data = (line[:20_000] for line in lines if line.strip(" \t,;") and not line.lstrip(' \t"').startswith("#"))
+    data = (line[:20_000] for line in lines if line.strip(" \t,;") and not line.lstrip(' \t"').startswith(("#", "```")))
     sample = list(islice(data, 200))
     by_spaces = [split_line(line, None) for line in sample]
     for separator in ("\t", ";", ","):
@@ -40,7 +40,8 @@ def choose_separator(lines: list[str], least_fields: int) -> str | None:
             continue
         # Commas may be decimal marks, or may separate the covariates after secr's slash.
         spaced = sum(_count_numbers(row) for row in by_spaces if len(row) >= least_fields)
-        if separator == "," and spaced >= max(1, sum(map(_count_numbers, wide))):
+        is_listed = by_spaces[-1][0].endswith(",")  # as in "North, 1200"
+        if separator == "," and not is_listed and spaced >= max(1, sum(map(_count_numbers, wide))):
             continue
         return separator
     return None

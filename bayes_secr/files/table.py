@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, suggestion, warn
-from bayes_secr.files.rows import Rows, Source, TextFormat, read_rows
+from bayes_secr.files.rows import SPREADSHEET_ERRORS, Rows, Source, TextFormat, read_rows
 from bayes_secr.files.separators import is_number
 
 MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "."})
@@ -21,6 +21,7 @@ Y_NAMES = "y northing north northings ycoord utmy utmn utmnorthing lat latitude"
 _UNIT = re.compile(r"\s*[(\[](.*)[)\]]$|[_. ](m|km|nm|nmi|s|sec|deg|rad|db)$", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (",.", ".,")}
 _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?")
+_UNIT_ALONE = re.compile(r"-*|[(\[].*[)\]]|k?m|nmi?|s|sec|deg(rees)?|°|db|ha|km2", re.IGNORECASE)
 _HEADER_DEPTH = 40
 
 
@@ -116,6 +117,8 @@ class Table:
         if not MISSING.isdisjoint(values):
             row = next(row for row, value in enumerate(values) if value in MISSING)
             raise self.error(row, f"{self.name_of(column)} is missing.")
+        if not frozenset(SPREADSHEET_ERRORS).isdisjoint(values):
+            self.require(~np.isin(values, SPREADSHEET_ERRORS), column, "that is a spreadsheet's error, and not a name")
         return np.array(values, dtype=object)
 
     def numbers(self, column: str | int, *, missing: bool = False) -> Array:
@@ -254,6 +257,8 @@ def _below_header(rows: Rows, header: int, places: dict[str, int]) -> Table:
     # Files joined end to end repeat their header.
     kept = [row for row in range(header + 1, len(rows.fields)) if rows.fields[row] != names]
     data = replace(rows, fields=[rows.fields[row] for row in kept], lines=[rows.lines[row] for row in kept])
+    if len(data.fields) > 1 and all(map(_UNIT_ALONE.fullmatch, data.fields[0])) and any(map(is_number, data.fields[1])):
+        raise data.error(0, "this looks like a row of units. Delete it, and give the units as options.")
     numbered = all(len(row) == len(names) + 1 for row in data.fields) and len(data.fields) > 1
     if numbered and rows.line_word == "line" and _are_row_names(data.fields):
         names, places = ["", *names], {column: place + 1 for column, place in places.items()}

@@ -64,7 +64,7 @@ class Run:
         cls, draws: int, tune: int | None, chains: int, cores: int | None, seed: Seed, progressbar: bool
     ) -> "Run":
         draws, chains = check_count("draws", draws), check_count("chains", chains)
-        limits.check_limit("Draws times chains", draws * chains, limits.DRAWS, "Ask for fewer draws.")
+        limits.check_sampling(draws, chains)
         cores = min(chains, usable_cores() if cores is None else check_count("cores", cores))
         return cls(
             draws,

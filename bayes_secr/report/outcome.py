@@ -4,15 +4,16 @@ import json
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_secr._version import __version__
-from bayes_secr.convergence.diagnose import Diagnosis, diagnose
-from bayes_secr.convergence.summary import summary
 from bayes_secr.display import Section
+
+if TYPE_CHECKING:
+    from bayes_secr.convergence.diagnose import Diagnosis
 
 RECORD_FORMAT = 1
 
@@ -49,7 +50,9 @@ class Outcome:
         self.record[name] = {key: getattr(fit, key) for key in keys} | {"estimates": table}
 
     def add_posterior(self, idata: Any, level: float, truth: Any = None, name: str = "bayes") -> pd.DataFrame:
+        from bayes_secr.convergence.diagnose import diagnose
         from bayes_secr.convergence.plots import plot_posterior
+        from bayes_secr.convergence.summary import summary
 
         table, posterior = summary(idata, level=level), idata["posterior"]
         attributes = {
@@ -87,7 +90,7 @@ class Outcome:
         self.add_diagnosis(diagnose(idata, varying or None))
         return table
 
-    def add_diagnosis(self, diagnosis: Diagnosis, in_full: bool = False) -> None:
+    def add_diagnosis(self, diagnosis: "Diagnosis", in_full: bool = False) -> None:
         keys = ("passed", "verdict", "failures", "burn_in", "draws_needed", "multivariate", "table")
         self.record["convergence"] = {key: getattr(diagnosis, key) for key in keys} | {
             "thresholds": vars(diagnosis.thresholds)

@@ -22,7 +22,7 @@ _TITLES = {
     "Splintr": "Spatial line-transect survey",
 }
 _CAPTIONS = {  # by the start of a figure's name
-    "survey": "The detectors, their detections, and the moves of animals between them.",
+    "survey": "The detectors, their detections, and lines from each animal's mean position to its detections.",
     "posterior": "The posterior of each parameter, with its interval.",
     "exact_posterior": "The exact posterior of N and pi.",
     "detection_function": "The chance of detection against distance.",
@@ -83,7 +83,9 @@ def draw_figures(outcome: Outcome) -> dict[str, bytes]:
 def page(outcome: Outcome, images: dict[str, bytes]) -> str:
     title = escape(_TITLES[family_of(outcome.model)] if outcome.model else outcome.title)
     body = [*_notices(outcome), "<h2>Data and estimates</h2>"]
-    for is_gap, block in groupby(outcome.sections, lambda part: isinstance(part, str) and not part):
+    verdict = outcome.record.get("convergence", {}).get("verdict", "")  # It is at the top already.
+    sections = [part for part in outcome.sections if not (isinstance(part, str) and part and part in verdict)]
+    for is_gap, block in groupby(sections, lambda part: isinstance(part, str) and not part):
         body += [] if is_gap else _block(list(block))
     if "bayes" in outcome.results:
         body += ["<h3>Convergence checks</h3>", _table(outcome.tables["convergence"])]

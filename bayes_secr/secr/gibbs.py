@@ -112,7 +112,7 @@ def sample_by_gibbs(bayes: BayesianSECR, run: Run, latent: bool) -> "xr.DataTree
         raise InputError(
             "The Gibbs sampler needs an M, and takes no formulas, classes or acoustic data. Use sampler='nuts'."
         )
-    limits.check_limit("M", size, limits.GIBBS_ANIMALS, "Use a smaller `augment`, or sampler='nuts'.")
+    limits.check_sampling(run.draws, run.chains, size, "gibbs")
     if latent:
         check_latent_size(size, run)
     target = bayes.target()

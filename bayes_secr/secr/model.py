@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayes_secr import limits
 from bayes_secr._types import Array, Seed
 from bayes_secr.display import Section
 from bayes_secr.errors import (
@@ -286,6 +287,7 @@ class SECR(ResultMethods, Model):
 
         check_choice("sampler", sampler, ["nuts", "gibbs"])
         run = Run.checked(draws, tune, chains, cores, random_seed, progressbar)
+        limits.check_sampling(run.draws, run.chains, augment, sampler)
         bayes, idata = self.bayesian(augment), None
         try:
             idata = sample_by_nuts(bayes, run, latent, target_accept, interpolate) if sampler == "nuts" else None

@@ -76,7 +76,7 @@ class BayesianSECR:
             self.size = (
                 self._automatic_size() if augment == "auto" else check_count("augment", augment, least=likelihood.n + 1)
             )
-            limits.check_limit("M", self.size, limits.AUGMENTED_ANIMALS, "Use augment=None, which has no upper bound.")
+            limits.check_sampling(1, 1, self.size)
         abundance = {
             "augmented": [Coefficient("psi", "logit")],
             "poisson": [Coefficient("D_expected", "log", unit.density)],

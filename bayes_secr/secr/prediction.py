@@ -9,7 +9,8 @@ import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, warn
-from bayes_secr.files.table import Layout, read_table
+from bayes_secr.files.rows import TextFormat
+from bayes_secr.files.table import Layout, interpret
 from bayes_secr.inference.coefficients import Coefficient
 from bayes_secr.inference.expressions import as_levels
 from bayes_secr.inference.fit import COLUMNS, Estimate
@@ -32,7 +33,11 @@ def _new_data(model: Any, source: Any) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         return source.reset_index(drop=True)
     if source is not None:
-        table = read_table(source, Layout("covariate values", {}, required=()))
+        rows = (layout := Layout("covariate values", {}, required=())).read_rows(source, TextFormat())
+        widest = max(
+            map(len, rows.fields), default=0
+        )  # No name is known, so the header is told from a title by its width.
+        table = interpret(rows, layout, next((n for n, row in enumerate(rows.fields) if len(row) == widest), None))
         labels = {name: table.text(place) for name, place in table.other_columns().items() if name == "session"}
         return table.covariates().assign(**labels)
     levels = {name: [0, 1] for name in RESPONSES if name in design.used}

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from bayes_secr._types import Array
+from bayes_secr.ranges import expand_ranges
 from bayes_secr.secr.design import DensityDesign
 from bayes_secr.secr.likelihood import SAMPLING_TOLERANCE, Kernel, Likelihood
 from bayes_secr.secr.planning import Planned, build_plan
@@ -45,8 +46,7 @@ def location_posteriors(likelihood: Likelihood, kernel: Kernel, session: int, an
     planned = likelihood.planned
     result = np.zeros((len(animals), likelihood.design.n_classes, len(likelihood.masks[session])))
     units = planned.plan.units[planned.animal_units[session][animals]]
-    owners = np.repeat(np.arange(len(animals)), units["stop"] - units["start"])
-    rows = units["start"][owners] + np.arange(len(owners)) - np.searchsorted(owners, owners)
+    owners, rows = expand_ranges(units["start"], units["stop"] - units["start"])
     shares = np.exp(
         kernel.work.row_values[rows, 0] - kernel.work.unit_values[planned.animal_units[session][animals][owners], 0]
     )

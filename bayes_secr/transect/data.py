@@ -86,6 +86,8 @@ def _samples(table: Table, with_covariates: bool) -> pd.DataFrame:
 
 
 def _areas(table: Table) -> dict[str, float]:
+    if not len(table):
+        raise InputError(f"{table.label}: there are no rows below the header.")
     region = _labels(table, "region")
     area, first = _once_each(table, [region], "area", "region")
     return dict(zip(region[first], area[first].tolist(), strict=True))
@@ -203,7 +205,8 @@ def read_sightings(
 
 
 def read_grid(source: Source, projection: Projection | None = None) -> pd.DataFrame:
-    table = read_table(source, _GRID)
+    if not len(table := read_table(source, _GRID)):
+        raise InputError(f"{table.label}: the grid has no cells.")
     frame = pd.DataFrame({name: table.numbers(name) for name in ("x", "y", "area")})
     table.require(frame["area"].to_numpy() >= 0, "area", "it cannot be negative")
     if projection:

@@ -11,6 +11,7 @@ from bayes_secr.errors import FitError, InputError, check_level
 from bayes_secr.inference.fit import COLUMNS
 from bayes_secr.inference.optimise import Maximum, climb, maximise
 from bayes_secr.progress import progress
+from bayes_secr.ranges import expand_ranges
 from bayes_secr.two_camera.availability import SIGMA, seen_again
 from bayes_secr.two_camera.fit import CameraFit
 from bayes_secr.two_camera.fitting import summits
@@ -43,10 +44,8 @@ class PalmLikelihood:
         self._ordered_pairs = neighbours(places, places, radius)[2].sum() - self._n
         ones, reach = places[flight.camera == 1], min(radius, _NEIGHBOURS * loop / max(self._n, 1))
         around, low, count = neighbours(ones, places[flight.camera == 2], reach)
-        owner = np.repeat(np.arange(len(ones)), count)
-        self._squares = np.sort(
-            (around[low[owner] + np.arange(len(owner)) - np.searchsorted(owner, owner)] - ones[owner]) ** 2
-        )
+        owner, neighbour = expand_ranges(low, count)
+        self._squares = np.sort((around[neighbour] - ones[owner]) ** 2)
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         values, by_log_r, n = self._design.values(x)[0], np.zeros(5), self._n

@@ -1,10 +1,12 @@
 """A fit of a two-camera model, by either method."""
 
+import math
 from typing import Any
 
 import pandas as pd
 
-from bayes_secr.inference.fit import Fit
+from bayes_secr.errors import check_choice
+from bayes_secr.inference.fit import INTERVALS, Fit, normal_quantile
 
 
 class CameraFit(Fit):
@@ -33,6 +35,27 @@ class PairingFit(CameraFit):
         count = len(model.flight.position)
         super().__init__(model, model.design.coefficients, likelihood, maximum, count, "all pairings")
         self.max_move: float = likelihood.max_move
+
+    @property
+    def _is_on_boundary(self) -> bool:
+        return any(item.link == "logit" and x > 6 for item, x in zip(self.coefficients, self.maximum.x, strict=True))
+
+    def check_maximum(self) -> None:
+        super().check_maximum()
+        if self._is_on_boundary:
+            self.note(
+                "At a boundary the usual errors are far too small, so the summary has those of the profile likelihood."
+            )
+
+    def summary(self, *, interval: str = "lognormal", level: float = 0.95) -> pd.DataFrame:
+        """As for any fit. But with gamma or p at 1, intervals are profile ones, and errors follow from their width."""
+        if not (self._is_on_boundary and self.converged):
+            return super().summary(interval=interval, level=level)
+        check_choice("interval", interval, INTERVALS)
+        table = super().summary(interval="profile", level=level)
+        implied = (table["upper"] - table["lower"]) / (2 * normal_quantile(level))
+        table["se"] = implied.where(table["se"].notna() & (implied < math.inf))
+        return table
 
     def state(self) -> dict[str, Any]:
         return super().state() | {"max_move": self.max_move}

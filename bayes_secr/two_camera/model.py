@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayes_secr import limits
 from bayes_secr._types import Array, Seed
 from bayes_secr.display import Section
 from bayes_secr.errors import InputError, check_choice, check_count, check_positive, keeps_warnings, warn
@@ -180,6 +181,7 @@ class TwoCamera(Model):
         return fit
 
     def _fit_ccr(self, radius: float | None, bootstrap: int, random_seed: Seed) -> CCRFit:
+        limits.check_limit("The number of bootstrap replicates", bootstrap, limits.REPLICATES, "A thousand is plenty.")
         stretches = self.flight.stretches
         if stretches["lag"].nunique() > 1 or any("." in item.name for item in self.design.coefficients):
             raise InputError("CCR takes one lag and no formulas. Use the default method.")

@@ -13,6 +13,7 @@ from numba import njit
 from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError
+from bayes_secr.ranges import expand_ranges
 from bayes_secr.two_camera.flight import Flight
 
 
@@ -43,8 +44,8 @@ class Windows:
                 f"The exact sum allows {limits.PAIRING_WINDOW}, and {limits.PAIRING_STATES:,} subsets of them in all. "
                 "Use a smaller max_move if animals allow it, or CCR: fit(method='ccr'), or --estimator ccr."
             )
-        owner = np.repeat(np.arange(len(ones)), width)
-        return cls(low, width, ones[owner], twos[low[owner] + np.arange(len(owner)) - np.searchsorted(owner, owner)])
+        owner, partner = expand_ranges(low, width)
+        return cls(low, width, ones[owner], twos[partner])
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

@@ -308,3 +308,14 @@ def test_a_rival_maximum_is_reported():
     detections = pd.DataFrame({"camera": np.repeat([1, 2], 60), "position": np.append(ones, twos)})
     fit = bs.TwoCamera(detections, 900, lag=80, dive_cycle=110, **PLANE).fit()
     assert any("another maximum" in message for message in fit.warnings)
+
+
+def test_a_boundary_does_not_make_density_look_precise():
+    plane, covered = {"length": 1100, "lag": 248, "half_width": 0.125, "speed": 0.0514, "dive_cycle": 110}, []
+    for seed in range(20):
+        fit = bs.TwoCamera.simulate({"D": 1.05, "gamma": 0.95, "sigma": 0.0135}, seed, **plane).fit()
+        if fit.maximum.x[1] > 6:
+            covered.append(fit.summary().loc["D", "lower"] < 1.05 < fit.summary().loc["D", "upper"])
+            assert fit.summary().loc["D", "se"] > 1.2 * fit.estimates()[0].row("normal", 0.95)[1]
+    assert len(covered) >= 3
+    assert np.mean(covered) > 0.7

@@ -47,7 +47,10 @@ def is_named(regions: Any) -> bool:
 
 def areas_by_year(survey: TransectSurvey, boundary: Any, knots: int) -> list[Area]:
     limits.check_limit(
-        "The surfaces' coefficients", 4 * knots * len(survey.years), limits.SURFACE_EFFECTS, "Use fewer knots."
+        "The number of the surfaces' coefficients",
+        4 * knots * len(survey.years),
+        limits.SURFACE_EFFECTS,
+        "Use fewer knots.",
     )
     limits.check_limit("Snippets times knots", 2 * knots * len(survey.xy), limits.SURFACE_VALUES, "Use fewer knots.")
     sources = (

@@ -128,7 +128,7 @@ class Evaluation:
     def __init__(self, model: SightingModel, x: Array) -> None:
         self.model, self.values = model, model.parameters.split(x)
         detection, (row, size), changed = model.detection, model._pairs, model.changes.snippet
-        self.cuts, self.levels, self.mean_sizes = model.size_scale(self.values)
+        self.cuts, self.levels, _ = model.size_scale(self.values)
         self.spreads = np.exp(self.values.get("size_sd", np.zeros(2)))
         self._overdispersion = np.exp(self.values.get("change", np.zeros(1))[0])
         self.settings, self._by_links = detection.settings(self.values)
