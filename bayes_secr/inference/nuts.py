@@ -12,6 +12,7 @@ import numpy as np
 
 from bayes_secr._types import Array
 from bayes_secr.errors import check_level, warn
+from bayes_secr.inference.blas import one_blas_thread
 from bayes_secr.inference.chains import Run, SamplerError
 from bayes_secr.inference.coefficients import Objective
 from bayes_secr.progress import wants_progress
@@ -69,7 +70,6 @@ def run_nuts(
     try:
         import nutpie
         from nutpie.compiled_pyfunc import from_pyfunc
-        from threadpoolctl import threadpool_limits
 
         model = from_pyfunc(
             size,
@@ -81,7 +81,7 @@ def run_nuts(
             make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
         )
         # BLAS threads would compete with the chains.
-        with threadpool_limits(1, user_api="blas"), np.errstate(all="ignore"):
+        with one_blas_thread(), np.errstate(all="ignore"):
             trace = _wait(
                 nutpie.sample(
                     model,

@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 
 from bayes_secr._types import Array
 from bayes_secr.errors import FitError
+from bayes_secr.inference.blas import one_blas_thread
 from bayes_secr.inference.coefficients import Objective
 
 # Curvature below this means a standard error above 20 on the link scale: the data do not bound that direction.
@@ -64,7 +65,7 @@ def information_at(objective: Objective, x: Array) -> Array:
 
 def climb(objective: Objective, start: Array) -> tuple[Array, float]:
     """The highest point that quasi-Newton steps reach from `start`."""
-    with np.errstate(all="ignore"):
+    with one_blas_thread(), np.errstate(all="ignore"):
         first = objective(start)[0]
         if not len(start) or not np.isfinite(first):
             return start, first if np.isfinite(first) else -np.inf

@@ -35,6 +35,13 @@ class PairingFit(CameraFit):
         count = len(model.flight.position)
         super().__init__(model, model.design.coefficients, likelihood, maximum, count, "all pairings")
         self.max_move: float = likelihood.max_move
+        self._profiles: dict[tuple[str, float], tuple[float, float]] = {}
+
+    def profile_interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """Kept, because at a boundary every summary needs it."""
+        if (name, level) not in self._profiles:
+            self._profiles[name, level] = super().profile_interval(name, level)
+        return self._profiles[name, level]
 
     @property
     def _is_on_boundary(self) -> bool:

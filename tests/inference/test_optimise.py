@@ -1,8 +1,10 @@
+
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from bayes_secr.inference.interpolation import interpolate
-from bayes_secr.inference.optimise import maximise
+from bayes_secr.inference.optimise import climb, maximise
 
 
 def test_a_quadratic_gives_its_centre_and_covariance():
@@ -40,3 +42,18 @@ def test_interpolant_matches_a_smooth_function_and_its_gradient(size):
 
 def test_a_kink_is_not_interpolated():
     assert interpolate(np.abs, np.array([0.3]), np.eye(1), np.ones(1), 1e-6, 500) is None
+
+
+def test_a_climb_holds_blas_to_one_thread_and_then_lets_go():
+    def threads():
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    def objective(x):
+        within.update(threads())
+        return -x @ x, -2 * x
+
+    within = set()
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        climb(objective, np.ones(2))
+        assert (within, threads()) == ({1}, before)

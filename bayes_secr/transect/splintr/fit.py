@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 
 from bayes_secr._types import Array
 from bayes_secr.errors import FitError
+from bayes_secr.inference.blas import one_blas_thread
 from bayes_secr.inference.coefficients import Objective
 from bayes_secr.inference.fit import Estimate, Fit
 from bayes_secr.inference.optimise import Maximum, jacobian, maximise
@@ -50,13 +51,12 @@ class SplintrFit(Fit):
         super().__init__(model, model.coefficients, self._no_profile, maximum, len(model.survey.sightings), "SPLINTR")
 
     def _search(self, progressbar: bool) -> Maximum:
-        from threadpoolctl import threadpool_limits
 
         model, joint = self.model, self.model.joint
         self.vector, self.root = np.zeros(joint.length), np.zeros((joint.length, joint.length + 1))
         with (
             progress("Fitting, evaluations", None, progressbar) as advance,
-            threadpool_limits(1, "blas"),
+            one_blas_thread(),
             np.errstate(all="ignore"),
         ):
             first = self._fit_sightings(advance)
