@@ -10,6 +10,7 @@ from running import Runner
 import bayes_secr as bs
 
 PLANE = {"half_width": 0.125, "speed": 0.0514444, "dive_cycle": 110}
+UNITS = {"D": "per km²", "lag": "s", "animal_speed": "m/s"}
 ESTIMATORS = {"LCE": lambda model: model.fit(), "CCR": lambda model: model.fit("ccr", bootstrap=0)}
 # The paper's Table 1, from 150 replicates, in the order of the scenarios below
 PAPER = {
@@ -72,9 +73,7 @@ def beside(result, paper):
 
 
 def figures(run, result, table):
-    ax = result.plot_estimates("D")
-    ax.set(ylabel="Estimate of D (per km²)", xlabel="gamma, lag (s), animal speed (m/s)")
-    run.keep("figure_2", ax)
+    run.keep("figure_2", result.plot_estimates("D"))
     seen = 0.25 * 1100 * 1.24 * table.index.get_level_values("gamma").to_numpy()
     (third, bias), (fourth, (cv, excess)) = (
         plt.subplots(layout="constrained"),
@@ -99,7 +98,7 @@ def main():
         Runner(__doc__),
         {"gamma": [0.2, 0.5, 0.8], "lag": [10, 20, 50, 80], "animal_speed": [0.65, 0.95, 1.5]},
     )
-    result = run("short_lags", bs.Study(short_lag, ESTIMATORS, scenarios), 300)
+    result = run("short_lags", bs.Study(short_lag, ESTIMATORS, scenarios, units=UNITS), 300)
     table = beside(result, PAPER)
     print(
         table.round(2),

@@ -98,7 +98,7 @@ def two_camera(
     """The lag between two cameras that gives the least CV."""
     from bayes_secr.cli.outcome import delivering
 
-    plane = {"length": length, "half_width": half_width, "speed": speed, "dive_cycle": dive_cycle}
+    plane: dict[str, Any] = {"length": length, "half_width": half_width, "speed": speed, "dive_cycle": dive_cycle}
     with delivering(as_json, out, overwrite) as outcome:
         parameters = {"D": density, "gamma": gamma, "sigma": sigma}
         _add_curve(

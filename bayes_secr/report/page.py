@@ -52,8 +52,8 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: white; 
 body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
 h1 { font-size: 1.7rem; } h2 { font-size: 1.3rem; margin-top: 2.2rem; border-bottom: 1px solid #999; }
 h3 { font-size: 1.05rem; margin: 1.6rem 0 .4rem; } p, li, h3 { overflow-wrap: anywhere; } p { margin: .4rem 0; }
-.table { overflow-x: auto; } table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; }
-th, td { padding: .2rem .6rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #ddd; vertical-align: top; }
+.table { overflow-x: auto; } table { border-collapse: collapse; font-size: .85rem; font-variant-numeric: tabular-nums; }
+th, td { padding: .2rem .45rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #ddd; vertical-align: top; }
 tbody th, thead th:first-child { text-align: left; } thead { background: #f1f1f1; }
 .notice { border-left: .35rem solid #2c6e49; background: #f4f8f5; padding: .5rem 1rem; margin: 1rem 0; }
 .notice.doubt { border-left: .35rem double #a33b00; background: #fdf4ec; }

@@ -85,7 +85,9 @@ def animal_density(
             )
         ratios = ratios[~np.isnan(ratios)] / fit.summary().loc["D", "estimate"]
         if len(ratios) < 10:
-            raise FitError("Too few simulated surveys could be fitted to give an interval.")
+            raise FitError(
+                "Too few simulated surveys could be fitted to give an interval. It takes 10, and 200 are better."
+            )
         for name, errors in {"calls": ratios, "animals": ratios * rate.mean / rate.draws(len(ratios), rng)}.items():
             centre = table.loc[name, "estimate"]
             table.loc[name, COLUMNS[1:]] = [centre * errors.std(ddof=1), *(centre * np.quantile(errors, ends))]

@@ -396,9 +396,8 @@ class SECR(ResultMethods, Model):
             )
         mask = "The mask will be chosen from the data."
         if self._given_masks or "masks" in vars(self):
-            mask = f"{self.mask}; area {self.mask.area / self.unit.size:,.5g} × {self.unit.label}.".replace(
-                "× ha", "ha"
-            )
+            times = "× " * self.unit.label[0].isdigit()
+            mask = f"{self.mask}; area {self.mask.area / self.unit.size:,.5g} {times}{self.unit.label}."
         if self.mask_stability is not None and np.isfinite(self.mask_stability):
             other = "finer" if self._buffer else "wider and finer"
             mask += f" Chosen from the data: a {other} one moves D by under {self.mask_stability + 1e-4:.2%}."

@@ -187,6 +187,7 @@ def best_spacing(
     density: float,
     *,
     spacings: Sequence[float] | None = None,
+    progressbar: bool = True,
     **options: Any,
 ) -> DesignCurve:
     """`expected_survey` for the same layout stretched to each spacing, by default from 0.4 to 4 times sigma."""
@@ -204,7 +205,7 @@ def best_spacing(
         if spacings is None
         else spacings,
     )
-    with progress("Spacings", len(tried)) as advance:
+    with progress("Spacings", len(tried), progressbar) as advance:
         for spacing in tried:
             stretched = replace(layout, xy=(layout.xy - layout.xy.mean(axis=0)) * spacing / template.detector_spacing)
             rows[spacing] = expected_survey(stretched, parameters, density, **options)
@@ -221,6 +222,7 @@ def best_lag(
     dive_cycle: float,
     lags: Sequence[float] | None = None,
     random_seed: Seed = 0,
+    progressbar: bool = True,
 ) -> DesignCurve:
     """For two cameras at each lag: each one's expected detections, the animals seen by both, and the CV of density.
 
@@ -236,7 +238,7 @@ def best_lag(
     )
     plane: dict[str, Any] = {"half_width": half_width, "speed": speed, "dive_cycle": dive_cycle}
     seen, seed, rows = 2 * half_width * length * parameters["D"] * parameters["gamma"], whole_seed(random_seed), {}
-    with progress("Lags", len(tried)) as advance:
+    with progress("Lags", len(tried), progressbar) as advance:
         for lag in tried:
             model = TwoCamera.simulate(parameters, seed, length=length * 3 * _MANY / seen, lag=lag, **plane)
             truth = np.array([item.linked(parameters[item.name]) for item in model.design.coefficients])

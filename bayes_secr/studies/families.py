@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_secr.errors import InputError, check_choice
+from bayes_secr.space.units import area_unit
 
 # Each family's settings. Those that are `...` must be given.
 SETTINGS: dict[str, dict[str, Any]] = {
@@ -28,6 +29,16 @@ SETTINGS: dict[str, dict[str, Any]] = {
     | {"fitted_detection": "hazard_rate"},
     "splintr": {"legs": 30, "counted": 0.7, "experiments": 200, "heterogeneity": 0.35},
 }
+
+
+def units_of(family: str, scenarios: Sequence[Mapping[str, Any]]) -> dict[str, str]:
+    if family.replace("-", "_") == "two_camera":
+        units = {"D": "per km²", "sigma": "km/√s", "length": "km", "half_width": "km", "speed": "km/s"}
+        return units | {"lag": "s", "dive_cycle": "s"}
+    if family == "secr" and len(kinds := {(row.get("length_unit", "m"), row.get("per")) for row in scenarios}) == 1:
+        length, per = kinds.pop()
+        return {"D": area_unit(length, per).density, "sigma": length, "spacing": length}
+    return {}
 
 
 def _secr(random_seed: int, **settings: Any) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_secr.errors import InputError, check_choice
-from bayes_secr.figures import LINE_STYLES, MARKERS, axes_for, panels, plain
+from bayes_secr.figures import LINE_STYLES, MARKERS, axes_for, panels, plain, with_unit
 
 
 def _chosen(result: Any, parameter: str | None) -> tuple[Any, str, list[str]]:
@@ -28,6 +28,10 @@ def _labels(data: Any, names: list[str]) -> list[str]:
     return [plain(", ".join(row)) for row in zip(*values, strict=True)] or [
         str(n + 1) for n in range(data.sizes["scenario"])
     ]
+
+
+def _axis_label(result: Any, names: list[str]) -> str:
+    return ", ".join(with_unit(name, result.units.get(name)) for name in names) or "Scenario"
 
 
 def plot_performance(result: Any, parameter: str | None, x: str | None) -> Any:
@@ -65,7 +69,8 @@ def plot_performance(result: Any, parameter: str | None, x: str | None) -> Any:
             ax.axhline(ideal, color="0.5", linewidth=0.8)
         if not is_scale:
             ax.set_xticks(places, _labels(data, names), rotation=90 * (len(places) > 3))
-        ax.set(xlabel=plain(", ".join(names) or "Scenario"), ylabel=plain(label))
+        ax.set(xlabel=_axis_label(result, names), ylabel=plain(label))
+    axes[2].set_ylim(max(axes[2].get_ylim()[0], -0.5), min(axes[2].get_ylim()[1], 100.5))
     axes[0].legend(frameon=False)
     return figure
 
@@ -93,7 +98,9 @@ def plot_estimates(result: Any, parameter: str | None, ax: Any) -> Any:
         )
     ax.hlines(data["mean_truth"].max("estimator"), places - 0.5, places + 0.5, "firebrick", "--", label="truth")
     ax.set_xticks(places, _labels(data, varying), rotation=90 * (len(places) > 5))
-    ax.set(xlabel=plain(", ".join(varying) or "Scenario"), ylabel=plain(f"Estimate of {parameter}"))
+    ax.set(
+        xlabel=_axis_label(result, varying), ylabel=with_unit(f"Estimate of {parameter}", result.units.get(parameter))
+    )
     ax.legend(frameon=False)
     return ax
 

@@ -1,7 +1,8 @@
 """A study's estimates as a labelled dataset, with their bias, precision and coverage."""
 
+import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -62,7 +63,7 @@ class StudyResult(Displayed):
         self.dataset = dataset
 
     @classmethod
-    def of(cls, plan: Plan, replicates: int, records: Sequence[Record]) -> "StudyResult":
+    def of(cls, plan: Plan, replicates: int, records: Sequence[Record], units: Mapping[str, str]) -> "StudyResult":
         import xarray as xr
 
         found = [name for record in records for result in record["results"].values() for name in result["values"]]
@@ -87,12 +88,18 @@ class StudyResult(Displayed):
         coords |= {"estimator": list(plan.estimators), "parameter": list(names)}
         coords |= {name: ("scenario", [row[name] for row in plan.scenarios]) for name in plan.scenarios[0]}
         attributes = {"random_seed": str(plan.seed), "level": plan.level, "bayes_secr_version": __version__}
+        attributes["units_by_name"] = json.dumps(units)
         return cls(_with_performance(xr.Dataset(variables, coords, attributes)))
 
     @property
     def settings(self) -> list[str]:
         """The names that the scenarios set."""
         return [str(name) for name in self.dataset.coords if name not in DIMENSIONS]
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Of settings and parameters, where they are known."""
+        return json.loads(self.dataset.attrs.get("units_by_name", "{}"))
 
     def _frame(self, names: Sequence[str]) -> pd.DataFrame:
         """Rows are labelled by the settings that vary."""
@@ -176,4 +183,10 @@ class StudyResult(Displayed):
         shown += ["without_interval"] * bool(data["without_interval"].any())
         title = f"Study of {data.sizes['replicate']:,} simulated surveys a scenario, seed {data.attrs['random_seed']}"
         parts: list[Section] = [f"{title}, with {100 * data.attrs['level']:g}% intervals", self.summary()[shown]]
+        if units := [
+            f"{name}: {unit}"
+            for name, unit in self.units.items()
+            if name in [*self.settings, *data["parameter"].values]
+        ]:
+            parts.append(f"Units are {'; '.join(units)}.")
         return [*parts, "Failed fits, which the measures leave out", failures.head(10)] if len(failures) else parts

@@ -65,6 +65,8 @@ class Study:
         A dict's lists are crossed.
     level : float
         Of the intervals from fits and posteriors.
+    units : dict, optional
+        Of settings and parameters, for the tables and figures.
     """
 
     def __init__(
@@ -74,6 +76,7 @@ class Study:
         scenarios: Scenarios = None,
         *,
         level: float = 0.95,
+        units: Mapping[str, str] | None = None,
     ) -> None:
         check_level(level)
         if not (
@@ -81,7 +84,7 @@ class Study:
         ):
             raise InputError("A study needs a function that simulates, and a dict of functions that estimate.")
         self.simulate, self.estimators = simulate, {str(name): function for name, function in estimators.items()}
-        self.scenarios, self.level = _rows(scenarios), level
+        self.scenarios, self.level, self.units = _rows(scenarios), level, dict(units or {})
 
     @classmethod
     def of(
@@ -94,10 +97,11 @@ class Study:
         **settings: Any,
     ) -> "Study":
         """A study of "secr", "two_sample", "two_camera", "transect" or "splintr". `settings` hold in every scenario."""
-        from bayes_secr.studies.families import ready_made
+        from bayes_secr.studies.families import ready_made, units_of
 
         rows = _rows(scenarios)
-        return cls(*ready_made(family, [*rows[0]], estimators, level, settings), rows, level=level)
+        simulate, functions = ready_made(family, [*rows[0]], estimators, level, settings)
+        return cls(simulate, functions, rows, level=level, units=units_of(family, [settings | row for row in rows]))
 
     def run(
         self,
@@ -143,7 +147,7 @@ class Study:
                 if saved:
                     saved.add(record)
                 advance(1)
-        result = StudyResult.of(plan, count, [done[task] for task in wanted])
+        result = StudyResult.of(plan, count, [done[task] for task in wanted], self.units)
         if len(failures := result.failures()):
             warn(
                 f"{failures['count'].sum():,} of {len(wanted) * len(self.estimators):,} fits failed, "

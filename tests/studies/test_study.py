@@ -210,6 +210,7 @@ def test_each_family_has_a_ready_made_study(family, estimators, settings):
     first = result.summary(result.dataset["parameter"][0].item())
     assert first["fitted"].tolist() == [4] * len(estimators) and (first["relative_bias"].abs() < 0.35).all()
     assert len(result.plot().axes) == 3 and result.plot_estimates().get_ylabel().startswith("Estimate of")
+    assert ("(per " in result.plot_estimates().get_ylabel()) == (family in ("secr", "two_camera"))
 
 
 def test_command(command):
