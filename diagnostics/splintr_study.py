@@ -1,4 +1,4 @@
-"""SPLINTR's bias and coverage, and what is lost by assuming g0 = 1 or by trusting recorded sizes."""
+"""SPLINTR's bias and coverage, and what is lost by assuming g0 = 1, by trusting recorded sizes, or with few transects."""
 
 import sys
 
@@ -9,8 +9,9 @@ import bayes_secr as bs
 
 
 def main():
-    result = Runner(__doc__)("splintr", bs.Study.of("splintr", estimators=["ml", "certain_g0", "recorded_sizes"]), 100)
-    print(result)
+    run = Runner(__doc__)
+    print(result := run("splintr", bs.Study.of("splintr", estimators=["ml", "certain_g0", "recorded_sizes"]), 100))
+    print(run("splintr_sparse", bs.Study.of("splintr", {"legs": [8, 16]}), 100))
     met = []
     for name, row in result.summary().loc["ml"].iterrows():
         met += [

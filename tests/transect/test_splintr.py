@@ -109,6 +109,19 @@ def test_laplace_agrees_with_importance_sampling(fit):
     assert np.log(np.mean(np.exp(logs - mode.log_marginal))) == pytest.approx(0, abs=0.2)
 
 
+def test_a_stretch_that_could_be_surface_or_clusters_does_not_trap_the_fit():
+    sparse = bs.simulate_whale_survey(1, legs=12)
+    fit = sparse.splintr().fit()
+    schools = fit.abundance().loc["schools"]
+    assert fit.converged and abs(schools.estimate - sparse.truth["schools"]) < 3 * schools.se < schools.estimate
+    # Here the counts bend the wrong way, so the gradient is that of the levelled curvature.
+    model, offset, x = fit.model.density_model, fit.model.joint.offset(fit.vector), np.array([-0.3, -0.3, 2, -1.5, 2.1])
+    scaled = model.unpack(x)[0][model.groups[0], None] * model.modes(x, offset)[0].factor
+    assert np.linalg.svd(scaled)[1].min() < 0.95
+    slopes = finite_differences(lambda x: model.laplace(x, offset)[0], x)
+    assert model.laplace(x, offset)[1] == pytest.approx(slopes, abs=1e-4)
+
+
 def test_totals_are_near_the_truth(survey, fit):
     table = fit.abundance()
     assert fit.converged and list(table.index[:4]) == ["schools", "animals", "schools[1]", "animals[1]"]

@@ -20,6 +20,17 @@ from bayes_secr.transect.splintr.parameters import Parameters, Predictor, Terms,
 CLUSTER_PARAMETERS = ("cluster_excess", "cluster_share", "cluster_length")
 _LEVEL_SD = 5.0  # of each year's mean log density, about the crude one
 _STEP = 1e-30
+_FLOOR = 0.15  # how far below the prior's the log of a curvature may count
+
+
+def _floored_logs(curvatures: Array) -> tuple[Array, Array]:
+    """The logs of curvatures relative to the prior's, levelled off below 1, and their slopes.
+
+    A busy stretch can be a high surface or a run of clusters. Where one reading gives way to the other, the curvature nears
+    zero, and Laplace's approximation has a false spike that would trap the search.
+    """
+    above, fading = np.maximum(curvatures, 1), np.exp(np.minimum(curvatures - 1, 0) / _FLOOR)
+    return np.log(above) - _FLOOR * (1 - fading), fading / above
 
 
 def _usable(survey: TransectSurvey, use_closing: bool) -> Array:
@@ -108,14 +119,20 @@ class DensityModel:
         """The log-likelihood with the surfaces integrated out, and its exact gradient by an imaginary step in each direction."""
         if (modes := self.modes(x, offset)) is None:
             return -np.inf, np.zeros(len(x))
-        gradient, steps = np.zeros(len(x)), [self.unpack(x + 1j * step) for step in _STEP * np.eye(len(x))]
+        value, gradient = 0.0, np.zeros(len(x))
+        steps = [self.unpack(x + 1j * step) for step in _STEP * np.eye(len(x))]
         for year, (mode, design, group) in enumerate(zip(modes, self.designs, self.groups, strict=True)):
-            surface, whitened, variances = design @ mode.effects, design @ mode.root, np.sum(mode.root**2, axis=1)
+            scales = self.unpack(x)[0][group, None]
+            axes, sizes, _ = np.linalg.svd(scales * mode.factor)
+            logs, slopes = _floored_logs(sizes**2)
+            value += mode.log_marginal + np.sum(np.log(sizes) - logs / 2)
+            surface, whitened = design @ mode.effects, design @ (scales * axes * np.sqrt(slopes))
+            by_log_spreads = axes**2 @ (slopes * (sizes**2 - 1))
             for index, (spreads, links) in enumerate(steps):
                 held, precision = self.counts(year, offset, links, surface), spreads[group] ** -2
                 shift = mode.solve(design.T @ held.scores.imag - precision.imag * mode.effects)
                 moved = self.counts(year, offset, links, surface + 1j * (design @ shift))
-                trace = np.vdot(whitened, moved.curvature(whitened).imag) + precision.imag @ variances
-                joint = held.value - precision @ mode.effects**2 / 2 - np.log(spreads[group]).sum()
+                trace = np.vdot(whitened, moved.curvature(whitened).imag)
+                joint = held.value - precision @ mode.effects**2 / 2 - np.log(spreads[group]) @ by_log_spreads
                 gradient[index] += (joint.imag - trace / 2) / _STEP
-        return sum(mode.log_marginal for mode in modes), gradient
+        return value, gradient
