@@ -25,6 +25,7 @@ SCHOOL_SIZE = 1_000_000
 SURFACE_EFFECTS = 8_000
 SURFACE_VALUES = 100_000_000
 REPLICATES = 2_000_000
+DESIGN_DETECTORS = 50_000
 DESIGN_PAIRS = 500_000_000
 DRAWS = 100_000_000
 LATENT_VALUES = 200_000_000
@@ -36,6 +37,12 @@ SIMULATED_PAIRS = 30_000_000
 def check_limit(what: str, size: float, limit: int, remedy: str) -> None:
     if size > limit:
         raise InputError(f"{what} is {size:,.0f}, and the limit is {limit:,}. {remedy}")
+
+
+def check_design(detectors: float, cells: int = 0) -> None:
+    remedy = "Plan one part of the layout."
+    check_limit("The number of detectors", detectors, DESIGN_DETECTORS, remedy)
+    check_limit("Cells times detectors", cells * detectors, DESIGN_PAIRS, remedy)
 
 
 def check_sampling(draws: int, chains: int, augment: object = None, sampler: str = "nuts") -> None:

@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 import bayes_secr as bs
+from bayes_secr import limits
 from bayes_secr.cli import options as common
 from bayes_secr.errors import InputError
 
@@ -53,6 +54,8 @@ def secr(
     shape: Any = common.number_list("--grid", grid)
     if (detectors is None) == (shape is None) or len(shape or "123") != 3:
         raise InputError("Give a file of detectors, or --grid COLUMNS,ROWS,SPACING.")
+    if shape:
+        limits.check_design(shape[0] * shape[1])
     parameters = {
         name: value
         for name, value in {"g0": g0, "lambda0": lambda0, "sigma": sigma, "z": z}.items()

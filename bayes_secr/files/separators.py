@@ -29,6 +29,8 @@ def split_line(line: str, separator: str | None) -> list[str]:
 def choose_separator(lines: list[str], least_fields: int) -> str | None:
     data = (line[:20_000] for line in lines if line.strip(" \t,;") and not line.lstrip(' \t"').startswith(("#", "```")))
     sample = list(islice(data, 200))
+    if sum(map(len, sample)) > 400_000:  # Very wide lines are slow to judge, and a few tell enough.
+        sample = sample[:20]
     by_spaces = [split_line(line, None) for line in sample]
     for separator in ("\t", ";", ","):
         rows = [split_line(line, separator) for line in sample]

@@ -150,6 +150,12 @@ def _grid(columns: int, rows: int) -> Array:
     return np.indices((columns, rows)).reshape(2, -1).T
 
 
+def _distinct(xy: Array) -> Array:
+    """The sorted distinct points. As complex numbers they sort much faster than as rows."""
+    points = np.unique(xy[:, 0] + 1j * xy[:, 1])
+    return np.column_stack([points.real, points.imag])
+
+
 def _cells_near(points: Array, buffer: float, spacing: float) -> Array:
     """Search square patches around the points, so that the space between distant clusters costs nothing."""
     limits.check_limit(
@@ -157,8 +163,8 @@ def _cells_near(points: Array, buffer: float, spacing: float) -> Array:
     )
     side = math.ceil(buffer / spacing / 2)
     origin = (points.min(axis=0) + points.max(axis=0)) / 2
-    occupied = np.unique(np.floor((points - origin) / (side * spacing)), axis=0)
-    patches = np.unique((occupied[:, None] + _grid(5, 5) - 2).reshape(-1, 2), axis=0)
+    occupied = _distinct(np.floor((points - origin) / (side * spacing)))
+    patches = _distinct((occupied[:, None] + _grid(5, 5) - 2).reshape(-1, 2))
     tree = KDTree(points)
     gaps = tree.query(origin + (patches + 0.5) * side * spacing)[0]
     limits.check_limit("The number of mask cells", np.sum(gaps <= buffer) * side**2, limits.MASK_CELLS, _COARSER)

@@ -117,6 +117,8 @@ def expected_survey(
     `cv_rule` is the rule of thumb, one over the root of the lesser of animals and recaptures.
     """
     check_positive("density", density)
+    if isinstance(detectors, pd.DataFrame | np.ndarray):
+        limits.check_design(len(detectors))
     function, template = detection_function(detection), empty_survey(detectors, detector, occasions, 1, length_unit)
     if function.is_signal or set(parameters) != set(function.parameters):
         raise InputError("A design needs a detection function of distance, and a value for each of its parameters.")
@@ -125,9 +127,7 @@ def expected_survey(
         check_choice("known parameter", name, parameters)
     session, reach = template.sessions[0], float(function.reach(parameters, 1e-4))
     mask = mask or Mask.around(template, reach, max(parameters["sigma"] / 2.5, reach / 60))
-    limits.check_limit(
-        "Cells times detectors", len(mask) * len(session.detectors), limits.DESIGN_PAIRS, "Plan one part of the layout."
-    )
+    limits.check_design(len(session.detectors), len(mask))
     per_cell = density * mask.cell_area / area_unit(length_unit, per).size
     animals, detections, visits = per_cell * np.sum(
         [

@@ -76,3 +76,9 @@ def test_command(command, tmp_path):
         record["design"]["40.0"]["animals"], rel=1e-3
     )
     assert command("design", "secr", "--density", 10, "--sigma", 25)[0] == 2
+
+
+@pytest.mark.parametrize(("side", "cause"), [(300, "detectors is 90,000"), (100, "Cells times detectors")])
+def test_an_oversized_layout_is_refused(side, cause):
+    with pytest.raises(bs.InputError, match=cause):
+        bs.expected_survey(bs.detector_grid(side, side, 30), CURVE, 8)
