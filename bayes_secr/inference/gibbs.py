@@ -5,8 +5,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 
-from numba import njit
-
+from bayes_secr.compiling import compiled
 from bayes_secr.errors import warn
 from bayes_secr.inference.chains import Run
 from bayes_secr.progress import progress
@@ -15,7 +14,7 @@ from bayes_secr.progress import progress
 type Advance = Callable[[int, int], None]
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def tuned(size: float, accepted: bool, target: float, sweep: int) -> float:
     """A step size nudged towards the target acceptance rate, by less and less. Only warm-up may use this."""
     return size * math.exp((accepted - target) / (sweep + 1) ** 0.6)

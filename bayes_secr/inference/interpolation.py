@@ -8,10 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 from scipy.fft import dct
 
 from bayes_secr._types import Array
+from bayes_secr.compiling import compiled
 
 MOST_DIMENSIONS = 3
 _FIRST_DEGREE, _SPOT_CHECKS = 12, 30
@@ -68,7 +68,7 @@ def interpolate(
     return None
 
 
-@njit(cache=True, fastmath={"contract", "reassoc"})
+@compiled(fastmath={"contract", "reassoc"})
 def _evaluate(centre: Array, to_box: Array, series: Array, x: Array, out: Array) -> bool:
     size = len(centre)
     basis = np.zeros((MOST_DIMENSIONS, 2, max(2, series.shape[0], series.shape[1], series.shape[2])))
@@ -107,7 +107,7 @@ def _evaluate(centre: Array, to_box: Array, series: Array, x: Array, out: Array)
     return True
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _evaluate_rows(centre: Array, to_box: Array, series: Array, x: Array) -> Array:
     values, out = np.full((len(x), series.shape[3]), np.nan), np.zeros((series.shape[3], 1 + len(centre)))
     for row in range(len(x)):

@@ -9,11 +9,11 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import special
 from scipy.interpolate import CubicSpline
 
 from bayes_secr._types import Array
+from bayes_secr.compiling import compiled
 from bayes_secr.errors import InputError
 from bayes_secr.inference.coefficients import Coefficient
 from bayes_secr.inference.priors import Prior
@@ -83,7 +83,7 @@ def tabulate(coefficients: Sequence[Coefficient], priors: Mapping[str, Prior]) -
     return PriorTable(np.array(settings), np.array([t[0] for t in tables]), np.array([t[1] for t in tables]))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def log_prior_at(knots: Array, cubics: Array, index: int, u: float) -> tuple[float, float]:
     """One coefficient's log prior on the sampler's scale, and its derivative."""
     if not knots[index, 0] < u < knots[index, -1]:
@@ -94,7 +94,7 @@ def log_prior_at(knots: Array, cubics: Array, index: int, u: float) -> tuple[flo
     return ((a * t + b) * t + c) * t + d, (3 * a * t + 2 * b) * t + c
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def link_value(settings: Array, index: int, u: float) -> tuple[float, float]:
     """One coefficient's value on the link scale, and its derivative by u."""
     low, high, link, scale = settings[index]
@@ -114,7 +114,7 @@ def link_value(settings: Array, index: int, u: float) -> tuple[float, float]:
 
 
 # This is too quick to be worth giving up the interpreter's lock for.
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def evaluate_priors(settings: Array, knots: Array, cubics: Array, u: Array, out: Array) -> float:
     """Return the log prior. The rows of `out` get the link values, their derivatives, and the log prior's gradient."""
     total = 0.0
@@ -125,7 +125,7 @@ def evaluate_priors(settings: Array, knots: Array, cubics: Array, u: Array, out:
     return total
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def link_values(settings: Array, u: Array) -> Array:
     """`link_value` for a row a draw."""
     x = np.empty_like(u)

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from bayes_secr._types import Array
+from bayes_secr.compiling import compiled
 from bayes_secr.inference.chains import Run
 from bayes_secr.inference.interpolation import MOST_DIMENSIONS, Interpolant, interpolate
 from bayes_secr.inference.target import Target
@@ -57,7 +57,7 @@ class InterpolatedKernel(Kernel):
         return self._totals
 
 
-@njit(cache=True)
+@compiled()
 def _undo_logs(totals: Array) -> None:
     for row in (EXPECTED, MASS):
         totals[row, 0] = math.exp(totals[row, 0])

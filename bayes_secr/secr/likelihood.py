@@ -9,9 +9,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from bayes_secr._types import Array
+from bayes_secr.compiling import compiled
 from bayes_secr.inference.coefficients import Objective
 from bayes_secr.secr.call_planning import allocate_sound, normalising_constants
 from bayes_secr.secr.design import DensityDesign, DetectionDesign
@@ -202,7 +202,7 @@ class Likelihood:
         return loglik
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _add_abundance(totals: Array, x: Array, shift: float, n: float, size: float, gradient: Array) -> float:
     """The augmented log-likelihood, or with a `size` of 0 the full one, where x[0] + shift is log expected N."""
     mass = totals[MASS, 0]

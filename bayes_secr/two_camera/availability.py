@@ -6,9 +6,9 @@ Gradients are by the five parameters on their link scales.
 import math
 
 import numpy as np
-from numba import njit
 
 from bayes_secr._types import Array
+from bayes_secr.compiling import compiled
 
 PARAMETERS = ("D", "gamma", "sigma", "dive_cycle", "p")
 DENSITY, GAMMA, SIGMA, CYCLE, DETECTION = range(5)
@@ -16,7 +16,7 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(41)
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def seen_again(t: float, values: Array, half_width: float, slopes: Array) -> float:
     """The chance of being up, in the strip and detected after t seconds. `slopes` gets the gradient of its log."""
     gamma, sigma, p = values[GAMMA], values[SIGMA], values[DETECTION]
@@ -32,7 +32,7 @@ def seen_again(t: float, values: Array, half_width: float, slopes: Array) -> flo
     return up * stay * p
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def recapture_chance(lag: float, speed: float, values: Array, half_width: float, gradient: Array) -> float:
     """`seen_again` averaged over the inverse-Gaussian time of the second encounter, with its own gradient."""
     chance, slopes, sigma = 0.0, np.zeros(5), values[SIGMA]
@@ -50,7 +50,7 @@ def recapture_chance(lag: float, speed: float, values: Array, half_width: float,
     return chance
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def stretch_terms(lags: Array, speed: float, values: Array, half_width: float) -> Array:
     """By stretch, each followed by its gradient: log c; log q, for a detection by one camera only; and c (2 - r)."""
     terms, by_r = np.zeros((len(lags), 3, 6)), np.zeros(5)
@@ -71,7 +71,7 @@ def stretch_terms(lags: Array, speed: float, values: Array, half_width: float) -
     return terms
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def pair_terms(gaps: Array, stretch: Array, lags: Array, speed: float, values: Array, half_width: float) -> Array:
     """By pair: the log density of a second detection at that gap, given the first, followed by its gradient."""
     terms = np.zeros((len(gaps), 6))

@@ -8,10 +8,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from bayes_secr import limits
 from bayes_secr._types import Array
+from bayes_secr.compiling import compiled
 from bayes_secr.errors import InputError
 from bayes_secr.ranges import expand_ranges
 from bayes_secr.two_camera.flight import Flight
@@ -48,7 +48,7 @@ class Windows:
         return cls(low, width, ones[owner], twos[partner])
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def sum_pairings(low: Array, width: Array, weights: Array) -> tuple[float, Array]:
     """The log of the sum over pairings of the product of their pairs' weights, and each pair's probability."""
     count = len(low)

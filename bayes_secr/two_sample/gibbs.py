@@ -4,15 +4,15 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
 from bayes_secr._types import Array
+from bayes_secr.compiling import compiled
 from bayes_secr.inference.chains import Run
 from bayes_secr.inference.gibbs import Advance, run_chains, tuned
 from bayes_secr.two_sample.likelihood import Counts
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _sweeps(
     problem: tuple[int, int, float, float],
     target: float,

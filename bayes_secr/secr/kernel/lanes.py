@@ -14,6 +14,8 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from bayes_secr.compiling import compiled
+
 LANES = 16
 
 # exp saturates here, so that the product of two results is never a slow subnormal number.
@@ -24,7 +26,7 @@ type Lanes = Any
 # Kernel helpers allocate nothing, so reference counting is switched off. It would cost more than their arithmetic.
 inlined = njit(forceinline=True, error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 helper = njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-entry_point = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+entry_point = compiled(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _BITS = ir.VectorType(ir.IntType(64), LANES)

@@ -6,13 +6,13 @@ Everything here also takes complex numbers, so that an imaginary step gives exac
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy import special
 
 from bayes_secr._types import Array
+from bayes_secr.compiling import compiled
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _smooth(low: Array, high: Array, share: Array, memory: Array) -> Array:
     """From each state's likelihood. The rows returned are: each snippet's likelihood given those before; its chance of the
     high state given all; that chance's regression on the next state; and the derivatives by `share` and `memory`.
@@ -34,7 +34,7 @@ def _smooth(low: Array, high: Array, share: Array, memory: Array) -> Array:
     return out
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _times_curvature(own: Array, contrast: Array, variance: Array, carry: Array, columns: Array) -> Array:
     """The covariance of two states is the later one's variance times the carries between them, so two sweeps suffice."""
     out, running = np.empty(columns.shape, own.dtype), np.zeros(columns.shape[1], own.dtype)

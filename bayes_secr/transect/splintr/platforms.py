@@ -8,10 +8,10 @@ is a weighted mean of two probabilities, so every chance derived from them is va
 import math
 
 import numpy as np
-from numba import njit
 from scipy import special
 
 from bayes_secr._types import Array
+from bayes_secr.compiling import compiled
 
 A_ONLY, B_ONLY, BOTH, C_ONLY, CLOSING, SEEN = range(6)
 CURVES = ("seen", "alpha", "beta", "rho", "delta")
@@ -36,7 +36,7 @@ def settings_from_links(links: Array, platforms: int) -> tuple[Array, Array]:
     return settings, slopes
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@compiled(nogil=True, error_model="numpy", inline="always")
 def _hazard_rate(log_distance: float, log_scale: float, shape: float) -> tuple[float, float, float]:
     """The curve, and its derivatives by the log scale and the shape."""
     power = math.exp(min(max(shape * (log_scale - log_distance), -600.0), 6.0))
@@ -45,7 +45,7 @@ def _hazard_rate(log_distance: float, log_scale: float, shape: float) -> tuple[f
     return value, missed * power * shape, missed * power * (log_scale - log_distance)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def outcome_chances(
     settings: Array, cell: Array, log_distance: Array, outcome: Array, is_long: bool
 ) -> tuple[Array, Array]:
@@ -112,7 +112,7 @@ def outcome_chances(
     return chances, slopes
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def sum_by_cell(slopes: Array, weights: Array, cell: Array, cells: int) -> Array:
     totals = np.zeros((cells, slopes.shape[1]))
     for point in range(len(cell)):

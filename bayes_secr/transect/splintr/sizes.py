@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 from scipy import special
 
 from bayes_secr._types import Array
+from bayes_secr.compiling import compiled
 from bayes_secr.errors import InputError, check_count
 
 ERRORS = ("binomial", "poisson", "weibull", "none")
@@ -93,7 +93,7 @@ def recording_chances(kind: str, low: Array, high: Array, size: Array, link: Arr
     return np.array([np.maximum(chance, 1e-300), *(within[2:] - below[2:])])
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _normal_tails(cuts: Array, mu: Array, order: int) -> Array:
     tails = np.empty((order + 1, len(mu), len(cuts)))
     for row in range(len(mu)):
@@ -107,7 +107,7 @@ def _normal_tails(cuts: Array, mu: Array, order: int) -> Array:
     return tails
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _means(tails: Array, values: Array) -> Array:
     means = np.empty(tails.shape[:2])
     for order in range(len(tails)):
@@ -119,7 +119,7 @@ def _means(tails: Array, values: Array) -> Array:
     return means
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _pull(tails: Array, values: Array, weights: Array) -> tuple[Array, Array]:
     by_values, by_z = np.zeros(values.shape), np.zeros(tails.shape[1:])
     for row in range(len(values)):
