@@ -27,6 +27,10 @@ Chains = Annotated[int, Option(min=1, help="The number of chains.")]
 RandomSeed = Annotated[int | None, Option("--seed", min=0, help="Makes the run repeat exactly.")]
 Encoding = Annotated[str | None, Option(help="The files' encoding, if a message asks for it.")]
 Decimal = Annotated[Literal[".", ","] | None, Option(help="The files' decimal mark, if a message asks for it.")]
+Columns = Annotated[
+    list[str] | None,
+    Option("--column", metavar="NAME=ROLE", help="What a column holds, or 'covariate' or 'ignore'. May be repeated."),
+]
 Strict = Annotated[bool, Option("--strict", help="Exit with code 3 if a convergence check fails.")]
 Json = Annotated[bool, Option("--json", help="Print the results as JSON.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Save a report, tables, figures and results in this folder.")]
@@ -45,6 +49,30 @@ def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
             raise InputError(f"{option} is given twice for {name}.")
         found[name] = value
     return found
+
+
+def column_roles(texts: list[str] | None) -> dict[str, str] | None:
+    """Read repeated --column options.
+
+    Parameters
+    ----------
+    texts : list of str or None
+        Each is NAME=ROLE. The name may itself hold = or ~.
+
+    Returns
+    -------
+    dict or None
+        The `columns` argument of a reader.
+    """
+    roles: dict[str, str] = {}
+    for text in texts or ():
+        name, _, role = (part.strip() for part in text.rpartition("="))
+        if not name or not role:
+            raise InputError(f"--column takes NAME=ROLE, not {text!r}.")
+        if name in roles:
+            raise InputError(f"--column is given twice for {name}.")
+        roles[name] = role
+    return roles or None
 
 
 def numbers(option: str, texts: list[str] | None) -> dict[str, float]:

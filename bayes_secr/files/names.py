@@ -1,12 +1,12 @@
 """Ordering and matching the labels in users' tables."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from bayes_secr.errors import InputError
+from bayes_secr.errors import InputError, warn
 
 
 def natural_order(names: Any) -> list[str]:
@@ -16,6 +16,31 @@ def natural_order(names: Any) -> list[str]:
         return [int(part[:100]) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name))], name
 
     return sorted(names, key=key)
+
+
+def warn_of_similar_names(names: Iterable[Any], what: str, label: str) -> None:
+    """Warn of names that differ only in case, spacing or a final stop, which is usually a slip in typing.
+
+    Parameters
+    ----------
+    names : iterable
+        Repeats and missing values are passed over.
+    what : str
+        What they name, in the plural, such as "animals".
+    label : str
+        The table's name.
+    """
+    spellings: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        if isinstance(name, str):
+            spellings.setdefault("".join(name.casefold().split()).rstrip("."), []).append(name)
+    groups = [" and ".join(map(repr, group)) for group in spellings.values() if len(group) > 1]
+    if groups:
+        more = f" (and {len(groups) - 5} more)" if len(groups) > 5 else ""
+        warn(
+            f"{label}: the {what} {'; '.join(groups[:5])}{more} differ only in case, spacing or a final stop. "
+            "They are kept apart. If they are the same, spell them alike."
+        )
 
 
 def for_each_session(value: Any, sessions: Sequence[str], what: str, kind: str = "session") -> dict[str, Any]:
