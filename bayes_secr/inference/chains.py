@@ -119,11 +119,16 @@ def make_tree(groups: Mapping[str, "xr.Dataset"], run: Run, sampler: str, **attr
 def link_draws(idata: Any, coefficients: Sequence[Coefficient]) -> Array:
     """A posterior's coefficients on their link scales, by chain, draw and coefficient."""
     posterior = posterior_of(idata)
-    if absent := [item.name for item in coefficients if item.name not in posterior]:
-        raise InputError(f"The posterior has no {absent[0]}, so it is not from this model.")
+    # `pm.do` turns a variable into constant data.
+    held = idata["constant_data"] if "constant_data" in getattr(idata, "children", ()) else {}
     x = np.empty((posterior.sizes["chain"], posterior.sizes["draw"], len(coefficients)))
     for index, item in enumerate(coefficients):
-        x[..., index] = item.linked(posterior[item.name].transpose("chain", "draw").to_numpy())
+        if item.name in posterior and set(posterior[item.name].dims) == {"chain", "draw"}:
+            x[..., index] = item.linked(posterior[item.name].transpose("chain", "draw").to_numpy())
+        elif item.name in held:
+            x[..., index] = item.linked(held[item.name].item())
+        else:
+            raise InputError(f"The posterior has no {item.name}, so it is not from this model.")
     return x
 
 

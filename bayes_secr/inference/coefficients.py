@@ -63,9 +63,10 @@ def naturals(coefficients: Sequence[Coefficient], x: Array) -> dict[str, Array]:
 
 def holding(objective: Objective, x: Array, held: Sequence[int]) -> tuple[Objective, Array]:
     """`objective` as a function of the coefficients that are not `held` at their values in `x`; and which those are."""
-    free, point = np.delete(np.arange(len(x)), list(held)), x.copy()
+    free, whole = np.delete(np.arange(len(x)), list(held)), x.copy()
 
     def reduced(values: Array) -> tuple[float, Array]:
+        point = whole.copy()  # Several threads may call this at once.
         point[free] = values
         value, gradient = objective(point)
         return value, gradient[free]

@@ -7,6 +7,7 @@ from bayes_secr._types import Array
 from bayes_secr.errors import warn
 from bayes_secr.inference.chains import Run, make_dataset, make_tree
 from bayes_secr.inference.coefficients import naturals
+from bayes_secr.inference.identity import SIGNATURE
 from bayes_secr.inference.specification import GROUP, describe
 from bayes_secr.inference.target import Target, pressed_bounds
 
@@ -31,6 +32,5 @@ def posterior_tree(
     posterior = make_dataset({**derived, **values}, units={item.name: item.unit for item in target.coefficients})
     groups = {"posterior": posterior, "sample_stats": make_dataset(statistics), GROUP: describe(model)}
     priors = "; ".join(f"{name} ~ {prior}" for name, prior in target.priors.items())
-    return make_tree(
-        groups, run, "nuts", priors=priors, data_fingerprint=model.comparison_key()["data"], warnings=warnings
-    )
+    source = {"data_fingerprint": model.comparison_key()["data"], SIGNATURE: model.signature}
+    return make_tree(groups, run, "nuts", priors=priors, warnings=warnings, **source)

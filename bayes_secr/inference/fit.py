@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 
 from bayes_secr._types import Array
 from bayes_secr.display import Displayed, Section
-from bayes_secr.errors import InputError, check_choice, check_level, warn
+from bayes_secr.errors import check_choice, check_level, warn
 from bayes_secr.inference.coefficients import Coefficient, Objective, holding
 from bayes_secr.inference.optimise import Maximum, climb
 
@@ -229,8 +229,4 @@ class Fit(Displayed):
 
 
 def check_own(result: Any, model: Any, coefficients: Sequence[Coefficient]) -> None:
-    """Refuse a fit or posterior of other data, or a fit with other coefficients. Draws from PyMC record no data."""
-    is_fit = isinstance(result, Fit)
-    data = result.model.comparison_key()["data"] if is_fit else result["posterior"].attrs.get("data_fingerprint")
-    if data not in (None, model.comparison_key()["data"]) or (is_fit and result.coefficients != list(coefficients)):
-        raise InputError("This result is not from this model.")
+    model.check_own(result)

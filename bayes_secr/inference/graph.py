@@ -14,7 +14,9 @@ from pytensor.link.numba.dispatch import numba_funcify
 
 from bayes_secr._types import Array
 from bayes_secr.inference.coefficients import Coefficient
+from bayes_secr.inference.identity import SIGNATURE
 from bayes_secr.inference.priors import Prior
+from bayes_secr.inference.starting import starting_at
 from bayes_secr.inference.target import Target
 
 # From link-scale values to an array whose rows each hold a value and then its gradient.
@@ -80,9 +82,9 @@ def add_priors(
         options = (
             {"default_transform": pm.distributions.transforms.logodds} if prior.text.startswith("LogitNormal") else {}
         )
-        variables[item.name] = model.register_rv(
-            dist, item.name, initval=value if low < value < high else None, **options
-        )
+        if low < value < high:
+            dist = starting_at(dist, value)
+        variables[item.name] = model.register_rv(dist, item.name, **options)
     return variables
 
 
@@ -92,6 +94,13 @@ def link_vector(coefficients: Sequence[Coefficient], variables: Mapping[str, Any
         links[c.link](variables[c.name]) if c.link in links else variables[c.name] * c.scale for c in coefficients
     ]
     return pt.stack(values) if values else pt.zeros(0)
+
+
+def signed(graph: pm.Model, signature: int, **settings: float) -> pm.Model:
+    """Record which model the graph is of. PyMC copies these numbers into its draws, as constant data."""
+    for name, value in {SIGNATURE: signature, **settings}.items():
+        pm.Data(name, value, model=graph)
+    return graph
 
 
 def direct_graph(target: Target, kernel: Kernel) -> pm.Model:

@@ -23,6 +23,8 @@ def save(result: Any, path: str | os.PathLike[str], overwrite: bool = False, *, 
     Draws that came from `to_pymc()` do not know their `model`, so give it.
     """
     tree = _as_tree(result, model)
+    if model is not None and tree.attrs["content"] != "study":
+        model.check_own(result)
     tree.attrs = {"libraries": library_versions()} | tree.attrs | {"format_version": FORMAT_VERSION}
     write_tree(tree, path, overwrite)
     return Path(path)

@@ -52,17 +52,12 @@ def _by_kind(result: Any) -> dict[str, Any]:
 
 
 def _check_source(result: Any, model: Any) -> None:
-    """Refuse a result whose data or settings are not those that the report would describe."""
-    is_known = isinstance(result, Fit) or "specification" in result.children
-    if is_known and (own := model_of(result)) is not model:
-        settings = [
-            (item.comparison_key(), *(getattr(item, name, None) for name in _SETTINGS)) for item in (own, model)
-        ]
-        if settings[0] != settings[1]:
+    """The report also prints the model's unit and priors, so those must be the result's too."""
+    model.check_own(result)
+    if isinstance(result, Fit) or "specification" in result.children:
+        own = model_of(result)
+        if any(getattr(own, name, None) != getattr(model, name, None) for name in ("per", "fixed", "pi_prior")):
             raise InputError("This result is not from this model. A report describes one model.")
-
-
-_SETTINGS = ("detection", "formulas", "fixed", "per", "size_error", "pi_prior", "n_max", "aircraft")
 
 
 def _gather(outcome: Outcome, results: dict[str, Any], model: Any, level: float) -> None:

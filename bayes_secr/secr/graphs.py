@@ -11,6 +11,7 @@ from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice
 from bayes_secr.inference.graph import KernelOp, add_priors, link_vector
+from bayes_secr.inference.starting import starting_at
 from bayes_secr.secr.kernel.plan import CONDITIONED, EXPECTED, MASS, OBSERVED
 from bayes_secr.secr.latent import individual_names
 from bayes_secr.secr.likelihood import Likelihood
@@ -68,17 +69,18 @@ def augmented_graph(bayes: BayesianSECR, locations: str = "auto") -> pm.Model:
     with pm.Model(coords={"individual": individual_names(likelihood, size), "axis": ["x", "y"]}) as model:
         values = add_priors(bayes.coefficients, bayes.priors, bayes.start) | design.fixed
         name = "z_present" if "z" in design.function.parameters else "z"
-        z = pm.Bernoulli(name, values["psi"], dims="individual", initval=is_detected.astype(int))
+        presence = starting_at(pm.Bernoulli.dist(values["psi"], size=size), is_detected)
+        z = model.register_rv(presence, name, dims="individual")
         if box is not None and locations != "cells":
             # Starting exactly on a detector would make a distance's gradient undefined.
             nudged = centres[start] + 0.1 * masks[0].spacing
-            location, in_session = (
-                pm.Uniform("location", *box, dims=("individual", "axis"), initval=nudged),
-                pt.zeros(size),
-            )
+            anywhere = starting_at(pm.Uniform.dist(*box, size=(size, 2)), nudged)
+            location = model.register_rv(anywhere, "location", dims=("individual", "axis"))
+            in_session = pt.zeros(size)
         else:
             areas = np.repeat(likelihood.cell_weights, np.diff(first_cells))
-            cell = pm.Categorical("cell", areas / areas.sum(), dims="individual", initval=start)
+            any_cell = starting_at(pm.Categorical.dist(areas / areas.sum(), size=size), start)
+            cell = model.register_rv(any_cell, "cell", dims="individual")
             location = pm.Deterministic("location", pt.as_tensor(centres)[cell], dims=("individual", "axis"))
             in_session = pt.as_tensor(np.repeat(np.arange(len(masks)), np.diff(first_cells)))[cell]
         loglik, first = pt.zeros(size), 0

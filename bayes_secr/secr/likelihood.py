@@ -1,11 +1,11 @@
 """The SECR likelihoods. All of them are simple functions of the kernel's four totals."""
 
-import hashlib
 import math
+import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -27,73 +27,73 @@ _WORTH_THREADS_SECONDS = 1e-3
 
 
 class Kernel:
-    """The kernel with memory of its own, for one thread to call. The results are the same for any number of workers."""
+    """The kernel with its memory. The results are the same for any number of workers.
+
+    Each calling thread has a workspace of its own, so chains and fits may share a kernel and still run in parallel.
+    """
 
     def __init__(self, planned: Planned, tolerance: float = FITTING_TOLERANCE, workers: int = 1) -> None:
         self.planned, self.tolerance, self.workers = planned, tolerance, workers
         self._log_tolerance, self._seconds = math.log(tolerance), math.inf if workers > 1 else 0.0
+        # Not `threading.local`, which is emptied between calls on threads that Python did not start, such as nutpie's.
+        self._by_thread: dict[int, list[Any]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Kernel, (self.planned, self.tolerance, self.workers)
 
-    @cached_property
+    @property
+    def _arrays(self) -> list[Any]:
+        """This thread's leading arguments of the compiled functions."""
+        thread = threading.get_ident()
+        if thread not in self._by_thread:
+            plan, sound = self.planned.plan, self.planned.sound
+            arrays: list[Any] = [plan, allocate(plan, self.workers)]
+            if sound is not None:
+                arrays += [sound, allocate_sound(plan, sound, self.workers), None]
+            self._by_thread[thread] = arrays
+        return self._by_thread[thread]
+
+    @property
     def work(self) -> Workspace:
-        return allocate(self.planned.plan, self.workers)
-
-    @cached_property
-    def _arrays(self) -> tuple[Any, ...]:
-        plan, sound = self.planned.plan, self.planned.sound
-        return (
-            (plan, self.work) if sound is None else (plan, self.work, sound, allocate_sound(plan, sound, self.workers))
-        )
-
-    def _evaluate(self, *arguments: Any) -> None:
-        if self.planned.sound is None:
-            evaluate(*self._arrays, *arguments)
-        else:
-            evaluate_calls(*self._arrays, self._constants, *arguments)
+        return self._arrays[1]
 
     def __call__(self, coefficients: Array) -> Array:
-        """The totals, each followed by its gradient. The next call overwrites them."""
-        work = self.work
+        """The totals, each followed by its gradient. This thread's next call overwrites them."""
+        arrays = self._arrays
+        work, function = arrays[1], evaluate
         if self.planned.sound is not None:
-            self._constants = normalising_constants(self.planned.sound, coefficients)
+            arrays[-1], function = normalising_constants(self.planned.sound, coefficients), evaluate_calls
+        run = partial(function, *arrays, coefficients, self._log_tolerance)
         if self.workers == 1:
-            self._evaluate(coefficients, self._log_tolerance, ALL_STAGES, 0, 1)
+            run(ALL_STAGES, 0, 1)
         elif work.clock[0] < 3 or self._seconds < _WORTH_THREADS_SECONDS:
             start = time.perf_counter()
-            self._evaluate(coefficients, self._log_tolerance, ALL_STAGES, 0, 1)
+            run(ALL_STAGES, 0, 1)
             self._seconds = min(self._seconds, time.perf_counter() - start)
         else:
-            self._in_parallel(coefficients)
+            self._in_parallel(run)
         return work.totals
 
     @cached_property
     def _pool(self) -> ThreadPoolExecutor:
         return ThreadPoolExecutor(self.workers - 1)
 
-    def _in_parallel(self, coefficients: Array) -> None:
-        arguments = (coefficients, self._log_tolerance)
-        self._evaluate(*arguments, PREPARE, 0, 1)
+    def _in_parallel(self, run: Callable[[int, int, int], None]) -> None:
+        run(PREPARE, 0, 1)
         for stage in (FIELDS, ROWS):
-            others = [
-                self._pool.submit(self._evaluate, *arguments, stage, n, self.workers) for n in range(1, self.workers)
-            ]
+            others = [self._pool.submit(run, stage, worker, self.workers) for worker in range(1, self.workers)]
             try:
-                self._evaluate(*arguments, stage, 0, self.workers)
+                run(stage, 0, self.workers)
             finally:
                 for other in others:
                     other.result()
-        self._evaluate(*arguments, COMBINE, 0, 1)
+        run(COMBINE, 0, 1)
 
     def by_cell(self, rows: Array) -> Array:
         """After a call: for each row, by position, the posterior of an animal's location, or else 1 - p.(x)."""
         out = np.empty((len(rows), self.work.integrand.shape[1]))
-        arguments = (np.asarray(rows, dtype=np.int64), self._log_tolerance, out)
-        if self.planned.sound is None:
-            cell_values(*self._arrays, *arguments)
-        else:
-            call_cell_values(*self._arrays, self._constants, *arguments)
+        function = cell_values if self.planned.sound is None else call_cell_values
+        function(*self._arrays, np.asarray(rows, dtype=np.int64), self._log_tolerance, out)
         return out
 
 
@@ -121,21 +121,6 @@ class Likelihood:
         return not (
             self.design.used or self.design.n_classes > 1 or self.density.coefficients or self.design.is_acoustic
         )
-
-    @cached_property
-    def signature(self) -> str:
-        """Equal for likelihoods whose coefficients mean the same."""
-        names, design = [item.name for item in self.coefficients], self.design
-        parts = (
-            self.survey.fingerprint,
-            design.function.name,
-            names,
-            sorted(design.fixed.items()),
-            f"{self.area:.9g}",
-            design.acoustics.cutoff,
-            design.acoustics.min_detections,
-        )
-        return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
     @cached_property
     def planned(self) -> Planned:

@@ -1,6 +1,5 @@
 """The SECR model that users build. It holds the specification, and hands the work to other modules."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -16,17 +15,17 @@ from bayes_secr.display import Section
 from bayes_secr.errors import (
     FitError,
     InputError,
-    SurveyWarning,
     check_choice,
     check_count,
     check_positive,
+    collecting_warnings,
     keeps_warnings,
     warn,
 )
 from bayes_secr.files.names import for_each_session
 from bayes_secr.inference.chains import Run, SamplerError
 from bayes_secr.inference.coefficients import Coefficient
-from bayes_secr.inference.model import Model
+from bayes_secr.inference.identity import SIGNATURE, recorded_number
 from bayes_secr.inference.optimise import Maximum
 from bayes_secr.inference.priors import make_prior, resolve_priors
 from bayes_secr.inference.specification import GROUP, describe
@@ -36,6 +35,7 @@ from bayes_secr.secr.covariates import Covariates
 from bayes_secr.secr.design import DensityDesign, DetectionDesign
 from bayes_secr.secr.detection import detection_function
 from bayes_secr.secr.fit import SECRFit, obstacle
+from bayes_secr.secr.identity import identity_parts
 from bayes_secr.secr.likelihood import Likelihood
 from bayes_secr.secr.predictive import PredictiveCheck
 from bayes_secr.secr.results import ResultMethods
@@ -52,7 +52,7 @@ if TYPE_CHECKING:
     from bayes_secr.secr.posterior import BayesianSECR
 
 
-class SECR(ResultMethods, Model):
+class SECR(ResultMethods):
     """Spatially explicit capture-recapture.
 
     Parameters
@@ -143,6 +143,7 @@ class SECR(ResultMethods, Model):
         self._given_masks = None if mask is None or self._buffer else _masks_by_session(mask, survey, self._regions)
         self.mask_stability: float | None = None  # for a chosen mask, how far a wider and finer one moves the estimate
         self._fits: dict[str, SECRFit] = {}
+        self._graph_sizes: set[int] = set()  # the M of each graph made so far
         self.priors = {name: make_prior(prior, name) for name, prior in (priors or {}).items()}
         self._check_priors_and_masks()
 
@@ -306,6 +307,7 @@ class SECR(ResultMethods, Model):
         for message in messages:
             warn(message)
         idata[GROUP], attributes = describe(self), idata["posterior"].attrs
+        attributes[SIGNATURE] = self.signature
         attributes["warnings"] = "\n".join([*attributes["warnings"].splitlines(), *messages])
         return idata
 
@@ -315,25 +317,59 @@ class SECR(ResultMethods, Model):
         The "augmented" form has psi, z and location as variables. Its `locations` are "continuous" on a rectangular
         mask and otherwise "cells". The "marginal" form sums them out; `recover` draws them back.
         """
+        from bayes_secr.inference.graph import signed
         from bayes_secr.secr.graphs import augmented_graph, marginal_graph
 
         check_choice("form", form, ["marginal", "augmented"])
         bayes = self.bayesian(augment)
-        return marginal_graph(bayes) if form == "marginal" else augmented_graph(bayes, locations)
+        graph = marginal_graph(bayes) if form == "marginal" else augmented_graph(bayes, locations)
+        self._graph_sizes.add(bayes.size)
+        return signed(graph, self.signature, augment=bayes.size, area_unit=self.unit.size)
 
     def recover(
         self, idata: "xr.DataTree", augment: int | str | None = "auto", latent: bool = False, random_seed: Seed = None
     ) -> "xr.DataTree":
-        """Add N and D, and on request z and the locations, to draws from `to_pymc("marginal", augment)`."""
+        """Add N and D, and on request z and the locations, to draws from `to_pymc("marginal")`.
+
+        M is read from the draws. `augment` is needed only if they have lost it, and must not contradict it.
+        """
         from bayes_secr.inference.chains import link_draws
         from bayes_secr.secr.sampling import complete
 
-        bayes = self.bayesian(augment)
+        self.check_own(idata)
+        bayes = self.bayesian(self._augment_of(idata, augment))
         x = link_draws(idata, bayes.coefficients)
         drawn = complete(bayes, x, Run.checked(x.shape[1], 0, x.shape[0], None, random_seed, True), latent)
         result, posterior = idata.copy(), idata["posterior"].to_dataset()
         result["posterior"] = posterior.assign(drawn.assign_coords(chain=posterior["chain"], draw=posterior["draw"]))
+        result["posterior"].attrs |= {"form": bayes.form, "augment": bayes.size, "area_unit": self.unit.size}
         return result
+
+    def _augment_of(self, idata: "xr.DataTree", given: int | str | None) -> int | str | None:
+        """The M with which these draws were made, or None for the Poisson form."""
+        posterior = idata["posterior"]
+        unit_size = recorded_number(idata, "area_unit") or self.unit.size
+        if unit_size != self.unit.size:
+            raise InputError("These draws have density in another unit than this model. Give both the same `per`.")
+        size = recorded_number(idata, "augment")
+        if size is None and "D_expected" in posterior and "psi" in posterior:
+            density = np.median(posterior["D_expected"] / posterior["psi"])
+            size = round(float(density) * self.likelihood.area / unit_size)
+        elif size is None and "D_expected" in posterior:
+            size = 0
+        elif size is None and given == "auto" and len(sizes := self._graph_sizes - {0}) > 0:
+            if len(sizes) > 1:
+                raise InputError(
+                    f"The draws do not say whether M was {' or '.join(map(str, sorted(sizes)))}. Set `augment`."
+                )
+            size = min(sizes)
+        if size is None:
+            return given
+        found = int(size) or None
+        if given not in ("auto", found):
+            made = f"M = {found}" if found else "no M"
+            raise InputError(f"These draws are from a model with {made}, so augment={given!r} is wrong. Leave it out.")
+        return found
 
     def prior_predictive_check(
         self, replicates: int = 500, random_seed: Seed = None, augment: int | str | None = "auto"
@@ -351,6 +387,9 @@ class SECR(ResultMethods, Model):
         scenarios = Scenarios(bayes.kernel_part(x), bayes.coefficients[0].natural(x[:, 0]) * scale)
         return self._check("Prior predictive", scenarios, replicates, rng)
 
+    def identity_parts(self) -> dict[str, Any]:
+        return identity_parts(self.likelihood)
+
     def comparison_key(self) -> dict[str, Any]:
         # Recorded classes are part of the data that the likelihood explains.
         acoustics = self.design.acoustics
@@ -360,11 +399,12 @@ class SECR(ResultMethods, Model):
     def with_survey(self, survey: Survey) -> "SECR":
         """The same model and masks, for other data from the same sessions."""
         options = settings_of(self)["options"] | {"priors": self.priors}
-        with warnings.catch_warnings(action="ignore", category=SurveyWarning):
+        with collecting_warnings():
             return SECR(survey, self.masks, **options, islands=self.design.acoustics.islands)
 
     def posterior_target(self, idata: "xr.DataTree") -> tuple[Any, float]:
         """The density that `idata` was drawn from; and the bound of density's prior if that is the uniform default."""
+        self.check_own(idata)
         attributes = idata["posterior"].attrs
         if "psi nears 1" in attributes["warnings"]:
             raise InputError("A Bayes factor needs an M that does not cut off the posterior.")

@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_secr._types import Array, Seed
 from bayes_secr.errors import InputError, check_choice, check_count, check_level
 from bayes_secr.inference.chains import link_draws, make_dataset, thinned
+from bayes_secr.inference.model import Model
 from bayes_secr.progress import progress
 from bayes_secr.secr import abundance, call_density, plots, prediction
 from bayes_secr.secr.fit import SECRFit
@@ -28,7 +29,7 @@ type Result = SECRFit | xr.DataTree
 _LOO_DRAWS = 2000
 
 
-class ResultMethods:
+class ResultMethods(Model):
     """The part of `SECR` that interprets results. A fit has the same methods, without the `result` argument."""
 
     survey: Survey
@@ -36,20 +37,7 @@ class ResultMethods:
     likelihood: Likelihood
 
     def _own(self, result: Result) -> Result:
-        """Refuse another model's result, whose numbers would look right here and be wrong."""
-        if isinstance(result, SECRFit):
-            is_own = result.likelihood is self.likelihood or result.likelihood.signature == self.likelihood.signature
-        else:
-            # Draws from `to_pymc()` have no signature, and are matched by their variables' names alone.
-            signature = self.likelihood.signature
-            is_own = (
-                "posterior" in getattr(result, "children", ())
-                and result["posterior"].attrs.get("model_signature", signature) == signature
-            )
-        if not is_own:
-            raise InputError(
-                "This result is not from this model. `bayes_secr.model_of(result)` gives the one that made it."
-            )
+        self.check_own(result)
         return result
 
     def coefficient_draws(self, result: Result, count: int) -> Array:

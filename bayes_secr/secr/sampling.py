@@ -75,7 +75,6 @@ def assemble(
         form=bayes.form,
         augment=bayes.size,
         priors="; ".join(f"{name} ~ {prior}" for name, prior in bayes.priors.items()),
-        model_signature=bayes.likelihood.signature,
         area_unit=bayes.unit.size,
         data_fingerprint=survey.fingerprint,
         warnings="\n".join(bayes.check(groups["posterior"])),

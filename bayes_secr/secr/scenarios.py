@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from bayes_secr._types import Array
+from bayes_secr.errors import InputError
 from bayes_secr.inference.chains import link_draws, thinned
+from bayes_secr.inference.identity import recorded_number
 from bayes_secr.secr.fit import SECRFit
 from bayes_secr.secr.likelihood import Kernel, Likelihood
 from bayes_secr.space.units import AreaUnit
@@ -36,8 +38,10 @@ class Scenarios:
         x, posterior = thinned(link_draws(result, likelihood.coefficients), count), result["posterior"]
         if not has_density:
             return cls(x, None)
+        if "N" not in posterior or "D_expected" not in posterior:
+            raise InputError("These draws have no N and D yet. Add them with `model.recover(draws)`.")
         sizes = posterior["N_session" if "N_session" in posterior else "N"].transpose("chain", "draw", ...).to_numpy()
-        size = posterior.attrs.get("area_unit", unit.size)
+        size = recorded_number(result, "area_unit") or unit.size
         unseen = thinned(sizes, count).reshape(len(x), -1) - [
             session.n_animals for session in likelihood.survey.sessions
         ]

@@ -14,9 +14,10 @@ from bayes_secr._types import Array, Seed
 from bayes_secr.display import Section
 from bayes_secr.errors import InputError, check_choice, check_count, check_level, check_positive, warn
 from bayes_secr.figures import axes_for
-from bayes_secr.inference.chains import Run, SamplerError, make_dataset, make_tree
+from bayes_secr.inference.chains import Run, SamplerError, link_draws, make_dataset, make_tree
 from bayes_secr.inference.coefficients import Coefficient
 from bayes_secr.inference.fit import Fit, estimate_table
+from bayes_secr.inference.identity import SIGNATURE
 from bayes_secr.inference.model import Model
 from bayes_secr.inference.optimise import Maximum
 from bayes_secr.inference.priors import make_prior
@@ -85,6 +86,9 @@ class TwoSample(Model):
     def fingerprint(self) -> str:
         return repr(self.counts)
 
+    def identity_parts(self) -> dict[str, Any]:
+        return {"counts": vars(self.counts), "bound n_max": self.n_max}
+
     def comparison_key(self) -> dict[str, Any]:
         return {"data": self.fingerprint}
 
@@ -100,6 +104,8 @@ class TwoSample(Model):
 
     def posterior_target(self, idata: "xr.DataTree | None" = None) -> tuple[Target, float]:
         """The density of pi, with N summed out. The 0 says that N's prior is to be taken as it is."""
+        if idata is not None:
+            self.check_own(idata)
         marginal, prior = Marginal(self.counts, self.n_max), make_prior(f"Beta{self.pi_prior}", "pi")
         start = special.logit([(self.counts.captures + 0.5) / (2 * self._exact.quantile(0.5) + 1)])
         return Target([Coefficient("pi", "logit")], {"pi": prior}, lambda: marginal, start), 0.0
@@ -244,9 +250,8 @@ class TwoSample(Model):
             GROUP: describe(self),
             "observed_data": xr.Dataset(vars(self.counts)),
         }
-        return make_tree(
-            groups, run, sampler, priors=self._priors, data_fingerprint=self.fingerprint, warnings=self._check_bound()
-        )
+        source = {"data_fingerprint": self.fingerprint, SIGNATURE: self.signature}
+        return make_tree(groups, run, sampler, priors=self._priors, warnings=self._check_bound(), **source)
 
     @property
     def _priors(self) -> str:
@@ -281,9 +286,11 @@ class TwoSample(Model):
 
     def recover(self, idata: "xr.DataTree", random_seed: Seed = None) -> "xr.DataTree":
         """Add N to draws from `to_pymc("marginal")`."""
-        result, pi = idata.copy(), idata["posterior"]["pi"]
-        size = Marginal(self.counts, self.n_max).draw_size(pi.to_numpy(), np.random.default_rng(random_seed))
-        result["posterior"] = idata["posterior"].to_dataset().assign(N=(pi.dims, size))
+        self.check_own(idata)
+        pi = special.expit(link_draws(idata, [Coefficient("pi", "logit")])[..., 0])
+        size = Marginal(self.counts, self.n_max).draw_size(pi, np.random.default_rng(random_seed))
+        result = idata.copy()
+        result["posterior"] = idata["posterior"].to_dataset().assign(N=(("chain", "draw"), size))
         return result
 
     def sections(self) -> list[Section]:

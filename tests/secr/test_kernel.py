@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.special import logit
 
 import bayes_secr as bs
+from bayes_secr.secr import likelihood as likelihood_module
 from bayes_secr.secr import planning
 from bayes_secr.secr.likelihood import Kernel
 from tests.secr import plain
@@ -97,7 +98,9 @@ def test_workers_and_memory_budget_do_not_change_the_result(monkeypatch):
     model = bs.SECR(survey, mask)
     x, expected = at(model), model.likelihood.kernel()(at(model))
     threaded = Kernel(model.likelihood.planned, workers=3)
-    threaded._in_parallel(x)
+    monkeypatch.setattr(likelihood_module, "_WORTH_THREADS_SECONDS", 0)
+    for _ in range(5):  # The first calls are timed on one thread.
+        threaded(x)
     np.testing.assert_array_equal(threaded.work.totals, expected)
     monkeypatch.setattr(planning, "_SHARED_TABLE_BYTES", 0)
     frugal = bs.SECR(survey, mask).likelihood

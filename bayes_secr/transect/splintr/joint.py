@@ -200,6 +200,7 @@ def joint_graph(target: JointTarget, held: Mapping[str, float]) -> Any:
     import pytensor.tensor as pt
 
     from bayes_secr.inference.graph import KernelOp, add_priors, link_vector
+    from bayes_secr.inference.starting import starting_at
 
     joint, scalars = target.joint, target.scalars
     counts = {name: count for name, count in joint.effect_counts.items() if count}
@@ -212,7 +213,8 @@ def joint_graph(target: JointTarget, held: Mapping[str, float]) -> Any:
         )
         effects, first = [], 0
         for name, count in counts.items():
-            standard = pm.Normal(f"{name}_standard", dims=f"{name}_effect", initval=starts[f"{name}_effects"])
+            dist = starting_at(pm.Normal.dist(size=count), starts[f"{name}_effects"])
+            standard = graph.register_rv(dist, f"{name}_standard", dims=f"{name}_effect")
             effects.append(
                 pm.Deterministic(f"{name}_effects", standard * spreads[first : first + count], dims=f"{name}_effect")
             )

@@ -8,14 +8,15 @@ import pandas as pd
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, check_level
 from bayes_secr.inference.chains import thinned
-from bayes_secr.inference.fit import Fit, check_own
+from bayes_secr.inference.fit import Fit
+from bayes_secr.inference.model import Model
 from bayes_secr.transect.splintr import checks, plots
 from bayes_secr.transect.splintr.data import TransectSurvey
 from bayes_secr.transect.splintr.joint import Joint
 from bayes_secr.transect.splintr.totals import Uncertain, change, of_year, totals
 
 
-class ResultMethods:
+class ResultMethods(Model):
     survey: TransectSurvey
     joint: Joint
     areas: list[Any]
@@ -24,6 +25,7 @@ class ResultMethods:
 
     def _vectors(self, idata: Any) -> Array:
         """A posterior's joint vectors, by chain and draw. Held coefficients are in its constant data."""
+        self.check_own(idata)
         posterior, parts = idata["posterior"], []
         held = idata["constant_data"] if "constant_data" in idata.children else {}
         effects = {f"{name}_effects": count for name, count in self.joint.effect_counts.items() if count}
@@ -38,10 +40,8 @@ class ResultMethods:
         return np.concatenate([*parts, *(posterior[name].to_numpy() for name in effects)], axis=2)
 
     def _estimates(self, result: Any, draws: int = 4000) -> Uncertain:
-        check_own(result, self, self.coefficients)
+        self.check_own(result)
         if isinstance(result, Fit):
-            if result.model is not self and result.model.specification()["options"] != self.specification()["options"]:  # type: ignore[attr-defined]
-                raise InputError("This result is not from this model.")
             return Uncertain(result.vector, result.root, False)  # type: ignore[attr-defined]
         return Uncertain.drawn(thinned(self._vectors(result), draws))
 

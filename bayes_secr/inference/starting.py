@@ -1,0 +1,31 @@
+"""Starting values for PyMC variables that survive `pm.do` and `pm.clone_model`, which refuse an `initval`."""
+
+import copy
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+
+def starting_at(dist: pt.TensorVariable, value: Any) -> pt.TensorVariable:
+    """The same distribution, with `value` as its support point, where PyMC's samplers start."""
+    node = dist.owner
+    op = copy.copy(node.op)
+    op.__class__ = _with_start(type(op))
+    op.start = np.asarray(value)
+    return op.make_node(*node.inputs).outputs[dist.index]
+
+
+@cache
+def _with_start(op_type: type) -> type:
+    """A subclass keeps the density, transform and sampler that PyMC finds by the Op's type."""
+
+    def support_point(rv: pt.TensorVariable, *size_and_parameters: Any) -> pt.TensorVariable:
+        return pt.as_tensor(rv.owner.op.start)
+
+    subclass = type(op_type.__name__, (op_type,), {})
+    # Defining a distribution is how PyMC learns the support point of an Op.
+    type(f"Started{op_type.__name__}", (pm.Distribution,), {"rv_type": subclass, "support_point": support_point})
+    return subclass

@@ -1,0 +1,76 @@
+"""The data and settings that give a SECR model's coefficients their meaning."""
+
+from dataclasses import fields
+from typing import Any
+
+import pandas as pd
+
+from bayes_secr.secr.acoustics import Acoustics
+from bayes_secr.secr.likelihood import Likelihood
+from bayes_secr.secr.survey import TRAPS
+
+
+def identity_parts(likelihood: Likelihood) -> dict[str, Any]:
+    """Columns that the model does not use are left out, as they change no result."""
+    design, survey = likelihood.design, likelihood.survey
+    formulas = {name: matrix.formula.terms for name, matrix in design.matrices.items()}
+    return {
+        "detections": survey.fingerprint,
+        "detector type": "trap" if survey.detector in TRAPS else survey.detector == "count",
+        "unit of length": survey.length_unit,
+        "mask": [(_cells(likelihood, index), mask.cell_size) for index, mask in enumerate(likelihood.masks)],
+        "detection function": design.function.name,
+        "formulas": formulas | {"D": likelihood.density.formula.terms},
+        "fixed values": design.fixed,
+        "covariates": [_covariates(likelihood, index) for index in range(len(survey.sessions))],
+        "acoustic options": _acoustic_options(likelihood),
+        "measurements": _measurements(likelihood),
+    }
+
+
+def _cells(likelihood: Likelihood, index: int) -> pd.DataFrame:
+    mask = likelihood.masks[index]
+    used = [name for name in mask.covariates if name in likelihood.density.formula.variables]
+    return pd.DataFrame(mask.xy, columns=["x", "y"]).assign(**{name: mask.covariates[name].to_numpy() for name in used})
+
+
+def _covariates(likelihood: Likelihood, index: int) -> list[Any]:
+    design, session = likelihood.design, likelihood.survey.sessions[index]
+    animals = design.animals.values.iloc[design.animals.index[index]]
+    detectors = design.detectors.values.iloc[design.detectors.index[index]]
+    occasions = design.occasions.values.iloc[design.occasions.index[index]]
+    used = likelihood.density.formula.variables.union(
+        *(matrix.formula.variables for matrix in design.matrices.values())
+    )
+    return [
+        animals.assign(**{" name": session.animals, " class": design.known_class[index]}),
+        detectors.assign(**{" name": session.detectors.names}),
+        occasions.assign(**{" number": range(session.occasions)}),
+        {name: value for name, value in design.covariates.session_values(index).items() if name in used},
+    ]
+
+
+def _acoustic_options(likelihood: Likelihood) -> dict[str, Any]:
+    design, acoustics = likelihood.design, likelihood.design.acoustics
+    options = {item.name: getattr(acoustics, item.name) for item in fields(Acoustics)}
+    options["use"] = sorted(acoustics.use)
+    options["duration"] = design.hours
+    options["nodes"] = acoustics.nodes if acoustics.varying else None
+    options["sound_speed"] = acoustics.sound_speed if "toa" in acoustics.use else None
+    if acoustics.islands is not None:
+        options["islands"] = acoustics.islands.wkb_hex
+    if acoustics.source_depth is not None:
+        depths, shares = acoustics.depths
+        options["source_depth"] = pd.Series(shares).groupby(depths).sum().round(9).to_dict()
+        options["detector_depth"] = [acoustics.detector_depths(session) for session in likelihood.survey.sessions]
+    return options
+
+
+def _measurements(likelihood: Likelihood) -> list[pd.DataFrame] | None:
+    design = likelihood.design
+    used = list(design.acoustics.use)
+    if design.function.is_signal:
+        used.append("signal")
+    if not used:
+        return None
+    return [session.captures().filter(["animal", "detector", *used]) for session in likelihood.survey.sessions]
