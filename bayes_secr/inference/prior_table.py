@@ -28,6 +28,12 @@ class PriorTable(NamedTuple):
     cubics: Array  # by coefficient, interval and power, highest first
 
 
+class DistributionFunction(NamedTuple):
+    values: Array  # on the natural scale
+    shares: Array  # of the prior, up to each value
+    log_total: float  # the log of the integral of the prior's own density, within the coefficient's range
+
+
 def bounded(u: Array, low: float, high: float, scale: float) -> tuple[Array, Array]:
     """The natural value, and the log of its derivative by u."""
     if math.isfinite(low) and math.isfinite(high):
@@ -39,7 +45,8 @@ def bounded(u: Array, low: float, high: float, scale: float) -> tuple[Array, Arr
     return (high - np.exp(u), u) if math.isfinite(high) else (u / scale, np.full_like(u, -math.log(scale)))
 
 
-def _tabulate(coefficient: Coefficient, prior: Prior) -> tuple[Array, Array]:
+def _tabulate(coefficient: Coefficient, prior: Prior) -> tuple[Array, Array, float]:
+    """The knots, the cubics, and the log of the integral that normalises them."""
     low, high = prior.bounds(coefficient)
 
     def log_prior(u: Array) -> Array:
@@ -72,9 +79,24 @@ def _tabulate(coefficient: Coefficient, prior: Prior) -> tuple[Array, Array]:
             f"The prior for {coefficient.name}, {prior}, has a gap or a jump. Use a smooth one, or sample `to_pymc()`."
         )
     cubics = spline.c.T.copy()
+    log_total = float(special.logsumexp(exact, b=np.diff(knots)))
     if prior.is_proper or (math.isfinite(low) and math.isfinite(high)):
-        cubics[:, 3] -= special.logsumexp(exact, b=np.diff(knots))
-    return knots, cubics
+        cubics[:, 3] -= log_total
+    return knots, cubics, log_total
+
+
+def _cumulative(knots: Array, cubics: Array) -> Array:
+    """The distribution function at the knots, up to a factor."""
+    density = np.exp(np.append(cubics[:, 3], -np.inf))
+    return np.append(0, np.cumsum((density[1:] + density[:-1]) * np.diff(knots)))
+
+
+def distribution_function(coefficient: Coefficient, prior: Prior) -> DistributionFunction:
+    knots, cubics, log_total = _tabulate(coefficient, prior)
+    values, _ = bounded(knots, *prior.bounds(coefficient), coefficient.scale)
+    cumulative = _cumulative(knots, cubics)
+    shares, rising = np.unique(cumulative / cumulative[-1], return_index=True)
+    return DistributionFunction(values[rising], shares, log_total)
 
 
 def tabulate(coefficients: Sequence[Coefficient], priors: Mapping[str, Prior]) -> PriorTable:
@@ -156,7 +178,6 @@ def draw_from_priors(table: PriorTable, count: int, rng: np.random.Generator) ->
     """Link-scale draws, a row each, by inverting the tabulated distribution functions."""
     columns = []
     for knots, cubics in zip(table.knots, table.cubics, strict=True):
-        density = np.exp(np.append(cubics[:, 3], -np.inf))
-        cumulative = np.append(0, np.cumsum((density[1:] + density[:-1]) * np.diff(knots)))
+        cumulative = _cumulative(knots, cubics)
         columns.append(np.interp(rng.uniform(0, cumulative[-1], count), cumulative, knots))
     return link_values(table.settings, np.column_stack(columns))

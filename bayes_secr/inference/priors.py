@@ -1,17 +1,18 @@
 """Priors as data: parsed from text that is never evaluated, or taken from a PyMC `.dist()`."""
 
-import ast
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayes_secr._types import Array
-from bayes_secr.errors import InputError, suggestion
+from bayes_secr.errors import InputError, warn
 from bayes_secr.inference.coefficients import DOMAINS, Coefficient
+from bayes_secr.inference.prior_text import PriorCall, parse_prior
 
 _REAL, _POSITIVE, _UNIT = DOMAINS["identity"], DOMAINS["log"], DOMAINS["logit"]
 
@@ -37,6 +38,9 @@ _FROM_PYMC = (
     "AsymmetricLaplace Cauchy ChiSquared ExGaussian Gumbel HalfStudentT InverseGamma Kumaraswamy Laplace Logistic "
     "Moyal Pareto Rice SkewNormal SkewStudentT StudentT Triangular TruncatedNormal Wald Weibull"
 )
+_FAMILIES = [*_COMMON, *_FROM_PYMC.split()]
+# A prior with less than this share inside its coefficient's range is probably on the wrong scale.
+_LEAST_SHARE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +53,33 @@ class Prior:
     make_dist: Callable[[], Any] = field(repr=False)
     is_proper: bool = True
     is_text: bool = True  # whether `text` is enough to make it again
+    cut_from: tuple["Prior", Coefficient] | None = field(default=None, repr=False)
 
     def bounds(self, coefficient: Coefficient) -> tuple[float, float]:
         low, high = DOMAINS[coefficient.link]
         return max(low, self.support[0]), min(high, self.support[1])
 
+    def cut_to(self, coefficient: Coefficient) -> "Prior":
+        """This prior, with its support and its `.dist()` inside the coefficient's range."""
+        low, high = self.bounds(coefficient)
+        if not low < high:
+            raise InputError(
+                f"The prior for {coefficient.name}, {self}, allows no value that {coefficient.name} can take."
+            )
+        if (low, high) == self.support:
+            return self
+
+        def make_dist() -> Any:
+            from bayes_secr.inference.prior_cutting import cut_dist
+
+            return cut_dist(self, coefficient)
+
+        return replace(self, support=(low, high), make_dist=make_dist, cut_from=(self, coefficient))
+
     def __reduce__(self) -> tuple[Any, ...]:
         # Its functions cannot be pickled, so it is made afresh in another process.
+        if self.cut_from:
+            return Prior.cut_to, self.cut_from
         return make_prior, (self.text if self.is_text else self.make_dist(), "")
 
     def __str__(self) -> str:
@@ -67,114 +91,99 @@ def make_prior(prior: Any, name: str) -> Prior:
         return prior
     if not isinstance(prior, str):
         return _from_dist(prior, name)
-    family, arguments, keywords = _parse(prior, name)
-    text = (
-        f"{family}({', '.join([*(f'{a:.10g}' for a in arguments), *(f'{k}={v:.10g}' for k, v in keywords.items())])})"
-    )
-
-    def make_dist() -> Any:
-        import pymc as pm
-
-        return getattr(pm, family).dist(*arguments, **keywords)
-
-    if family in _COMMON:
-        names, support, log_density = _COMMON[family]
-        if len(arguments) > len(names):
-            raise InputError(f"The prior for {name}, {text}, takes the arguments ({', '.join(names)}).")
-        given = dict(zip(names, arguments, strict=False)) | keywords
-        if sorted(given) == sorted(names) and len(arguments) + len(keywords) == len(names):
-            values = [given[key] for key in names]
-            if family == "Uniform":
-                support = (values[0], values[1])
-            scales = [value for key, value in given.items() if key not in ("mu", "lower", "upper")]
-            if not support[0] < support[1] or min(scales, default=1) <= 0 or not np.isfinite(values).all():
-                raise InputError(f"The prior for {name}, {text}, has impossible arguments.")
-            return Prior(text, support, lambda v: log_density(v, *values), make_dist, "Flat" not in family)
-    try:
-        dist = make_dist()
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The prior for {name}, {text}, has the wrong arguments: {error}") from None
-    made = _from_dist(dist, name)
-    return Prior(text, made.support, made.log_density, make_dist)
+    call = parse_prior(prior, name, _FAMILIES)
+    values = _common_arguments(call)
+    return _from_pymc_call(call, name) if values is None else _from_common_call(call, values, name)
 
 
-def _parse(text: str, name: str) -> tuple[str, list[float], dict[str, float]]:
-    def number(node: ast.expr) -> float:
-        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub | ast.UAdd):
-            return number(node.operand) * (-1 if isinstance(node.op, ast.USub) else 1)
-        if isinstance(node, ast.Constant) and type(node.value) in (int, float):
-            return float(str(node.value))
-        raise ValueError
+def saved_prior_text(text: str, name: str) -> str:
+    """The prior that a saved result was made with. Its text may hold arguments that PyMC ignored."""
+    call = parse_prior(text, name, _FAMILIES)
+    if _common_arguments(call) is not None:
+        return text
+    from bayes_secr.inference.prior_arguments import without_ignored
 
-    try:
-        call = ast.parse(text.strip().removeprefix("pm.")[:500], mode="eval").body
-        if isinstance(call, ast.Name):
-            call = ast.Call(call, [], [])
-        if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)) or any(
-            not k.arg for k in call.keywords
-        ):
-            raise ValueError
-        arguments, keywords = [number(a) for a in call.args], {str(k.arg): number(k.value) for k in call.keywords}
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise InputError(
-            f"The prior for {name}, {text!r}, is not a distribution with numbers as arguments, like 'Uniform(1, 50)'."
-        ) from None
-    families = {family.lower(): family for family in [*_COMMON, *_FROM_PYMC.split()]}
-    if call.func.id.lower() not in families:
-        hint = suggestion(call.func.id, families.values())
-        raise InputError(
-            f"The prior for {name} names {call.func.id!r}, which is not a continuous PyMC distribution.{hint}"
-        )
-    if unknown := {"size", "shape", "dtype", "rng", "name"} & set(keywords):
-        raise InputError(f"The prior for {name} cannot take {unknown.pop()!r}.")
-    return families[call.func.id.lower()], arguments, keywords
+    return str(without_ignored(call))
+
+
+def _common_arguments(call: PriorCall) -> dict[str, float] | None:
+    """The arguments in order, if this is a common family with exactly its usual ones."""
+    if call.family not in _COMMON:
+        return None
+    names = _COMMON[call.family][0]
+    given = dict(zip(names, call.arguments, strict=False)) | call.keywords
+    if set(given) != set(names) or len(call.arguments) + len(call.keywords) != len(names):
+        return None
+    return {key: given[key] for key in names}
+
+
+def _make_dist(call: PriorCall) -> Any:
+    import pymc as pm
+
+    return getattr(pm, call.family).dist(*call.arguments, **call.keywords)
+
+
+def _from_common_call(call: PriorCall, values: dict[str, float], name: str) -> Prior:
+    _, support, log_density = _COMMON[call.family]
+    impossible = f"The prior for {name}, {call}, has impossible arguments"
+    for key, value in values.items():
+        if not math.isfinite(value) or (value <= 0 and key not in ("mu", "lower", "upper")):
+            raise InputError(f"{impossible}: {key} cannot be {value:g}.")
+    if call.family == "Uniform":
+        support = (values["lower"], values["upper"])
+        if not support[0] < support[1]:
+            raise InputError(f"{impossible}: lower must be below upper.")
+    is_proper = "Flat" not in call.family
+    return Prior(str(call), support, lambda v: log_density(v, *values.values()), lambda: _make_dist(call), is_proper)
+
+
+def _from_pymc_call(call: PriorCall, name: str) -> Prior:
+    from bayes_secr.inference.prior_arguments import checked_dist
+    from bayes_secr.inference.prior_dists import density_and_support
+
+    log_density, support = density_and_support(checked_dist(call, name), f"{name}, {call},")
+    return Prior(str(call), support, log_density, lambda: _make_dist(call))
 
 
 def _from_dist(dist: Any, name: str) -> Prior:
-    import pymc as pm
-    import pytensor
-    import pytensor.tensor as pt
-    from pymc.distributions.transforms import _default_transform
-    from pymc.logprob.utils import ParameterValueError
-    from pymc.pytensorf import rvs_in_graph
+    from bayes_secr.inference.prior_arguments import warn_of_ignored_arguments
+    from bayes_secr.inference.prior_dists import check_dist, copy_of, density_and_support, family_of
 
-    if not (isinstance(dist, pt.TensorVariable) and dist.owner and dist.ndim == 0 and dist.dtype.startswith("float")):
-        raise InputError(
-            f"The prior for {name} must be text like 'Uniform(1, 50)', or a continuous scalar PyMC .dist()."
-        )
-    value = pt.vector("value")
-    log_density = pm.logp(dist, value)
-    if rvs_in_graph(log_density):
-        raise InputError(f"The prior for {name} depends on another random variable. Build that model from `to_pymc()`.")
-    # PyTensor's Python mode starts at once, and a prior is evaluated only to be tabulated.
-    mode = pytensor.compile.mode.Mode("py", None)
-    compiled = pytensor.function([value], log_density, mode=mode, on_unused_input="ignore")
-    support = _REAL
-    with np.errstate(all="ignore"):
-        if (transform := _default_transform(dist.owner.op, dist)) is not None:
-            ends = transform.backward(value, *dist.owner.inputs)
-            low, high = sorted(pytensor.function([value], ends, mode=mode)(np.array([-1e3, 1e3])))
-            support = (float(low), float(high))
-        try:
-            compiled(np.array([0.5]))
-        except ParameterValueError as error:
-            raise InputError(f"The prior for {name} has impossible arguments: {error}") from None
-    family = type(dist.owner.op).__name__.removesuffix("RV")
-    return Prior(f"a PyMC {family}", support, compiled, lambda: dist, "Flat" not in family, is_text=False)
+    check_dist(dist, name)
+    warn_of_ignored_arguments(dist, name)
+    # The user may yet put the original in a model, which would name it.
+    dist = copy_of(dist)
+    log_density, support = density_and_support(dist, name)
+    family = family_of(dist)
+    return Prior(f"a PyMC {family}", support, log_density, lambda: dist, "Flat" not in family, is_text=False)
 
 
 def resolve_priors(
     coefficients: Sequence[Coefficient], given: Mapping[str, Any], defaults: Mapping[str, str]
 ) -> dict[str, Prior]:
-    """A prior for each coefficient: the user's where there is one."""
-    priors = {item.name: make_prior(given.get(item.name, defaults.get(item.name)), item.name) for item in coefficients}
+    """A prior for each coefficient, cut to its range: the user's where there is one."""
+    priors = {}
     for item in coefficients:
-        low, high = priors[item.name].bounds(item)
-        if not low < high:
-            raise InputError(
-                f"The prior for {item.name}, {priors[item.name]}, allows no value that {item.name} can take."
-            )
+        whole = make_prior(given.get(item.name, defaults.get(item.name)), item.name)
+        priors[item.name] = whole.cut_to(item)
+        if item.name in given and whole.is_proper and priors[item.name] is not whole:
+            _warn_if_mostly_cut(whole, item)
     return priors
+
+
+def _warn_if_mostly_cut(prior: Prior, coefficient: Coefficient) -> None:
+    from bayes_secr.inference.prior_table import distribution_function
+
+    name = coefficient.name
+    with suppress(InputError):  # A prior that cannot be tabulated is refused by the sampler that needs the table.
+        inside = distribution_function(coefficient, prior).log_total
+        everywhere = distribution_function(Coefficient(name, "identity"), prior).log_total
+        if inside - everywhere < math.log(_LEAST_SHARE):
+            low, high = DOMAINS[coefficient.link]
+            warn(
+                f"Over {1 - _LEAST_SHARE:.1%} of the prior for {name}, {prior}, is cut off, as {name} lies between "
+                f"{low:g} and {high:g}. A prior is for {name} itself, not for its {coefficient.link} or a percentage."
+            )
 
 
 def lognormal_text(median: float, spread: float) -> str:

@@ -19,7 +19,7 @@ from bayes_secr.errors import InputError, collecting_warnings
 from bayes_secr.files.packing import pack, unpack
 from bayes_secr.inference.coefficients import Coefficient
 from bayes_secr.inference.prior_table import bounded, tabulate
-from bayes_secr.inference.priors import Prior
+from bayes_secr.inference.priors import Prior, saved_prior_text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -88,7 +88,10 @@ def prior_settings(priors: Mapping[str, Prior]) -> dict[str, Any]:
 
 
 def restore_priors(settings: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: item if isinstance(item, str) else _tabulated_prior(**item) for name, item in settings.items()}
+    return {
+        name: saved_prior_text(item, name) if isinstance(item, str) else _tabulated_prior(**item)
+        for name, item in settings.items()
+    }
 
 
 def _tabulated_prior(text: str, support: list[float], is_proper: bool, knots: Array, values: Array) -> Prior:
