@@ -2,12 +2,12 @@
 
 import os
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from bayes_secr.errors import InputError
+from bayes_secr.files.leftovers import clear_leftovers, partial_folder
 from bayes_secr.files.output import refuse_existing
 
 # It exists only while files are being swapped. It holds every file to be replaced, and a list of those to be added.
@@ -18,22 +18,21 @@ BACKUP, _ADDED = "earlier-results.backup", ".added"
 def replacing_files(folder: Path, overwrite: bool, last: str) -> Iterator[Path]:
     """Give a hidden folder to write in. If the block finishes, its files move into `folder`, ending with `last`."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as name:
-            (new := Path(name, "new")).mkdir()
+        with partial_folder(folder) as partial:
+            new = partial / "new"
             yield new
             files = sorted(new.iterdir(), key=lambda path: path.name == last)
             for path in files:
                 refuse_existing(folder / path.name, overwrite)
                 with path.open("rb+") as file:
                     os.fsync(file.fileno())
-            _back_up(folder, [path.name for path in files], Path(name, "old"))
+            _back_up(folder, [path.name for path in files], partial / "old")
             try:
                 for path in files:
                     path.replace(folder / path.name)
-                (folder / BACKUP).rename(Path(name, "old"))
+                (folder / BACKUP).rename(partial / "old")
             finally:
-                recover(folder)
+                _undo_swap(folder)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written ({error.strerror or error}).") from None
 
@@ -55,7 +54,12 @@ def _back_up(folder: Path, names: list[str], staging: Path) -> None:
 
 
 def recover(folder: Path) -> bool:
-    """Undo a swap that did not finish, and say whether there was one."""
+    """Clear up after a killed run, and say whether it had left a swap to undo."""
+    another_run_is_saving = clear_leftovers(folder)
+    return not another_run_is_saving and _undo_swap(folder)
+
+
+def _undo_swap(folder: Path) -> bool:
     if not (listing := folder / BACKUP / _ADDED).is_file():
         return False
     try:

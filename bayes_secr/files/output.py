@@ -2,7 +2,6 @@
 
 import csv
 import os
-import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_secr.errors import InputError
+from bayes_secr.files.leftovers import partial_folder
 from bayes_secr.files.separators import is_number
 
 
@@ -21,22 +21,19 @@ def refuse_existing(path: Path, overwrite: bool) -> None:
 
 @contextmanager
 def atomic_path(path: str | os.PathLike[str], overwrite: bool = False) -> Iterator[Path]:
-    """Give a temporary path beside `path`, which takes its place only if the block finishes."""
+    """Give a temporary path near `path`, which takes its place only if the block finishes."""
     target = Path(path)
     refuse_existing(target, overwrite)
-    partial = target.with_name(f".{target.stem}.{secrets.token_hex(4)}.partial{target.suffix}")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        yield partial
-        with partial.open("rb+") as file:
-            os.fsync(file.fileno())
-        refuse_existing(target, overwrite)
-        partial.replace(target)
+        with partial_folder(target.parent) as folder:
+            partial = folder / "new" / target.name
+            yield partial
+            with partial.open("rb+") as file:
+                os.fsync(file.fileno())
+            refuse_existing(target, overwrite)
+            partial.replace(target)
     except OSError as error:
         raise InputError(f"{target}: cannot be written ({error.strerror or error}).") from None
-    finally:
-        if os.path.lexists(partial):
-            partial.unlink()
 
 
 def write_text(path: str | os.PathLike[str], text: str, overwrite: bool = False) -> None:
