@@ -7,6 +7,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from bayes_secr._version import __version__ as __version__
+from bayes_secr.caches import replace_unwritable_caches
+
+replace_unwritable_caches()
 
 _MODULES = {
     "convergence.plots": "plot_autocorrelation plot_gelman_rubin plot_posterior plot_trace",
