@@ -3,10 +3,11 @@
 import codecs
 import os
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,20 +15,22 @@ from typing import Any
 import pandas as pd
 
 from bayes_secr import limits
-from bayes_secr.errors import InputError, check_choice, suggestion, warn
+from bayes_secr.errors import InputError, check_choice, warn
+from bayes_secr.files.cell_errors import NOT_AVAILABLE, UNCALCULATED
+from bayes_secr.files.cell_errors import SPREADSHEET_ERRORS as SPREADSHEET_ERRORS
+from bayes_secr.files.logicals import logicals_as_digits
 from bayes_secr.files.separators import choose_separator, split_line
-from bayes_secr.files.workbooks import check_size
+from bayes_secr.files.sheets import WORKBOOK_SIGNATURES, read_sheet
 
 type Source = str | os.PathLike[str] | pd.DataFrame
 
-_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")
+_ERRORS = frozenset(SPREADSHEET_ERRORS)
 _FEWER_ROWS = "Remove what the analysis does not need, or split the survey."
 
 
@@ -43,7 +46,12 @@ class TextFormat:
             check_choice("decimal", self.decimal, [".", ","])
 
     def in_force(self) -> "TextFormat":
-        """With what is unset taken from the enclosing `reading_as`."""
+        """Fill what is unset from the enclosing `reading_as`.
+
+        Returns
+        -------
+        TextFormat
+        """
         outer = _ENCLOSING.get() or self
         return TextFormat(self.encoding or outer.encoding, self.decimal or outer.decimal)
 
@@ -53,7 +61,19 @@ _ENCLOSING: ContextVar[TextFormat | None] = ContextVar("text format", default=No
 
 @contextmanager
 def reading_as(encoding: str | None = None, decimal: str | None = None) -> Iterator[None]:
-    """Set `encoding` and `decimal` for every file read within a `with` block, unless its reader is given its own."""
+    """Set `encoding` and `decimal` for every file read within a `with` block, unless its reader is given its own.
+
+    Parameters
+    ----------
+    encoding : str, optional
+        Such as "cp1252".
+    decimal : {".", ","}, optional
+        The decimal mark.
+
+    Returns
+    -------
+    context manager
+    """
     token = _ENCLOSING.set(TextFormat(encoding, decimal).in_force())
     try:
         yield
@@ -71,25 +91,86 @@ class Rows:
     comment: list[str]  # the words of the last comment before the first row, which secr uses for a header
     decimal: str | None
     line_word: str = "line"
+    all_comments: dict[int, str] = field(default_factory=dict)  # by line, as Stan keeps its settings in them
 
     def error(self, row: int, cause: str) -> InputError:
+        """An error that names the file and the line.
+
+        Parameters
+        ----------
+        row : int
+            An index into `fields`.
+        cause : str
+
+        Returns
+        -------
+        InputError
+            For the caller to raise.
+        """
         return InputError(f"{self.label}, {self.line_word} {self.lines[row]}: {cause}")
 
 
 def read_rows(source: Source, what: str, least_fields: int, sheet_words: Iterable[str], form: TextFormat) -> Rows:
-    """Read the table of `what`. In a workbook it is the sheet after `#` in the path, or one named like `sheet_words`."""
-    form = form.in_force()
+    """Read a table as rows of text.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+        A workbook's path may end in `#sheet`.
+    what : str
+        What the table holds, for messages.
+    least_fields : int
+        The fewest fields in a row, which helps to find the separator.
+    sheet_words : iterable of str
+        Parts of the name of the sheet to choose, if the path names none.
+    form : TextFormat
+
+    Returns
+    -------
+    Rows
+    """
+    rows = _from_source(source, what, least_fields, list(sheet_words), form.in_force())
+    logicals_as_digits(rows.fields)
+    _warn_of_error_cells(rows)
+    return rows
+
+
+def _warn_of_error_cells(rows: Rows) -> None:
+    """A column of names or numbers refuses them later, but a covariate would take them for one of its levels."""
+    faulty = [index for index, row in enumerate(rows.fields) if not _ERRORS.isdisjoint(row)]
+    counts = Counter(value for index in faulty for value in rows.fields[index] if value in _ERRORS)
+    for error, count in counts.items():
+        if error == UNCALCULATED:
+            cause = "a formula without a cached value. Open the workbook in a spreadsheet program, and save it."
+        elif error == NOT_AVAILABLE:
+            cause = f"{error}, which is read as a missing value."
+        else:
+            cause = f"the spreadsheet error {error}. Mend it if its column is used."
+        cells = "a cell holds" if count == 1 else f"{count:,} cells, from here on, hold"
+        first = next(index for index in faulty if error in rows.fields[index])
+        warn(str(rows.error(first, f"{cells} {cause}")))
+
+
+def _split_sheet(path: Path) -> tuple[Path, str | None]:
+    """The file and the sheet in `book.xlsx#sheet`. Either name may have a # of its own."""
+    if os.path.exists(path) or "#" not in path.name:
+        return path, None
+    places = [place for place, letter in enumerate(path.name) if letter == "#"]
+    place = next((place for place in reversed(places) if os.path.isfile(path.parent / path.name[:place])), places[-1])
+    return path.parent / path.name[:place], path.name[place + 1 :]
+
+
+def _from_source(source: Source, what: str, least_fields: int, sheet_words: list[str], form: TextFormat) -> Rows:
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, f"the {what} table", form)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"The {what} must be a file's path or a DataFrame, not {type(source).__name__}.")
-    path, sheet = Path(source), None
-    if not os.path.exists(path) and "#" in path.name:
-        name, _, sheet = path.name.rpartition("#")
-        path = path.with_name(name)
+    path, sheet_name = _split_sheet(Path(source))
     content = read_bytes(path)
-    if content.startswith(_WORKBOOK_SIGNATURES):
-        return _from_workbook(path, what, sheet, list(sheet_words), form)
+    if content.startswith(WORKBOOK_SIGNATURES):
+        sheet = read_sheet(path, content, what, sheet_name, sheet_words)
+        texts = ([_as_text(value) for value in row] for row in sheet.cells)
+        return _collect(enumerate(texts, sheet.first_row), sheet.label, form.decimal, "row")
     # Before decoding, which is slow. In any encoding, nearly every such byte ends a line.
     lines = max(content.count(b"\n"), content.count(b"\r"))
     limits.check_limit(f"{path}: the number of lines", lines, limits.TABLE_ROWS, _FEWER_ROWS)
@@ -97,6 +178,16 @@ def read_rows(source: Source, what: str, least_fields: int, sheet_words: Iterabl
 
 
 def read_bytes(path: Path) -> bytes:
+    """Read a file, if it is within the size limit.
+
+    Parameters
+    ----------
+    path : Path
+
+    Returns
+    -------
+    bytes
+    """
     try:
         limits.check_limit(f"{path}: the size in bytes", path.stat().st_size, limits.FILE_BYTES, _FEWER_ROWS)
         with path.open("rb") as file:
@@ -110,6 +201,20 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(content: bytes, label: str, encoding: str | None = None) -> str:
+    """Turn a file's bytes into text whose lines end in a line feed.
+
+    Parameters
+    ----------
+    content : bytes
+    label : str
+        The file's name, for messages.
+    encoding : str, optional
+        By default it is detected.
+
+    Returns
+    -------
+    str
+    """
     encoding = encoding or _detect_encoding(content, label)
     try:
         text = content.decode(encoding)
@@ -187,21 +292,25 @@ def _has_open_quote(line: str, separator: str) -> bool:
 
 
 def _has_decimal_point(split: list[tuple[int, list[str]]]) -> bool:
-    return any("." in field and field.replace(".", "").lstrip("-").isdigit() for _, row in split for field in row)
+    return any("." in value and value.replace(".", "").lstrip("-").isdigit() for _, row in split for value in row)
 
 
 def _collect(numbered: Iterable[tuple[int, list[str]]], label: str, decimal: str | None, line_word: str) -> Rows:
-    rows, lines, comment = list[list[str]](), [], []
+    rows: list[list[str]] = []
+    lines = []
+    comment = []
+    all_comments = {}
     for number, row in numbered:
         while row and not row[-1]:
             row.pop()
-        if row and row[0].startswith("#") and row[0] not in SPREADSHEET_ERRORS:
+        if row and row[0].startswith("#") and row[0] not in _ERRORS:
+            all_comments[number] = " ".join(row).lstrip("# ")
             if not rows:
                 comment = " ".join(row).lstrip("#").replace(",", " ").replace(";", " ").split()
         elif row and not row[0].startswith("```"):  # A table pasted from Markdown comes with its fence.
             rows.append(row)
             lines.append(number)
-    return Rows(label, rows, lines, comment, decimal, line_word)
+    return Rows(label, rows, lines, comment, decimal, line_word, all_comments)
 
 
 def _as_text(value: Any) -> str:
@@ -221,32 +330,3 @@ def _from_frame(frame: pd.DataFrame, label: str, form: TextFormat) -> Rows:
     if has_header:
         kept.insert(0, (0, [_as_text(name) for name in frame.columns]))
     return Rows(label, [row for _, row in kept], [number for number, _ in kept], [], form.decimal, "row")
-
-
-def _from_workbook(path: Path, what: str, sheet: str | None, words: list[str], form: TextFormat) -> Rows:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    check_size(path, _FEWER_ROWS)
-    try:
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-        if sheet is not None and sheet not in book.sheet_names:
-            raise InputError(f"{path}: there is no sheet {sheet!r}.{suggestion(sheet, book.sheet_names)}")
-        names = [sheet] if sheet else [name for name in book.sheet_names if book.get_sheet_by_name(name).height]
-        if len(names) > 1:
-            names = [name for name in names if any(word in name.lower() for word in words)] or names
-        if not names:
-            raise InputError(f"{path}: the workbook is empty.")
-        if len(names) > 1:
-            raise InputError(
-                f"{path}: the {what} could be on any of the sheets {', '.join(names)}. "
-                f"Name the sheet after the path, as in '{path.name}#{names[0]}'."
-            )
-        cells, label = book.get_sheet_by_name(names[0]), f"{path}, sheet {names[0]}"
-        limits.check_limit(
-            f"{label}: the number of values", cells.height * cells.width, limits.TABLE_VALUES, _FEWER_ROWS
-        )
-        rows = ([_as_text(value) for value in row] for row in cells.to_python())
-        return _collect(enumerate(rows, 1 + (cells.start or (0, 0))[0]), label, form.decimal, "row")
-    except CalamineError as error:
-        raise InputError(f"{path}: cannot be read as an Excel workbook ({error}).") from None

@@ -14,7 +14,14 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(
 
 
 def check_size(path: Path, remedy: str) -> None:
-    """A sheet is held as a full rectangle, so one stray value in a far cell can ask for hundreds of gigabytes."""
+    """A sheet is held as a full rectangle, so one stray value in a far cell can ask for hundreds of gigabytes.
+
+    Parameters
+    ----------
+    path : Path
+    remedy : str
+        What the message tells the user to do.
+    """
     if not zipfile.is_zipfile(path):
         return
     try:
