@@ -45,6 +45,7 @@ class Diagnosis(Displayed):
 
     @property
     def passed(self) -> bool:
+        """Whether every check passed."""
         return not self.failures
 
     def __bool__(self) -> bool:
@@ -52,10 +53,17 @@ class Diagnosis(Displayed):
 
     @property
     def verdict(self) -> str:
+        """In plain words, what failed and what to do."""
         headline = "The chains pass every check." if self.passed else "Do not rely on these chains yet."
         return "\n".join([headline, *(f"- {failure}" for failure in self.failures.values()), self.advice])
 
     def sections(self) -> list[Section]:
+        """The parts of the printed form.
+
+        Returns
+        -------
+        list of str and DataFrame
+        """
         factor = [] if math.isnan(self.multivariate) else [f"Multivariate Gelman-Rubin factor: {self.multivariate:.4f}"]
         return [*self.verdict.splitlines(), self.table, *factor]
 
@@ -76,11 +84,18 @@ def diagnose(
     ----------
     idata : DataTree
         From any sampler, or from `read_draws`.
+    var_names : list of str, optional
+        By default, all but those with a value for every animal.
     preset : {"default", "report"}
         The default asks for R-hat under 1.01, Gelman-Rubin factors under 1.05, 400 effective draws, and a Monte Carlo
         error under 10% of the SD. "report" asks for 1.05, 1.05, 5,000 and 5%.
     r_hat, psrf, ess, mcse : float, optional
         Replace the preset's thresholds.
+
+    Returns
+    -------
+    Diagnosis
+        The statistics, the checks that failed, and what to do.
     """
     check_choice("preset", preset, PRESETS)
     given = {
@@ -90,7 +105,8 @@ def diagnose(
     }
     for name, value in given.items():
         check_positive(name, value)
-    limit, (draws, _) = replace(PRESETS[preset], **given), scalar_draws(idata, var_names)
+    limit = replace(PRESETS[preset], **given)
+    draws, _ = scalar_draws(idata, var_names)
     table = pd.DataFrame.from_dict({name: _measure(values) for name, values in draws.items()}, orient="index")
     table = table.rename_axis("parameter")
     length = next(iter(draws.values())).shape[1]
@@ -134,10 +150,14 @@ def _listed(names: Sequence[str]) -> str:
 
 def _faults(draws: Mapping[str, Array]) -> dict[str, str]:
     """What makes the usual statistics meaningless."""
-    (chains, length), faults = next(iter(draws.values())).shape, {}
+    chains, length = next(iter(draws.values())).shape
+    faults = {}
     finite = {name: values for name, values in draws.items() if np.isfinite(values).all()}
     if broken := [name for name in draws if name not in finite]:
-        faults["not_finite"] = f"There are missing or infinite draws of {_listed(broken)}."
+        faults["not_finite"] = (
+            f"There are missing or infinite draws of {_listed(broken)}. If those are expected, check the other "
+            "variables with `var_names`."
+        )
     if length < SHORTEST_CHAIN:
         return faults | {"short": f"{length} draws in a chain are too few to judge. Run at least several hundred."}
     if chains == 1:
@@ -233,8 +253,11 @@ def _advice(failures: Mapping[str, str], burn_in: int | None, needed: int | None
             f"No burn-in makes the chains agree. Run at least {4 * length:,} draws in each, or tune the sampler's steps. "
             "If they still disagree, look for separate modes or a parameter that the data cannot identify."
         )
-    steps = [f"drop the first {burn_in:,} draws of each chain as burn-in"] * bool(burn_in)
-    steps += [f"run about {needed:,} more draws in each chain"] * bool(needed)
+    steps = []
+    if burn_in:
+        steps.append(f"drop the first {burn_in:,} draws of each chain as burn-in")
+    if needed:
+        steps.append(f"run about {needed:,} more draws in each chain")
     if not steps and failures.keys() & set(_AGREEMENT):
         steps = [f"run about {length:,} more draws in each chain"]
     return f"To mend it, {', and '.join(steps)}." if steps else "The chains are otherwise long enough."

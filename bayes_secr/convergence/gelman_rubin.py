@@ -15,7 +15,20 @@ from bayes_secr.errors import InputError, check_level
 
 
 def scale_reduction(draws: Array, level: float = 0.95) -> tuple[float, float]:
-    """The factor and its upper confidence limit, for draws by chain and draw. Both are NaN where they mean nothing."""
+    """The factor of one variable.
+
+    Parameters
+    ----------
+    draws : array
+        By chain and draw.
+    level : float
+        The upper limit is that of a confidence interval of this level.
+
+    Returns
+    -------
+    factor, upper : float
+        Both are NaN where they mean nothing.
+    """
     chains, length = draws.shape
     if min(chains, length) < 2 or not np.isfinite(draws).all() or np.ptp(draws) == 0:
         return np.nan, np.nan
@@ -37,10 +50,23 @@ def scale_reduction(draws: Array, level: float = 0.95) -> tuple[float, float]:
 
 
 def multivariate_reduction(draws: Array) -> float:
-    """The largest factor of any linear combination, for draws by chain, draw and variable."""
+    """The largest factor of any linear combination.
+
+    Parameters
+    ----------
+    draws : array
+        By chain, draw and variable.
+
+    Returns
+    -------
+    float
+        NaN where it means nothing.
+    """
     chains, length, _ = draws.shape
+    if min(chains, length) < 2 or not np.isfinite(draws).all():
+        return np.nan
     draws = draws[..., np.ptp(draws, axis=(0, 1)) != 0]
-    if min(chains, length) < 2 or not draws.size or not np.isfinite(draws).all():
+    if not draws.size:
         return np.nan
     scaled = (draws - draws.mean(axis=(0, 1))) / draws.std(axis=(0, 1))
     means = scaled.mean(axis=1)
@@ -60,6 +86,12 @@ class GelmanRubin(Displayed):
     multivariate: float
 
     def sections(self) -> list[Section]:
+        """The parts of the printed form.
+
+        Returns
+        -------
+        list of str and DataFrame
+        """
         return ["Potential scale reduction factors", self.table, f"Multivariate factor: {self.multivariate:.4f}"]
 
 
@@ -67,6 +99,19 @@ def gelman_rubin(idata: Any, var_names: Sequence[str] | None = None, level: floa
     """The classical factors, on all the draws: as R's `coda::gelman.diag(autoburnin = FALSE)` for each variable.
 
     The multivariate factor has the number of chains where coda has the number of variables, so it differs from coda's.
+
+    Parameters
+    ----------
+    idata : DataTree
+        From any sampler, or from `read_draws`.
+    var_names : list of str, optional
+        By default, all but those with a value for every animal.
+    level : float
+        The upper limit is that of a confidence interval of this level.
+
+    Returns
+    -------
+    GelmanRubin
     """
     check_level(level)
     draws, _ = scalar_draws(idata, var_names)

@@ -16,12 +16,33 @@ MOST_PANELS = 12
 def plot_posterior(
     idata: Any, var_names: Sequence[str] | None = None, truth: Mapping[str, Any] | None = None, level: float = 0.95
 ) -> Any:
-    """A histogram of each variable, with its mean and interval, and its value in `truth` if that has one."""
+    """A histogram of each variable, with its mean and interval, and its value in `truth` if that has one.
+
+    Parameters
+    ----------
+    idata : DataTree
+        From any sampler, or from `read_draws`.
+    var_names : list of str, optional
+        By default, all but those with a value for every animal.
+    truth : dict, optional
+        True values, by variable.
+    level : float
+        The share of the posterior in the interval.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     draws, units = scalar_draws(idata, var_names)
     names = list(draws)[: MOST_PANELS if var_names is None else None]
     figure, axes = panels(len(names))
     for name, ax in zip(names, axes, strict=True):
-        values = draws[name].ravel()
+        values = draws[name][np.isfinite(draws[name])]
+        if left_out := draws[name].size - len(values):
+            ax.set_title(f"Without {left_out:,} missing or infinite draws", fontsize="small")
+        if not len(values):
+            ax.set(xlabel=with_unit(name, units[name]))
+            continue
         low, lower, upper, high = np.quantile(values, [0.0005, (1 - level) / 2, (1 + level) / 2, 0.9995])
         ax.hist(
             values,
@@ -62,7 +83,21 @@ def _edges(values: Any, low: float, high: float) -> Any:
 
 
 def plot_gelman_rubin(idata: Any, var_names: Sequence[str] | None = None, threshold: float = 1.05) -> Any:
-    """The classical factor and its upper limit as the chains grow, each time on the second half of the draws so far."""
+    """The classical factor and its upper limit as the chains grow, each time on the second half of the draws so far.
+
+    Parameters
+    ----------
+    idata : DataTree
+        From any sampler, or from `read_draws`.
+    var_names : list of str, optional
+        By default, all but those with a value for every animal.
+    threshold : float
+        Where to draw a line.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     draws, _ = scalar_draws(idata, var_names)
     names, (chains, length) = list(draws)[:MOST_PANELS], next(iter(draws.values())).shape
     if chains < 2 or length < 20:
@@ -112,9 +147,37 @@ def _by_arviz(plot: str, idata: Any, var_names: Sequence[str] | None, labels: tu
 
 
 def plot_trace(idata: Any, var_names: Sequence[str] | None = None) -> Any:
+    """Each chain's draws in order.
+
+    Parameters
+    ----------
+    idata : DataTree
+        From any sampler, or from `read_draws`.
+    var_names : list of str, optional
+        By default, all but those with a value for every animal.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     return _by_arviz("plot_trace", idata, var_names, ("Draw", ""))
 
 
 def plot_autocorrelation(idata: Any, var_names: Sequence[str] | None = None, max_lag: int = 100) -> Any:
+    """The correlation between draws of a chain, against how far apart they are.
+
+    Parameters
+    ----------
+    idata : DataTree
+        From any sampler, or from `read_draws`.
+    var_names : list of str, optional
+        By default, all but those with a value for every animal.
+    max_lag : int
+        The greatest distance, in draws.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     lags = min(max_lag, posterior_of(idata).sizes["draw"] - 1)
     return _by_arviz("plot_autocorr", idata, var_names, ("Lag (draws)", "Autocorrelation"), max_lag=lags)

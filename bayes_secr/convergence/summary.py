@@ -14,7 +14,18 @@ LEAST_DRAWS = 4
 
 
 def mixing(draws: Array) -> dict[str, float]:
-    """ArviZ's rank R-hat, effective sample sizes and Monte Carlo error, or NaN where they mean nothing."""
+    """ArviZ's rank R-hat, effective sample sizes and Monte Carlo error, or NaN where they mean nothing.
+
+    Parameters
+    ----------
+    draws : array
+        By chain and draw.
+
+    Returns
+    -------
+    dict
+        With mcse, ess_bulk, ess_tail and r_hat.
+    """
     from arviz_stats.base import array_stats
 
     if draws.shape[1] < LEAST_DRAWS or not np.isfinite(draws).all() or np.ptp(draws) == 0:
@@ -28,17 +39,41 @@ def mixing(draws: Array) -> dict[str, float]:
         }
 
 
+def _quantiles(draws: Array, shares: list[float]) -> Array:
+    if not np.isinf(draws).any():
+        return np.quantile(draws, shares)
+    # Interpolating beside an infinite draw gives NaN, so the nearest draw stands in there.
+    with np.errstate(invalid="ignore"):
+        between = np.quantile(draws, shares)
+    return np.where(np.isfinite(between), between, np.quantile(draws, shares, method="nearest"))
+
+
 def summary(idata: Any, var_names: Sequence[str] | None = None, level: float = 0.95) -> pd.DataFrame:
     """A row a variable: mean, sd, median, the equal-tailed interval, mcse, ess_bulk, ess_tail and r_hat.
 
     Units are in `attrs["units"]`. z and the locations are left out unless they are named.
+
+    Parameters
+    ----------
+    idata : DataTree
+        From any sampler, or from `read_draws`.
+    var_names : list of str, optional
+        By default, all but those with a value for every animal.
+    level : float
+        The share of the posterior in the interval.
+
+    Returns
+    -------
+    DataFrame
+        A missing draw makes its variable's row NaN. With an infinite one, the quantiles are still given.
     """
     check_level(level)
     draws, units = scalar_draws(idata, var_names)
     rows = {}
     for name, values in draws.items():
-        median, lower, upper = np.quantile(values, [0.5, (1 - level) / 2, (1 + level) / 2])
-        moments = {"mean": values.mean(), "sd": values.std(ddof=1) if values.size > 1 else np.nan}
+        median, lower, upper = _quantiles(values, [0.5, (1 - level) / 2, (1 + level) / 2])
+        with np.errstate(invalid="ignore", over="ignore"):
+            moments = {"mean": values.mean(), "sd": values.std(ddof=1) if values.size > 1 else np.nan}
         rows[name] = moments | {"median": median, "lower": lower, "upper": upper} | mixing(values)
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
     table.attrs["units"] = units

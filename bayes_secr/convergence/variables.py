@@ -14,6 +14,16 @@ _LATENT_DIMENSIONS = {"individual", "size_effect", "density_effect"}
 
 
 def posterior_of(idata: Any) -> Any:
+    """The posterior group.
+
+    Parameters
+    ----------
+    idata : DataTree or Dataset
+
+    Returns
+    -------
+    Dataset
+    """
     import xarray as xr
 
     if isinstance(idata, xr.DataTree):
@@ -24,8 +34,23 @@ def posterior_of(idata: Any) -> Any:
 
 
 def scalar_draws(idata: Any, var_names: Sequence[str] | str | None = None) -> tuple[dict[str, Array], dict[str, str]]:
-    """Each scalar's draws, by chain and draw; and its unit."""
+    """Split a posterior into its scalars.
+
+    Parameters
+    ----------
+    idata : DataTree
+        From any sampler, or from `read_draws`.
+    var_names : list of str, optional
+        By default, all but those with a value for every animal.
+
+    Returns
+    -------
+    draws, units : dict
+        Each scalar's draws, by chain and draw, and its unit.
+    """
     posterior = posterior_of(idata)
+    if not posterior.sizes["chain"] or not posterior.sizes["draw"]:
+        raise InputError("The posterior has no draws.")
     drawn = [str(name) for name, v in posterior.items() if {"chain", "draw"} <= set(v.dims) and v.dtype.kind in "biuf"]
     usual = [name for name in drawn if _LATENT_DIMENSIONS.isdisjoint(posterior[name].dims)] or drawn
     draws, units = {}, {}
