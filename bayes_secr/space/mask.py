@@ -46,10 +46,12 @@ class Mask:
 
     @property
     def cell_area(self) -> float:
+        """In squared units of length."""
         return self.cell_size[0] * self.cell_size[1]
 
     @property
     def spacing(self) -> float:
+        """The side of a square with a cell's area."""
         return math.sqrt(self.cell_area)
 
     @property
@@ -59,9 +61,21 @@ class Mask:
 
     @classmethod
     def around(cls, survey: Any, buffer: float, spacing: float | None = None, shape: str = "buffer") -> "Mask":
-        """The cells within `buffer` of a detector, or with `shape="rectangle"` the box that holds those.
+        """The cells near the detectors.
 
-        `survey` may also be a session, or an array of coordinates. The spacing should be at most half of sigma.
+        Parameters
+        ----------
+        survey : Survey, session or array of coordinates
+        buffer : float
+            The greatest distance from a cell's centre to a detector.
+        spacing : float, optional
+            The side of a cell, which should be at most half of sigma.
+        shape : {"buffer", "rectangle"}
+            "rectangle" fills the box that holds the buffer.
+
+        Returns
+        -------
+        Mask
         """
         check_positive("buffer", buffer)
         check_choice("shape", shape, ["buffer", "rectangle"])
@@ -80,7 +94,19 @@ class Mask:
 
     @classmethod
     def rectangle(cls, x: tuple[float, float], y: tuple[float, float], spacing: float) -> "Mask":
-        """Cells that fill the rectangle exactly, with sides as near to `spacing` as that allows."""
+        """Cells that fill the rectangle exactly, with sides as near to `spacing` as that allows.
+
+        Parameters
+        ----------
+        x, y : pair of float
+            The least and the greatest coordinate.
+        spacing : float
+            The side of a cell.
+
+        Returns
+        -------
+        Mask
+        """
         check_positive("spacing", spacing)
         check_positive("The rectangle's width", x[1] - x[0])
         check_positive("The rectangle's height", y[1] - y[0])
@@ -92,14 +118,36 @@ class Mask:
 
     @classmethod
     def within(cls, region: Any, spacing: float) -> "Mask":
-        """The cells whose centres lie in a region, given in any form that `read_region` takes."""
-        from bayes_secr.space.regions import read_region
+        """The cells whose centres lie in a region.
 
-        west, south, east, north = (region := read_region(region)).bounds
+        Parameters
+        ----------
+        region : anything that `read_region` takes
+        spacing : float
+            The side of a cell.
+
+        Returns
+        -------
+        Mask
+        """
+        from bayes_secr.space.regions import check_not_empty, read_region
+
+        region = read_region(region)
+        check_not_empty(region)
+        west, south, east, north = region.bounds
         return cls.rectangle((west, east), (south, north), spacing).clip(region)
 
     def clip(self, habitat: Any = None, exclude: Any = None) -> "Mask":
-        """Keep the cells whose centres lie in `habitat` and not in `exclude`, which are regions."""
+        """Keep the cells whose centres lie in `habitat` and not in `exclude`.
+
+        Parameters
+        ----------
+        habitat, exclude : anything that `read_region` takes, optional
+
+        Returns
+        -------
+        Mask
+        """
         if habitat is None and exclude is None:
             return self
         from bayes_secr.space.regions import contains, read_region
@@ -112,7 +160,17 @@ class Mask:
         return replace(self.select(keep), is_clipped=True)
 
     def with_covariates(self, **covariates: Any) -> "Mask":
-        """Add covariates: each a value for every cell, or a function of the arrays x and y."""
+        """Add covariates.
+
+        Parameters
+        ----------
+        **covariates : array or function
+            Each is a value for every cell, or a function of the arrays x and y.
+
+        Returns
+        -------
+        Mask
+        """
         columns = {name: values(*self.xy.T) if callable(values) else values for name, values in covariates.items()}
         if wrong := [name for name, values in columns.items() if np.shape(values) != (len(self),)]:
             raise InputError(f"The covariate {wrong[0]} needs a value for each of the {len(self):,} cells.")
@@ -120,11 +178,32 @@ class Mask:
         return replace(self, covariates=self.covariates.reindex(range(len(self))).assign(**added))
 
     def select(self, keep: Array) -> "Mask":
+        """Keep some cells, with their covariates.
+
+        Parameters
+        ----------
+        keep : array of bool
+            One for each cell.
+
+        Returns
+        -------
+        Mask
+        """
         covariates = self.covariates[keep].reset_index(drop=True) if self.covariates.shape[1] else self.covariates
         return replace(self, xy=self.xy[keep], covariates=covariates)
 
     def refined(self, factor: int = 2) -> "Mask":
-        """The same area, with each cell cut into `factor` by `factor` that keep its covariates."""
+        """The same area in smaller cells, which keep the covariates.
+
+        Parameters
+        ----------
+        factor : int
+            Each side of a cell is cut into this many.
+
+        Returns
+        -------
+        Mask
+        """
         limits.check_limit("The number of mask cells", len(self) * factor**2, limits.MASK_CELLS, _COARSER)
         size = (self.cell_size[0] / factor, self.cell_size[1] / factor)
         xy = (self.xy[:, None] + (_grid(factor, factor) - (factor - 1) / 2) * size).reshape(-1, 2)
@@ -132,17 +211,48 @@ class Mask:
         return replace(self, xy=xy, cell_size=size, covariates=covariates)
 
     def cell_of(self, points: Array, slack: float = 0.001) -> Array:
-        """The cell that holds each point, or -1. A point may lie outside by `slack` of a cell's side."""
+        """Find the cell that holds each point.
+
+        Parameters
+        ----------
+        points : array
+            Rows of x and y.
+        slack : float
+            The share of a cell's side by which a point may lie outside.
+
+        Returns
+        -------
+        array of int
+            -1 for a point in no cell.
+        """
         distance, cell = KDTree(self.xy / self.cell_size).query(
             points / self.cell_size, p=np.inf, distance_upper_bound=1
         )
         return np.where(distance <= 0.5 + slack, cell, -1)
 
     def scatter(self, cells: Array, rng: np.random.Generator) -> Array:
-        """A uniform point in each of the given cells."""
+        """A uniform point in each of the given cells.
+
+        Parameters
+        ----------
+        cells : array of int
+        rng : numpy.random.Generator
+
+        Returns
+        -------
+        array
+            The shape of `cells`, with a last axis of x and y.
+        """
         return self.xy[cells] + rng.uniform(-0.5, 0.5, (*np.shape(cells), 2)) * self.cell_size
 
     def to_frame(self) -> pd.DataFrame:
+        """The mask as a table.
+
+        Returns
+        -------
+        DataFrame
+            A row a cell, with x, y and the covariates.
+        """
         return pd.concat([pd.DataFrame(self.xy, columns=["x", "y"]), self.covariates], axis=1)
 
 

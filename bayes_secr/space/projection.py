@@ -1,6 +1,6 @@
 """From longitude and latitude to a flat map."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,9 +9,11 @@ import numpy as np
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, warn
 from bayes_secr.files.table import Table, simplify
+from bayes_secr.space.arcs import KM_PER_DEGREE, arcs_from, middle_of
 from bayes_secr.space.units import METRES
 
 DEGREES = "EPSG:4326"
+MARGIN_KM = 5000  # how far beyond a survey its regions are kept
 _LONGITUDES, _LATITUDES = ("longitude", "lon", "long", "lng"), ("latitude", "lat")
 
 
@@ -21,25 +23,104 @@ class Projection:
 
     crs: str
     length_unit: str = "m"
+    # The longitude and latitude of the survey's middle, and the degrees of arc from there to its farthest point.
+    survey_extent: tuple[float, ...] | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         check_choice("length_unit", self.length_unit, METRES)
+        if self.survey_extent is not None:  # A saved one comes back as a list.
+            object.__setattr__(self, "survey_extent", tuple(self.survey_extent))
 
     @classmethod
     def chosen(cls, project: Any, degrees: Array, length_unit: str) -> "Projection":
-        """For a `project` option, of which True is an equal-area map centred on the points."""
+        """The map for a survey.
+
+        Parameters
+        ----------
+        project : True, str or Projection
+            True is an equal-area map centred on the points.
+        degrees : array
+            The survey's points, as rows of longitude and latitude.
+        length_unit : str
+
+        Returns
+        -------
+        Projection
+        """
         crs = project.crs if isinstance(project, Projection) else str(project)
+        longitude, latitude = middle_of(degrees).tolist()
         if project is True:
-            # Averaged as directions, so that the date line and the poles are no trouble.
-            east, north = np.radians(degrees).T
-            x, y, z = np.mean([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=1)
-            longitude, latitude = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
             crs = f"+proj=laea +lat_0={latitude:.4f} +lon_0={longitude:.4f} +datum=WGS84 +units=m"
-        projection = cls(crs, length_unit)
+        reach = float(arcs_from((longitude, latitude), degrees).max())
+        projection = cls(crs, length_unit, survey_extent=(longitude, latitude, reach))
+        projection._refuse_torn(degrees, longitude)
         if (error := projection.distortion(degrees)) > 0.01:
             remedy = "Analyse distant areas apart." if project is True else "Choose one that is made for this area."
             warn(f"The projection {crs} changes some distances by {error:.1%}, and density with them. {remedy}")
         return projection
+
+    def _refuse_torn(self, degrees: Array, middle: float) -> None:
+        """Short distances are true on both sides of a map's cut, so `distortion` does not see it."""
+        if self.central_meridian is None:
+            return
+        from_middle = (degrees[:, 0] - middle + 180) % 360 - 180
+        from_meridian = (degrees[:, 0] - self.central_meridian + 180) % 360 - 180
+        if np.ptp(from_middle) < 180 < np.ptp(from_meridian - from_middle):
+            raise InputError(
+                f"The map {self.crs} is cut at longitude {self.central_meridian % 360 - 180:g}, which runs through the "
+                "survey. Use one that is made for this area, or have one chosen with project=True."
+            )
+
+    @cached_property
+    def _method(self) -> tuple[str, dict[str, float]]:
+        """The name of the kind of projection, and its angles in degrees."""
+        system = self._system.sub_crs_list[0] if self._system.is_compound else self._system
+        operation = (system.source_crs if system.is_bound else system).coordinate_operation
+        angles = {
+            item.name: float(np.degrees(item.value * item.unit_conversion_factor))
+            for item in operation.params
+            if item.unit_category == "angular"
+        }
+        return operation.method_name, angles
+
+    def _origin(self, axis: str) -> float:
+        return next((angle for name, angle in self._method[1].items() if name.startswith(f"{axis} of")), 0.0)
+
+    @property
+    def _is_azimuthal(self) -> bool:
+        return "Azimuthal" in self._method[0] or "Stereographic" in self._method[0]
+
+    @property
+    def central_meridian(self) -> float | None:
+        """The longitude opposite the one along which the map is cut, or None if it has no such cut."""
+        if self._is_azimuthal or "Transverse" in self._method[0]:
+            return None
+        prime = self._system.prime_meridian
+        return self._origin("Longitude") + float(np.degrees(prime.longitude * prime.unit_conversion_factor))
+
+    def neighbourhood(self) -> tuple[float, float, float]:
+        """The circle within which regions are kept: around the survey, or else around the area that the map is for.
+
+        Returns
+        -------
+        longitude, latitude, radius : float
+            In degrees. With a radius of 90 or more, the whole of a region is kept.
+        """
+        if self.survey_extent is not None:
+            longitude, latitude, reach = self.survey_extent
+        elif (area := self._system.area_of_use) is not None:
+            east = area.east + 360 if area.east < area.west else area.east
+            grid = np.meshgrid(np.linspace(area.west, east, 9), np.linspace(area.south, area.north, 9))
+            points = np.reshape(grid, (2, -1)).T
+            longitude, latitude = middle_of(points).tolist()
+            reach = float(arcs_from((longitude, latitude), points).max())
+        else:
+            longitude = self._origin("Longitude")
+            latitude = self._origin("Latitude")
+            reach = 30 if self._is_azimuthal else 180  # Only an azimuthal map's origin says where it is used.
+        radius = reach + MARGIN_KM / KM_PER_DEGREE
+        # Up to a hemisphere, which any survey of a single region fits in.
+        return longitude, latitude, min(radius, 89) if reach < 80 else radius
 
     @cached_property
     def _system(self) -> Any:
@@ -58,7 +139,19 @@ class Projection:
         return self._system.axis_info[0].unit_conversion_factor / METRES[self.length_unit]
 
     def __call__(self, points: Any, source: Any = DEGREES) -> Array:
-        """Rows of longitude and latitude, or of coordinates in the system `source`, as rows of x and y."""
+        """Put points on the map.
+
+        Parameters
+        ----------
+        points : array
+            Rows of longitude and latitude, or of coordinates in the system `source`.
+        source : str or pyproj.CRS
+
+        Returns
+        -------
+        array
+            Rows of x and y.
+        """
         from pyproj import Transformer
 
         points = np.asarray(points, dtype=float).reshape(-1, 2)
@@ -68,7 +161,18 @@ class Projection:
         return xy * self._scale
 
     def inverse(self, xy: Any) -> Array:
-        """Rows of x and y as rows of longitude and latitude."""
+        """Take points off the map.
+
+        Parameters
+        ----------
+        xy : array
+            Rows of x and y.
+
+        Returns
+        -------
+        array
+            Rows of longitude and latitude.
+        """
         from pyproj import Transformer
 
         xy = np.asarray(xy, dtype=float).reshape(-1, 2) / self._scale
@@ -82,18 +186,52 @@ class Projection:
         return (self(np.column_stack(ahead)) - self(degrees)) * METRES[self.length_unit] / 10
 
     def distortion(self, degrees: Array) -> float:
-        """The greatest relative error in a short distance near the points."""
+        """The greatest relative error in a short distance near the points.
+
+        Parameters
+        ----------
+        degrees : array
+            Rows of longitude and latitude.
+
+        Returns
+        -------
+        float
+        """
         some = np.repeat(degrees[:: 1 + len(degrees) // 2000], 4, axis=0)
         return float(np.abs(np.linalg.norm(self._steps(some, np.arange(len(some)) % 4 * 45.0), axis=1) - 1).max())
 
     def map_bearings(self, xy: Array, bearings: Array) -> Array:
-        """Bearings from true north at those places, as bearings from the map's y axis. Both are in degrees."""
+        """Turn bearings from true north into bearings from the map's y axis.
+
+        Parameters
+        ----------
+        xy : array
+            Where each was taken.
+        bearings : array
+            In degrees.
+
+        Returns
+        -------
+        array
+            In degrees.
+        """
         east, north = self._steps(self.inverse(xy), np.nan_to_num(bearings)).T
         return np.where(np.isnan(bearings), np.nan, np.degrees(np.arctan2(east, north)) % 360)
 
 
 def read_degrees(table: Table, columns: tuple[str, str] = ("x", "y")) -> Array:
-    """Rows of longitude and latitude. Columns with those names come before x and y, as a table may have both."""
+    """Read longitudes and latitudes. Columns with those names come before x and y, as a table may have both.
+
+    Parameters
+    ----------
+    table : Table
+    columns : pair of str
+
+    Returns
+    -------
+    array
+        Rows of longitude and latitude.
+    """
     written, places = [simplify(name) for name in table.names], list[Any](columns)
     named = [[written.index(name) for name in names if name in written] for names in (_LONGITUDES, _LATITUDES)]
     if all(named) and columns == ("x", "y"):
@@ -105,12 +243,30 @@ def read_degrees(table: Table, columns: tuple[str, str] = ("x", "y")) -> Array:
 
 
 def checked_projection(project: Any) -> Projection | None:
-    """For readers of masks and regions, which must land on the survey's own map."""
+    """For readers of masks and regions, which must land on the survey's own map.
+
+    Parameters
+    ----------
+    project : Projection or None
+
+    Returns
+    -------
+    Projection or None
+    """
     if project and not isinstance(project, Projection):
         raise InputError("Here `project` takes the survey's own projection, as in project=survey.projection.")
     return project or None
 
 
 def restored(settings: dict[str, Any]) -> dict[str, Any]:
-    """Unpacked data, with its projection made again if it has one."""
+    """Unpacked data, with its projection made again if it has one.
+
+    Parameters
+    ----------
+    settings : dict
+
+    Returns
+    -------
+    dict
+    """
     return settings | {"projection": settings.get("projection") and Projection(**settings["projection"])}

@@ -32,6 +32,7 @@ def test_detectors_masks_and_regions(origin, project, tmp_path):
         survey = bs.read_survey(flat.captures(), in_degrees(bs.detector_grid(5, 5, 30), origin), project=project)
         fit = bs.SECR(survey, in_degrees(mask.to_frame(), origin), exclude=degrees(lake, origin)).fit()
         loaded = bs.load(fit.save(tmp_path / "fit.nc"))
+    assert loaded.model.survey.projection.neighbourhood() == survey.projection.neighbourhood()
     np.testing.assert_allclose(fit.summary(), expected.summary(), rtol=2e-3)
     for region in (degrees(park, origin), bs.read_region(degrees(park, origin), project=survey.projection)):
         assert loaded.abundance(region).iloc[0, 0] == pytest.approx(expected.abundance(park).iloc[0, 0], rel=5e-3)
