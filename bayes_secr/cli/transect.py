@@ -34,7 +34,9 @@ def transect(
     smooth: Annotated[Literal["thin_plate", "soap", "none"], Option(help="The surface's smooth.")] = "thin_plate",
     boundary: Annotated[Path | None, Option(help="Polygons for a soap film.")] = None,
     terms: Annotated[str | None, Option(help="The surface's covariates, as a formula.")] = None,
-    length_unit: Annotated[Unit, Option(help="Of all lengths. [default: nmi for SPLINTR]")] = None,
+    length_unit: Annotated[
+        Unit, Option(help="Of all lengths. [default: as the headers say, else nmi for SPLINTR]")
+    ] = None,
     project: common.Project = False,
     crs: common.Crs = None,
     distance_unit: Annotated[Unit, Option(help="Of perpendicular distances.")] = None,
@@ -77,16 +79,20 @@ def transect(
     as_json: common.Json = False,
     out: common.Out = None,
     overwrite: common.Overwrite = False,
+    column: common.Columns = None,
 ) -> None:
     """Estimate abundance from a line-transect survey, with one observer or two, or by SPLINTR."""
     from bayes_secr.cli.outcome import delivering
     from bayes_secr.report import findings
+    from bayes_secr.transect import layouts
+    from bayes_secr.transect.grid import split_columns
 
     options: dict[str, Any] = {
         "formulas": common.assignments("--formula", formula),
         "priors": common.assignments("--prior", prior),
         "project": crs or project,
         "length_unit": length_unit,
+        "columns": common.column_roles(column),
     }
     of_splintr: dict[str, Any] = {
         "experiments": experiments,
@@ -119,7 +125,7 @@ def transect(
             "does not apply to SPLINTR, which --effort chooses",
         )
         options |= {name: value for name, value in (of_splintr | {"knots": knots}).items() if value is not None}
-        options |= {"fixed": common.numbers("--fix", fix), "length_unit": distance_unit or length_unit or "nmi"}
+        options |= {"fixed": common.numbers("--fix", fix), "length_unit": distance_unit or length_unit}
         with delivering(as_json, out, overwrite, strict, encoding, decimal) as outcome:
             model: Any = bs.Splintr(effort, sightings, boundary=boundary, truncation=truncation, **options)
             sampling = {
@@ -139,6 +145,11 @@ def transect(
     options |= {"transects": transects, "regions": regions, "links": links, "segments": segments, "left": left}
     options |= {"distance_unit": distance_unit, "effort_unit": effort_unit, "area_unit": area_unit}
     with delivering(as_json, out, overwrite, strict, encoding, decimal) as outcome:
+        of_grid: dict[str, str] = {}
+        if grid:
+            tables: list[Any] = [(sightings, layouts.SIGHTINGS), (segments or transects, layouts.TRANSECTS)]
+            tables += [(regions, layouts.REGIONS), (links, layouts.LINKS)]
+            options["columns"], of_grid = split_columns(options["columns"], grid, tables)
         outcome.introduce(model := bs.LineTransect(sightings, truncation, detection, None, independence, **options))
         if method != "bayes" or grid:
             fit = model.fit()
@@ -146,9 +157,10 @@ def transect(
             findings.add_transect_totals(outcome, "ml", fit, level)
         if grid:
             chosen = None if smooth == "none" else smooth
-            findings.add_surface(
-                outcome, fit.density_surface(grid, smooth=chosen, terms=terms, knots=knots, boundary=boundary), level
+            surface = fit.density_surface(
+                grid, smooth=chosen, terms=terms, knots=knots, boundary=boundary, columns=of_grid
             )
+            findings.add_surface(outcome, surface, level)
         if method == "bayes" or (method == "both" and model.likelihood.coefficients):
             idata = model.sample(draws or 1000, chains, random_seed=seed, tune=tune)
             outcome.add_posterior(idata, level)

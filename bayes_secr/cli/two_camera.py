@@ -46,6 +46,7 @@ def two_camera(
     as_json: common.Json = False,
     out: common.Out = None,
     overwrite: common.Overwrite = False,
+    column: common.Columns = None,
 ) -> None:
     """Estimate density from two cameras, without knowing which detections are the same animal."""
     from bayes_secr.cli.outcome import delivering
@@ -59,6 +60,7 @@ def two_camera(
         "formulas": common.assignments("--formula", formula),
         "fixed": common.numbers("--fix", fix),
         "per": per,
+        "columns": common.column_roles(column),
     }
     options |= {
         "priors": common.assignments("--prior", prior),

@@ -1,6 +1,7 @@
 """Horvitz-Thompson abundance by stratum, with the variance of the encounter rate (Innes et al. 2002)."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,35 @@ from bayes_secr._types import Array
 from bayes_secr.errors import InputError, warn
 from bayes_secr.files.names import natural_order
 from bayes_secr.inference.fit import COLUMNS
+from bayes_secr.transect.data import Sightings
+from bayes_secr.transect.effort import WHOLE
 
 # From a function of the detection coefficients to its estimates and their variances.
 type Spread = Callable[[Callable[[Array], Array]], tuple[Array, Array]]
+
+
+@dataclass(frozen=True)
+class _Strata:
+    """A stratum is a region in one session. Visits to a transect are not independent, so they are added together."""
+
+    names: list[str]
+    regions: list[str]
+    members: Array  # by stratum and transect, whether it lies there
+    effort: Array  # by transect
+    transect: Array  # by sighting
+
+    @classmethod
+    def of(cls, data: Sightings) -> "_Strata":
+        searched, samples = data.searched, pd.DataFrame(data.samples)
+        region = name = samples["region"].to_numpy(object)
+        if data.sessions is not None:
+            name = data.sessions if (region == WHOLE).all() else region + ", " + data.sessions
+        transect, pairs = pd.MultiIndex.from_arrays([name, samples["sample"]]).factorize()
+        names = natural_order(set(name))
+        region_of = dict(zip(name, region, strict=True))
+        members = pairs.get_level_values(0).to_numpy(object) == np.array(names, dtype=object)[:, None]
+        regions = [region_of[name] for name in names]
+        return cls(names, regions, members, np.bincount(transect, searched), transect[data.sample])
 
 
 def _between_transects(found: Array, effort: Array, squares: float) -> float:
@@ -24,24 +51,43 @@ def _between_transects(found: Array, effort: Array, squares: float) -> float:
 
 
 def by_stratum(model: Any, centre: Array, spread: Spread, level: float, as_density: bool) -> pd.DataFrame:
+    """Estimate schools and animals, in all and by stratum. With sessions, the total has each region's mean over them.
+
+    Parameters
+    ----------
+    model : LineTransect
+    centre : array
+        A central value of the detection coefficients.
+    spread : function
+        Gives the estimates and variances of a function of them.
+    level : float
+        The coverage of intervals.
+    as_density : bool
+        Whether to divide by area.
+
+    Returns
+    -------
+    DataFrame
+    """
     data, likelihood = model.data, model.likelihood
-    if data.samples is None:
-        raise InputError("This needs the effort: a flat file with Sample.Label and Effort, or a table of `transects`.")
-    names, region = natural_order(set(data.samples["region"])), data.samples["region"].to_numpy()
-    members, effort = region == np.array(names, dtype=object)[:, None], data.samples["effort"].to_numpy()
+    strata = _Strata.of(data)
+    names, members, effort = strata.names, strata.members, strata.effort
     covered = model.strip_area(members @ effort)
-    areas = np.array([data.areas.get(name, 0.0) for name in names])
-    if not areas.all() and not (as_density and len(names) == 1):
+    areas = np.array([data.areas.get(region, 0.0) for region in strata.regions])
+    if not areas.all() and not (as_density and len(set(strata.regions)) == 1):
         raise InputError("This needs each region's Area. For one region without it, use `density()`.")
     if areas.all() and (covered > 1.05 * areas).any():
         warn("The strips cover more than their region. Unless it was surveyed repeatedly, check the units.")
     if lone := [name for name, count in zip(names, members.sum(axis=1), strict=True) if count == 1]:
         warn(f"Region {lone[0]!r} has one transect, so its error assumes that schools are scattered at random.")
     # A row for the total, then one for each stratum: how much each stratum's count in the strips contributes.
-    areas = areas if areas.all() else np.ones(1)
-    factors = np.vstack([areas, np.diag(areas)])[: 1 + len(names) * (len(names) > 1)]
+    areas = areas if areas.all() else np.ones(len(names))
+    sessions = np.array([strata.regions.count(region) for region in strata.regions])
+    factors = (areas / sessions)[None]
+    if len(names) > 1:
+        factors = np.vstack([factors, np.diag(areas)])
     factors = factors / covered / (factors.sum(axis=1, keepdims=True) if as_density else 1)
-    parts, in_stratum = {}, members[:, data.sample]
+    parts, in_stratum = {}, members[:, strata.transect]
     for what, sizes in (("schools", 1.0), ("animals", data.first["size"].to_numpy())):
 
         def totals(x: Array, sizes: Any = sizes) -> Array:
@@ -49,7 +95,7 @@ def by_stratum(model: Any, centre: Array, spread: Spread, level: float, as_densi
 
         estimates, from_detection = spread(totals)
         counts = sizes / likelihood.chances(centre)
-        found = np.bincount(data.sample, counts, len(effort))
+        found = np.bincount(strata.transect, counts, len(effort))
         between = factors**2 * [
             _between_transects(found[own], effort[own], seen @ counts**2)
             for own, seen in zip(members, in_stratum, strict=True)
@@ -67,5 +113,5 @@ def by_stratum(model: Any, centre: Array, spread: Spread, level: float, as_densi
             np.column_stack([estimates, np.sqrt(variance), estimates / reach, estimates * reach]), labels, COLUMNS
         )
     table = pd.concat(parts.values()).rename_axis("D" if as_density else "N")
-    table.attrs["units"] = dict.fromkeys(table.index, f"per {model.area_label}" * as_density)
+    table.attrs["units"] = dict.fromkeys(table.index, f"per {model.area_label}" if as_density else "")
     return table

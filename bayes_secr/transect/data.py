@@ -1,7 +1,8 @@
 """Reading sightings and effort, from the tables of Distance, mrds and dsm."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,36 +10,31 @@ import numpy as np
 import pandas as pd
 
 from bayes_secr._types import Array
-from bayes_secr.errors import InputError
+from bayes_secr.errors import InputError, warn
+from bayes_secr.files.header_units import METRES, SQUARE_METRES, map_unit, stated_unit
+from bayes_secr.files.ledger import Account, Ledger, warn_of_similar_labels
+from bayes_secr.files.pooling import warn_of_mixed_kinds
 from bayes_secr.files.rows import Source, TextFormat
-from bayes_secr.files.table import MISSING, X_NAMES, Y_NAMES, Layout, Table, read_table
+from bayes_secr.files.table import MISSING, Table
+from bayes_secr.space import units as map_units
 from bayes_secr.space.projection import Projection, read_degrees
+from bayes_secr.transect import layouts, questions
+from bayes_secr.transect.effort import (
+    STRATUM_KEYS,
+    TRANSECT_KEYS,
+    Effort,
+    covariates,
+    labels,
+    locate,
+    read_areas,
+    read_effort,
+    shared_fractions,
+)
+from bayes_secr.transect.grid import read_grid as read_grid
+from bayes_secr.transect.observers import observer_place, read_observers
+from bayes_secr.transect.units import Stated
 
-DISTANCE_NAMES, SIZE_NAMES = "distance perpdist perpendiculardistance dist", "size groupsize clustersize schoolsize"
-_REGION, _SAMPLE = {"region": "regionlabel region stratum"}, {"sample": "samplelabel sample segment transect line"}
-_EFFORT, _PLACE = {"effort": "effort length"}, {"x": X_NAMES, "y": Y_NAMES}
-_SIGHTINGS = Layout(
-    "sightings",
-    {
-        "distance": DISTANCE_NAMES,
-        "object": "object",
-        "size": SIZE_NAMES,
-        "detected": "detected",
-        "area": "area",
-    }
-    | _REGION
-    | _SAMPLE
-    | _EFFORT,
-    ("distance",),
-    sheet_words=("sight", "obs", "detect", "dist"),
-)
-_LINKS = Layout("links", {"object": "object"} | _REGION | _SAMPLE, ("object", "sample"), sheet_words=("link", "obs"))
-_SAMPLES = Layout(
-    "transects", _REGION | _SAMPLE | _EFFORT | _PLACE, ("sample", "effort"), sheet_words=("transect", "sample", "seg")
-)
-_REGIONS = Layout("regions", _REGION | {"area": "area"}, ("region", "area"), sheet_words=("region", "strat"))
-_GRID = Layout("prediction grid", _PLACE | {"area": "area"}, ("x", "y", "area"), sheet_words=("grid", "pred"))
-WHOLE = "1"  # the one stratum of a survey without any
+_LABELLED = {"region": "regions", "sample": "transects", "object": "objects", "session": "sessions", "visit": "visits"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,92 +45,34 @@ class Sightings:
     second: pd.DataFrame | None
     seen_by: Array | None  # by school and observer
     sample: Array | None  # its row of `samples`
-    samples: pd.DataFrame | None  # region, sample, effort and any covariates
+    samples: pd.DataFrame | None  # region, sample, effort and any covariates, with a row for each visit
     areas: dict[str, float]
     projection: Projection | None = None  # if the segments were given in degrees
+    fractions: Array | None = None  # by row of `samples`, the share of the strip that was searched
+    sessions: Array | None = None  # by row of `samples`
+    units: Stated = field(default_factory=dict)  # those in the headers
+    columns: Account = field(default_factory=dict)
 
     @cached_property
     def fingerprint(self) -> str:
         rows = np.column_stack([self.first["distance"], *([] if self.seen_by is None else self.seen_by.T)])
-        return hashlib.sha256(rows[np.lexsort(rows.T)].tobytes()).hexdigest()[:16]
+        digest = hashlib.sha256(rows[np.lexsort(rows.T)].tobytes())
+        # Data without these keep the fingerprint that their saved results carry.
+        for values in (self.fractions, self.sessions):
+            if values is not None:
+                digest.update(repr(values.tolist()).encode())
+        return digest.hexdigest()[:16]
 
-
-def _labels(table: Table, column: str) -> Array:
-    return table.text(column) if column in table else np.full(len(table), WHOLE, dtype=object)
-
-
-def _once_each(table: Table, keys: list[Array], column: str, owner: str) -> tuple[Array, Array]:
-    """A value that is repeated on each of its owner's rows; and the first row of each owner."""
-    values = table.numbers(column)
-    table.require(values > 0 if column == "effort" else values >= 0, column, "it must be positive")
-    table.require(
-        values == pd.Series(values).groupby(keys).transform("first").to_numpy(), column, f"its {owner} has another"
-    )
-    return values, ~pd.MultiIndex.from_arrays(keys).duplicated()
-
-
-def _samples(table: Table, with_covariates: bool) -> pd.DataFrame:
-    region, sample = _labels(table, "region"), table.text("sample")
-    effort, first = _once_each(table, [region, sample], "effort", "transect")
-    frame = pd.DataFrame({"region": region, "sample": sample, "effort": effort})
-    if with_covariates:
-        table.require(first, "sample", "it already has a row")
-        frame = pd.concat(
-            [frame.assign(**{axis: table.numbers(axis) for axis in "xy" if axis in table}), table.covariates()], axis=1
-        )
-    return frame[first].reset_index(drop=True)
-
-
-def _areas(table: Table) -> dict[str, float]:
-    if not len(table):
-        raise InputError(f"{table.label}: there are no rows below the header.")
-    region = _labels(table, "region")
-    area, first = _once_each(table, [region], "area", "region")
-    return dict(zip(region[first], area[first].tolist(), strict=True))
-
-
-def _pair_observers(table: Table) -> tuple[Array, Array, Array]:
-    """The rows of observers 1 and 2 for each object, and who saw it."""
-    if "object" not in table:
-        raise InputError(f"{table.label}: with two observers, an object column must pair their rows.")
-    place, objects, detected = table.find("observer"), table.text("object"), table.numbers("detected")
-    observer = table.numbers(place)
-    table.require(np.isin(observer, [1, 2]), place, "it must be 1 or 2")
-    table.require(np.isin(detected, [0, 1]), "detected", "it must be 0 or 1")
-    rows = pd.Series(observer).groupby(objects)
-    table.require(
-        ((rows.transform("size") == 2) & (rows.transform("sum") == 3)).to_numpy(),
-        "object",
-        "it needs one row for each observer",
-    )
-    table.require(
-        pd.Series(detected).groupby(objects).transform("sum").to_numpy() > 0, "object", "neither observer detected it"
-    )
-    first, second = np.flatnonzero(observer == 1), np.flatnonzero(observer == 2)
-    second = second[pd.Index(objects[second]).get_indexer(objects[first])]
-    return first, second, np.column_stack([detected[first], detected[second]]) == 1
-
-
-def _locate(table: Table, links: Table | None, samples: pd.DataFrame) -> Array:
-    """Each row's transect."""
-    source = links or table
-    if "sample" not in source or (links and "object" not in table):
-        raise InputError(f"{table.label}: sightings need a Sample.Label, or an object column and a table of `links`.")
-    keys = ["region", "sample"] if "region" in source and (samples["region"] != WHOLE).any() else ["sample"]
-    if samples.duplicated(keys).any():
-        raise InputError(
-            f"{source.label}: transects in different regions share a label, so a Region.Label is needed here."
-        )
-    found = pd.MultiIndex.from_frame(samples[keys]).get_indexer(
-        pd.MultiIndex.from_arrays([source.text(key) for key in keys])
-    )
-    source.require(found >= 0, "sample", "the table of transects lacks it")
-    if not links:
-        return found
-    links.require(~pd.Index(links.text("object")).duplicated(), "object", "it already has a row")
-    linked = pd.Index(links.text("object")).get_indexer(table.text("object"))
-    table.require(linked >= 0, "object", "the table of links lacks it")
-    return found[linked]
+    @cached_property
+    def searched(self) -> Array:
+        """By row of `samples`, the length of a fully searched strip with the same area."""
+        if self.samples is None:
+            raise InputError(
+                "This needs the effort: a flat file with Sample.Label and Effort, or a table of `transects`. "
+                "If they are there under other headers, name them in `columns`, as 'sample' and 'effort'."
+            )
+        effort = self.samples["effort"].to_numpy()
+        return effort if self.fractions is None else effort * self.fractions
 
 
 def read_sightings(
@@ -145,70 +83,188 @@ def read_sightings(
     span: tuple[float, float],
     form: TextFormat,
     project: Any = False,
-    length_unit: str = "km",
+    length_unit: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Sightings:
-    table = read_table(sightings, _SIGHTINGS, form)
-    samples = _samples(table, False) if "effort" in table and "sample" in table and transects is None else None
-    projection = None
-    if transects is not None:
-        samples = _samples(lines := read_table(transects, _SAMPLES, form), True)
-        if project and "x" in lines and "y" in lines and len(lines):
-            projection = Projection.chosen(project, degrees := read_degrees(lines), length_unit)
-            samples[["x", "y"]] = projection(degrees)
-    if project and not projection:
-        raise InputError("`project` is for `segments` with a longitude and a latitude.")
-    areas = (
-        _areas(read_table(regions, _REGIONS, form)) if regions is not None else _areas(table) if "area" in table else {}
-    )
-    if samples is not None and areas and (odd := set(areas) ^ set(samples["region"])):
-        raise InputError(f"Region {min(odd)!r} needs both an area and at least one transect.")
+    """Read the tables of a line-transect survey.
 
-    # A row without a distance stands for a transect without sightings, unless it has the marks of a sighting.
-    is_empty = np.isnan(table.numbers("distance", missing=True))
-    for column in (column for column in ("object", "size") if column in table):
-        table.require(~is_empty | np.isin(table.raw(column), [*MISSING, "0"]), column, "the sighting has no distance")
-    table = table.select(~is_empty)
-    frame = table.covariates().assign(
-        distance=table.numbers("distance"), size=table.numbers("size") if "size" in table else 1.0
+    Parameters
+    ----------
+    sightings : path or DataFrame
+    transects, regions, links : path, DataFrame or None
+    span : tuple of float
+        The least and greatest distances kept.
+    form : TextFormat
+    project : bool, str or Projection
+    length_unit : str, optional
+        Of the projected map, unless the effort's header has one.
+    columns : dict, optional
+        From a header in any of the tables to its role.
+
+    Returns
+    -------
+    Sightings
+    """
+    ledger = Ledger([layouts.SIGHTINGS, layouts.TRANSECTS], form, columns)
+    table = ledger.read(sightings, layouts.SIGHTINGS, has_covariates=True, explain=questions.explain_absent_distances)
+    lines = None if transects is None else ledger.read(transects, layouts.TRANSECTS, has_covariates=True)
+    strata = None if regions is None else ledger.read(regions, layouts.REGIONS)
+    linking = None if links is None else ledger.read(links, layouts.LINKS)
+    account = ledger.close()
+    questions.check_distances(table)
+    for own in (table, lines, strata, linking):
+        if own is not None:
+            questions.check_design(own)
+            warn_of_similar_labels(own, _LABELLED)
+    questions.check_sizes(table)
+    questions.check_detections(table)
+    warn_of_mixed_kinds(table)
+
+    is_flat = lines is None and "effort" in table and "sample" in table
+    with_effort = table if is_flat else lines
+    with_areas = table if strata is None and "area" in table else strata
+    effort = None
+    if with_effort is None:
+        _note_absent_effort(ledger, table)
+    else:
+        questions.check_pooling(with_effort, labels(with_effort, TRANSECT_KEYS), labels(with_effort, STRATUM_KEYS))
+        effort = read_effort(with_effort, is_flat)
+    areas = {} if with_areas is None else read_areas(with_areas, effort)
+    units = _stated_units(table, with_effort, with_areas)
+    projection = None
+    if project:
+        if effort is None or lines is None or not (len(lines) and "x" in lines and "y" in lines):
+            raise InputError("`project` is for `segments` with a longitude and a latitude.")
+        degrees = read_degrees(lines)
+        projection = Projection.chosen(project, degrees, _unit_for_map(units, length_unit))
+        effort.samples[["x", "y"]] = projection(degrees)
+
+    table = _without_empty_transects(table)
+    sample = None if effort is None else locate(table, linking, effort)
+    if effort is not None and sample is not None and not is_flat:
+        _check_against_transects(ledger, table, sample, effort, units)
+    if linking is not None:
+        questions.check_pooling(linking, labels(linking, TRANSECT_KEYS), labels(linking, STRATUM_KEYS))
+    if strata is not None:
+        _check_against_regions(ledger, table, areas, units)
+    data = _schools(ledger, table, span, sample, effort)
+    return replace(
+        data,
+        areas=areas,
+        projection=projection,
+        fractions=None if effort is None else _fractions(effort, [strata, None if is_flat else table]),
+        sessions=effort.keys["session"].to_numpy() if effort is not None and "session" in effort.keys else None,
+        units=units,
+        columns=account,
     )
-    table.require(frame["distance"].to_numpy() >= 0, "distance", "it must be a perpendicular distance, without a sign")
+
+
+def _stated_units(table: Table, with_effort: Table | None, with_areas: Table | None) -> Stated:
+    units: Stated = {}
+    for column, own in (("distance", table), ("effort", with_effort), ("area", with_areas)):
+        if own is not None and (unit := stated_unit(own, column, SQUARE_METRES if column == "area" else METRES)):
+            units[column] = (unit, f"{own.label}: {own.header(column)!r}")
+    if with_effort is not None and (unit := map_unit(with_effort)):
+        units["map"] = (unit, with_effort.label)
+    return units
+
+
+def _unit_for_map(units: Stated, length_unit: str | None) -> str:
+    stated = {quantity: unit for quantity, (unit, _) in units.items()}
+    unit = stated.get("effort") or length_unit or stated.get("distance")
+    return unit if unit in map_units.METRES else "km"
+
+
+def _note_absent_effort(ledger: Ledger, table: Table) -> None:
+    """Without effort there is a detection function, and no density."""
+    ledger.enter(table, ["sample", "effort", "repeats", "fraction", "session", "visit"])
+    questions.check_pooling(table, [], labels(table, STRATUM_KEYS))
+    if "effort" in table:
+        warn(
+            f"{table.label}: {table.header('effort')} is not used, as no column labels the transects. "
+            "Name that column Sample.Label, or give it the role 'sample' in `columns`."
+        )
+
+
+def _check_against_transects(ledger: Ledger, table: Table, sample: Array, effort: Effort, units: Stated) -> None:
+    """For sightings whose effort is in a table of its own."""
+    strata = [effort.keys[key].to_numpy()[sample] for key in STRATUM_KEYS if key in effort.keys]
+    questions.check_pooling(table, [sample], strata)
+    if "repeats" in table and "repeats" not in ledger.account[layouts.TRANSECTS.what].values():
+        raise InputError(f"{table.label}: {table.header('repeats')} belongs in the table of transects, beside Effort.")
+    if "region" in table and "region" not in effort.keys and len(set(table.raw("region"))) > 1:
+        warn(f"{table.label}: the transects have no {table.header('region')}, so the survey is read as one stratum.")
+    ledger.enter(table, ["effort", "repeats"])
+    _warn_if_overruled(table, "effort", effort.samples["effort"].to_numpy()[sample], units, "transects")
+
+
+def _check_against_regions(ledger: Ledger, table: Table, areas: dict[str, float], units: Stated) -> None:
+    ledger.enter(table, ["area"])
+    if "region" in table:
+        listed = np.array([areas.get(name, np.nan) for name in table.raw("region")])
+        _warn_if_overruled(table, "area", listed, units, "regions")
+
+
+def _warn_if_overruled(table: Table, column: str, used: Array, units: Stated, other: str) -> None:
+    """The sightings may repeat a column of another table, whose values are the ones used."""
+    if column not in table:
+        return
+    written = pd.to_numeric(pd.Series(table.raw(column)).str.replace(",", "."), errors="coerce").to_numpy(float)
+    has_other_unit = table.unit(column) not in (None, units.get(column, (None, ""))[0])
+    if has_other_unit or (np.abs(written - used) > 1e-3 * used).any():
+        warn(f"{table.label}: {table.header(column)} differs from that in the table of {other}, which is the one used.")
+
+
+def _fractions(effort: Effort, others: list[Table | None]) -> Array | None:
+    fractions = effort.fractions
+    for table in others:
+        if table is None or "fraction" not in table or not len(table):
+            continue
+        if fractions is None:
+            fractions = shared_fractions(table, effort)
+        elif not np.isin(table.numbers("fraction"), fractions).all():
+            raise InputError(f"{table.label}: {table.header('fraction')} differs from another table's. Give it once.")
+    return fractions
+
+
+def _without_empty_transects(table: Table) -> Table:
+    """A row without a distance stands for a transect without sightings, unless it has the marks of a sighting."""
+    is_empty = np.isnan(table.numbers("distance", missing=True))
+    for column in ("object", "size"):
+        if column in table:
+            is_blank = np.isin(table.raw(column), [*MISSING, "0"])
+            table.require(~is_empty | is_blank, column, "the sighting has no distance")
+    return table.select(~is_empty)
+
+
+def _schools(
+    ledger: Ledger, table: Table, span: tuple[float, float], sample: Array | None, effort: Effort | None
+) -> Sightings:
+    distance = table.numbers("distance")
+    table.require(distance >= 0, "distance", "it must be a perpendicular distance, without a sign")
+    size = np.ones(len(table))
     if "size" in table:
-        table.require(frame["size"].to_numpy() > 0, "size", "it must be positive")
+        size = table.numbers("size")
+        table.require(size > 0, "size", "it must be positive")
+    frame = covariates(table).assign(distance=distance, size=size)
     if "region" in table:
         frame["region"] = pd.Series(table.text("region"), dtype=object)
-    first, second, seen_by = np.arange(len(table)), None, None
-    if "detected" in table and any(name.lower() == "observer" for name in table.other_columns()):
-        first, second, seen_by = _pair_observers(table)
-        table.select(np.isin(np.arange(len(table)), second)).require(
-            (frame["distance"].to_numpy()[first] == frame["distance"].to_numpy()[second])[np.argsort(second)],
-            "distance",
-            "the other observer's differs",
-        )
-    elif "detected" in table:
-        table.require(table.numbers("detected") == 1, "detected", "there is no second observer")
-    if "object" in table and second is None:
-        table.require(~pd.Index(table.text("object")).duplicated(), "object", "it already has a row")
-    kept = frame["distance"].iloc[first].between(*span).to_numpy()
-    sample = (
-        None
-        if samples is None
-        else _locate(table, None if links is None else read_table(links, _LINKS, form), samples)[first[kept]]
-    )
-    ones = frame.iloc[first[kept]].reset_index(drop=True)
-    if samples is not None:  # Conditions recorded by segment can be covariates of its sightings.
+    if "observer" in table:
+        frame["observer"] = table.covariate("observer")
+    observers = read_observers(table, distance, size)
+    questions.warn_of_few_distances(table, distance[observers.first])
+    kept = frame["distance"].iloc[observers.first].between(*span).to_numpy()
+    rows = observers.first[kept]
+    ones = frame.iloc[rows].reset_index(drop=True)
+    samples = None
+    if effort is not None and sample is not None:
+        sample, samples = sample[rows], effort.samples
+        # Conditions recorded by segment can be covariates of its sightings.
         inherited = [name for name in samples if name not in ones and name not in ("effort", "sample")]
         ones = pd.concat([ones, samples[inherited].iloc[sample].reset_index(drop=True)], axis=1)
-    if second is None or seen_by is None:
-        return Sightings(ones, None, None, sample, samples, areas, projection)
-    twos = ones.assign(**{str(name): values.to_numpy()[second[kept]] for name, values in frame.items()})
-    return Sightings(ones, twos, seen_by[kept], sample, samples, areas, projection)
-
-
-def read_grid(source: Source, projection: Projection | None = None) -> pd.DataFrame:
-    if not len(table := read_table(source, _GRID)):
-        raise InputError(f"{table.label}: the grid has no cells.")
-    frame = pd.DataFrame({name: table.numbers(name) for name in ("x", "y", "area")})
-    table.require(frame["area"].to_numpy() >= 0, "area", "it cannot be negative")
-    if projection:
-        frame[["x", "y"]] = projection(read_degrees(table))
-    return pd.concat([frame, table.covariates()], axis=1)
+    if observers.second is None or observers.seen_by is None:
+        return Sightings(ones, None, None, sample, samples, {})
+    if (place := observer_place(table)) is not None:
+        ledger.enter(table, [place], "observer")
+    twos = ones.assign(**{str(name): values.to_numpy()[observers.second[kept]] for name, values in frame.items()})
+    return Sightings(ones, twos, observers.seen_by[kept], sample, samples, {})

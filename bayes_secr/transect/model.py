@@ -9,21 +9,23 @@ import pandas as pd
 
 from bayes_secr._types import Array, Seed
 from bayes_secr.display import Section
-from bayes_secr.errors import InputError, check_choice, check_level, check_positive, keeps_warnings
+from bayes_secr.errors import InputError, check_choice, check_level, check_positive, keeps_warnings, warn
 from bayes_secr.figures import axes_for, with_unit
+from bayes_secr.files.ledger import describe_columns, warn_of_similar_levels
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.inference.chains import Run, link_draws, thinned
 from bayes_secr.inference.fit import check_own
 from bayes_secr.inference.model import Model
 from bayes_secr.inference.optimise import Maximum
 from bayes_secr.inference.priors import lognormal_text, make_prior, resolve_priors, slope_text
-from bayes_secr.space import units
 from bayes_secr.space.projection import Projection, restored
 from bayes_secr.transect.abundance import Spread, by_stratum
-from bayes_secr.transect.data import Sightings, read_grid, read_sightings
+from bayes_secr.transect.data import Sightings, read_sightings
 from bayes_secr.transect.fit import TransectFit, starting_points
+from bayes_secr.transect.grid import read_grid
 from bayes_secr.transect.likelihood import CURVES, Likelihood
 from bayes_secr.transect.surface import DensitySurface
+from bayes_secr.transect.units import settle_units
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,7 +41,7 @@ class LineTransect(Model):
     sightings : path or DataFrame
         Distance's flat file, or a row a sighting, or mrds's two rows an object.
     truncation, left : float
-        Only distances between `left` and `truncation` are used.
+        Only distances between `left` and `truncation` are used. They are in the distances' own unit.
     detection : {"halfnormal", "hazard_rate", "uniform"}
     conditional, independence : optional
         With two observers: "logistic", the model for one seeing what the other saw; and "point" (the default) or "full".
@@ -48,11 +50,17 @@ class LineTransect(Model):
     transects, segments, regions, links : path or DataFrame, optional
         The effort, as whole transects or as segments with x and y; the strata's areas; and each object's transect.
     distance_unit, effort_unit, area_unit : str, optional
-        Such as "m", "km" and "ha". By default distance and effort share one unit, and area is its square.
+        Such as "m", "km" and "ha". A header such as `distance (m)` does the same, and must agree. By default distance and
+        effort share one unit, and area is its square.
     length_unit : str, optional
         Sets both `distance_unit` and `effort_unit`.
     project : bool or str
         As for `read_survey`, for segments in longitude and latitude. The grid and any polygons are then in degrees too.
+    encoding, decimal : str, optional
+        For files that can be read in two ways.
+    columns : dict, optional
+        What a column of any table holds, as in `{"Year": "session"}`. The roles are distance, size, object, observer,
+        detected, region, area, sample, effort, fraction, repeats, session, visit, x and y; or "covariate" or "ignore".
     """
 
     @keeps_warnings
@@ -78,6 +86,7 @@ class LineTransect(Model):
         project: bool | str | Projection = False,
         encoding: str | None = None,
         decimal: str | None = None,
+        columns: Mapping[str, str] | None = None,
     ) -> None:
         check_choice("detection function", detection, CURVES)
         check_choice("conditional model", conditional or "logistic", ["logistic"])
@@ -87,32 +96,31 @@ class LineTransect(Model):
             raise InputError(f"left must lie between 0 and the truncation, not {left!r}.")
         if transects is not None and segments is not None:
             raise InputError("Give the effort as `transects` or as `segments`, not both.")
-        effort, form = (segments if transects is None else transects), TextFormat(encoding, decimal)
+        effort = segments if transects is None else transects
+        self._form = TextFormat(encoding, decimal)
         distance_unit, effort_unit = distance_unit or length_unit, effort_unit or length_unit
-        map_unit = effort_unit or distance_unit or "km"
-        self.data = (
-            sightings
-            if isinstance(sightings, Sightings)
-            else read_sightings(sightings, effort, regions, links, (left, truncation), form, project, map_unit)
+        if not isinstance(sightings, Sightings):
+            span, map_unit = (left, truncation), effort_unit or distance_unit
+            sightings = read_sightings(sightings, effort, regions, links, span, self._form, project, map_unit, columns)
+        elif columns:
+            raise InputError("`columns` is for tables, but these sightings have been read already.")
+        self.data = sightings
+        self._given_units = {"distance_unit": distance_unit, "effort_unit": effort_unit, "area_unit": area_unit}
+        self._units = settle_units(
+            self.data.units, self._given_units, self.data.samples is not None, any(self.data.areas.values())
         )
+        self.distance_unit = self._units.distance
+        self.effort_unit = self._units.effort
+        self.area_label = self._units.area_label
         if not len(self.data.first):
-            raise InputError(f"There is no sighting at a distance between {left:g} and {truncation:g}.")
+            limit = f"{truncation:g} {self.distance_unit}".strip()
+            raise InputError(f"There is no sighting at a distance between {left:g} and {limit}.")
         if self.data.seen_by is None and (conditional or independence):
             raise InputError(
                 "`conditional` and `independence` need two observers: columns object, observer and detected."
             )
         independence = None if self.data.seen_by is None else independence or "point"
         self.truncation, self.left, self.detection, self.formulas = truncation, left, detection, dict(formulas or {})
-        self._units = {"distance_unit": distance_unit, "effort_unit": effort_unit, "area_unit": area_unit}
-        self.distance_unit, self.effort_unit = distance_unit or effort_unit or "", effort_unit or distance_unit or ""
-        self.area_label, self._area_factor = "squared unit of effort", 1.0
-        if self.effort_unit or area_unit:
-            check_choice("distance_unit", self.distance_unit, units.METRES)
-            unit = units.area_unit(self.effort_unit, area_unit or f"{self.effort_unit}2")
-            self.area_label, self._area_factor = (
-                unit.label,
-                units.METRES[self.distance_unit] / units.METRES[self.effort_unit] / unit.size,
-            )
         self.likelihood = Likelihood(
             self.data, (left, truncation), detection, independence, self.formulas, self.distance_unit
         )
@@ -120,8 +128,47 @@ class LineTransect(Model):
         for name in self.priors:
             check_choice("parameter for a prior", name, [item.name for item in self.likelihood.coefficients])
 
+        warn_of_similar_levels(self.data.first, self._variables - {"region"})
+        self._warn_of_short_lines()
+
+    @property
+    def _variables(self) -> set[str]:
+        return {name for matrix in self.likelihood.matrices.values() for name in matrix.formula.variables}
+
+    @property
+    def map_unit(self) -> str | None:
+        """The unit of the segments' x and y, if a projection or their headers give it."""
+        if self.data.projection:
+            return self.data.projection.length_unit
+        return self.data.units["map"][0] if "map" in self.data.units else None
+
+    def _warn_of_short_lines(self) -> None:
+        """Nothing else in a flat file tells points from lines, or metres from kilometres."""
+        if self.data.samples is None:
+            return
+        length = self.data.samples["effort"].median()
+        farthest = self.data.first["distance"].max() * self._units.distance_in_effort
+        if length < farthest / 2:
+            warn(
+                f"A typical transect has an effort of {length:g}, yet sightings lie up to {farthest:.3g} from it in the "
+                "same unit. Check `distance_unit` and `effort_unit`. If Effort counts visits to points, the density is "
+                "wrong: point transects cannot be fitted yet."
+            )
+
     def strip_area(self, effort: Array) -> Array:
-        return 2 * self.likelihood.width * effort * self._area_factor
+        """The area within the truncation, on both sides of a line.
+
+        Parameters
+        ----------
+        effort : array
+            Lengths of line, in the unit of effort.
+
+        Returns
+        -------
+        array
+            In the unit of area.
+        """
+        return 2 * self.likelihood.width * effort * self._units.strip_in_area
 
     def fit(self) -> TransectFit:
         fit = TransectFit(self)
@@ -219,16 +266,41 @@ class LineTransect(Model):
         k: int = 30,
         boundary: Any = None,
         knots: int | None = None,
+        columns: Mapping[str, str] | None = None,
     ) -> DensitySurface:
-        """Model the schools on each segment, and predict over a `grid` with columns x, y and area.
+        """Model the schools on each segment, and predict over a grid.
 
-        `smooth` is "thin_plate", "soap" within a `boundary`, or None, with that many `knots`, or `k`. `terms` is a formula in
-        covariates that the segments and the grid share.
+        Parameters
+        ----------
+        fit : TransectFit
+        grid : path or DataFrame
+            With columns x, y and area. Units in their headers are converted to the survey's.
+        smooth : {"thin_plate", "soap", None}
+        terms : str, optional
+            A formula in covariates that the segments and the grid share.
+        k, knots : int
+            Two names for the size of the smooth.
+        boundary : anything that `read_region` takes, optional
+            Of the soap film.
+        columns : dict, optional
+            From a header of the grid to "x", "y", "area", "covariate" or "ignore".
+
+        Returns
+        -------
+        DensitySurface
         """
         self._spread(fit)
         if not isinstance(fit, TransectFit):
             raise InputError("A density surface needs the result of `fit()`.")
-        return DensitySurface(fit, read_grid(grid, self.data.projection), smooth, terms, knots or k, boundary)
+        cells = read_grid(
+            grid,
+            self.data.projection,
+            form=self._form,
+            columns=columns,
+            length_unit=self.map_unit,
+            square_metres=self._units.square_metres,
+        )
+        return DensitySurface(fit, cells, smooth, terms, knots or k, boundary)
 
     def plot_detection(self, result: Any, ax: Any = None) -> Any:
         """The detection function, averaged over the schools in the strip, above the distances scaled to match."""
@@ -253,7 +325,7 @@ class LineTransect(Model):
         from bayes_secr.inference.specification import prior_settings
 
         options = {name: getattr(self, name) for name in ("truncation", "left", "detection", "formulas")}
-        options |= self._units | {"independence": self.likelihood.independence}
+        options |= self._given_units | {"independence": self.likelihood.independence}
         return {"data": self.data, "options": options, "priors": prior_settings(self.priors)}
 
     @classmethod
@@ -276,13 +348,19 @@ class LineTransect(Model):
         ]
         if data.samples is not None:
             samples = data.samples.assign(sightings=np.bincount(data.sample, minlength=len(data.samples)))  # type: ignore[arg-type]
+            keys = ["region"]
+            if data.sessions is not None:
+                samples["session"] = data.sessions
+                keys.append("session")
             parts.append(
-                samples.groupby("region").agg(
-                    lines=("sample", "size"), effort=("effort", "sum"), sightings=("sightings", "sum")
+                samples.groupby(keys).agg(
+                    lines=("sample", "nunique"), effort=("effort", "sum"), sightings=("sightings", "sum")
                 )
             )
+            if self.effort_unit:
+                parts.append(f"Effort is in {self.effort_unit}, and area in {self.area_label}.")
+            if data.fractions is not None:
+                parts.append(f"{data.searched.sum() / samples['effort'].sum():.0%} of the strip was searched.")
         settings = [f"{name} ~ {matrix.formula.text}" for name, matrix in self.likelihood.matrices.items()]
-        return [
-            *parts,
-            "; ".join([f"Detection: {'logistic' if independence == 'full' else self.detection}", *settings]),
-        ]
+        curve = "logistic" if independence == "full" else self.detection
+        return [*parts, "; ".join([f"Detection: {curve}", *settings]), *describe_columns(data.columns, self._variables)]

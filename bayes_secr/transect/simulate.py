@@ -144,11 +144,17 @@ def simulate_transects(
     experiments: int = 0,
     clusters: Mapping[str, float] | None = None,
     random_seed: Seed = None,
+    columns: Mapping[str, str] | None = None,
 ) -> SimulatedTransects:
     """Place schools beside the effort, and let up to three platforms look for them.
 
     Parameters
     ----------
+    effort : path or DataFrame
+        As for `Splintr`.
+    boundary : anything that `read_region` takes
+    truncation : float
+        In the unit of the effort's x and y.
     density, mean_size : float or function of x and y
         Schools per unit area, and their mean size. Sizes are one plus a negative binomial.
     g0 : one to three floats
@@ -165,15 +171,20 @@ def simulate_transects(
         How many schools have both their recorded and true sizes noted.
     clusters : dict, optional
         The `share` of schools in patches, the patches' mean `spacing` along the line, and each one's `spread` as an SD.
+    random_seed : int or Generator, optional
+    columns : dict, optional
+        From a header of the effort to its role, as for `Splintr`.
+
+    Returns
+    -------
+    SimulatedTransects
     """
     check_positive("truncation", truncation)
     if not (1 <= len(g0) <= 3 and all(0 < chance <= 1 for chance in g0) and 0 <= counted <= 1):
         raise InputError("g0 must be one to three chances above 0, and counted a chance.")
-    rng, region, segments = (
-        np.random.default_rng(random_seed),
-        read_region(boundary),
-        read_effort(effort, TextFormat())[0],
-    )
+    rng = np.random.default_rng(random_seed)
+    region = read_region(boundary)
+    segments = read_effort(effort, TextFormat(), columns=columns)[0]
     xy, lengths = segments[["x", "y"]].to_numpy(), segments["length"].to_numpy()
     expected = 2 * truncation * lengths * _at(density, xy, "density", 0)
     limits.check_limit("The number of schools", expected.sum(), limits.SIMULATED_ANIMALS, "Lower the density.")

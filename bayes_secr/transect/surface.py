@@ -10,6 +10,7 @@ from bayes_secr._types import Array
 from bayes_secr.display import Displayed, Section
 from bayes_secr.errors import InputError, check_choice, warn
 from bayes_secr.figures import as_map, axes_for, legend_below
+from bayes_secr.files.ledger import describe_columns
 from bayes_secr.inference.fit import Estimate, Fit, estimate_table
 from bayes_secr.inference.formulas import DesignMatrix, Formula
 from bayes_secr.inference.optimise import jacobian
@@ -31,6 +32,13 @@ def _spatial_basis(smooth: str | None, xy: Array, k: int, boundary: Any) -> tupl
     except ValueError as error:
         raise InputError(f"The smooth cannot be made: {error}.") from None
     return (lambda points: np.column_stack([np.ones(len(points)), plate(points)])), [block_diag(0.0, plate.penalty)]
+
+
+def _warn_if_apart(segments: Array, cells: Array) -> None:
+    spans = [np.linalg.norm(np.ptp(points, axis=0)) for points in (segments, cells)]
+    gap = np.linalg.norm(segments.mean(axis=0) - cells.mean(axis=0))
+    if min(spans) > 0 and (gap > 2 * sum(spans) or max(spans) > 200 * min(spans)):
+        warn("The grid and the segments cover very different places. Check that their x and y share a map and a unit.")
 
 
 class DensitySurface(Displayed):
@@ -55,6 +63,8 @@ class DensitySurface(Displayed):
         )
         if absent := [name for name in formula.variables if segments[name].isna().any()]:
             raise InputError(f"{absent[0]} is missing for {segments[absent[0]].isna().sum()} segments.")
+        self._columns = describe_columns(grid.attrs.get("columns", {}), formula.variables)
+        _warn_if_apart(segments[["x", "y"]].to_numpy(), grid[["x", "y"]].to_numpy())
         matrix, (basis, penalties) = (
             DesignMatrix(formula, segments),
             _spatial_basis(smooth, segments[["x", "y"]].to_numpy(), k, boundary),
@@ -91,7 +101,7 @@ class DensitySurface(Displayed):
         used = list({name for matrix in likelihood.matrices.values() for name in matrix.formula.variables})
         is_local = not likelihood.independence and set(used) <= set(segments) and segments[used].notna().all(axis=None)
         chance = likelihood.chances(x, segments) if is_local else 1 / np.mean(1 / likelihood.chances(x))
-        return np.log(self.model.strip_area(segments["effort"].to_numpy()) * chance)
+        return np.log(self.model.strip_area(self.model.data.searched) * chance)
 
     def _variance(self, gradients: Array, directly: Array | float) -> Array:
         own = np.sum(gradients @ self.smooth.covariance * gradients, axis=-1)
@@ -152,7 +162,7 @@ class DensitySurface(Displayed):
         )
         ax.plot(*segments.T, ".", color="0.4", markersize=1.5, label="segment")
         ax.plot(*segments[data.sample].T, "o", color="white", markeredgecolor="black", markersize=4, label="sighting")
-        as_map(ax, data.projection.length_unit if data.projection else self.model.effort_unit or "unit of effort")
+        as_map(ax, self.model.map_unit or self.model.effort_unit or "unit of effort")
         legend_below(ax)
         return ax
 
@@ -160,4 +170,4 @@ class DensitySurface(Displayed):
 
     def sections(self) -> list[Section]:
         about = f"Effective degrees of freedom {self.smooth.edf:.1f}; dispersion {self.dispersion:.2f}"
-        return ["Density surface, with 95% intervals", self.abundance(), about]
+        return ["Density surface, with 95% intervals", self.abundance(), about, *self._columns]

@@ -13,6 +13,7 @@ from bayes_secr import limits
 from bayes_secr._types import Array, Seed
 from bayes_secr.display import Section
 from bayes_secr.errors import InputError, check_choice, check_count, check_positive, keeps_warnings, warn
+from bayes_secr.files.ledger import describe_columns, warn_of_similar_levels
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.inference.chains import Run, link_draws, thinned, whole_seed
 from bayes_secr.inference.coefficients import Coefficient, naturals
@@ -44,7 +45,8 @@ class TwoCamera(Model):
     Parameters
     ----------
     detections : path or DataFrame
-        With columns camera and position, and optionally transect, lag and covariates of the transects.
+        With columns camera and position, and optionally transect, lag and covariates of the transects. A unit in a
+        header, as in `position (m)`, is converted.
     length : float, list or dict
         The total length flown, or that of each transect.
     half_width, speed : float
@@ -62,6 +64,11 @@ class TwoCamera(Model):
     formulas, fixed, priors, per : optional
         As for `SECR`, for D, gamma, sigma, dive_cycle and p. `sample()` uses a prior for dive_cycle or p in place of
         the value given.
+    encoding, decimal : str, optional
+        For files that can be read in two ways.
+    columns : dict, optional
+        What a column of either table holds, as in `{"Flight": "transect"}`. The roles are camera, position, transect,
+        length, lag, session and visit; or "covariate" or "ignore".
     """
 
     @keeps_warnings
@@ -83,12 +90,15 @@ class TwoCamera(Model):
         per: str | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
+        columns: Mapping[str, str] | None = None,
     ) -> None:
         self.aircraft = _aircraft(half_width, speed)
         form = TextFormat(encoding, decimal)
-        self.flight = (
-            detections if isinstance(detections, Flight) else read_flight(detections, length, lag, transects, form)
-        )
+        if not isinstance(detections, Flight):
+            detections = read_flight(detections, length, lag, transects, form, columns)
+        elif columns:
+            raise InputError("`columns` is for tables, but this flight has been read already.")
+        self.flight = detections
         self.formulas, self.per, self.unit, self._max_move = dict(formulas or {}), per, area_unit("km", per), max_move
         if max_move is not None:
             check_positive("max_move", max_move)
@@ -102,7 +112,9 @@ class TwoCamera(Model):
         parsed = {
             name: Formula.parse(name, self.formulas.get(name), self.flight.covariate_names) for name in PARAMETERS
         }
-        for name in {name for formula in parsed.values() for name in formula.variables}:
+        self._variables = {name for formula in parsed.values() for name in formula.variables}
+        warn_of_similar_levels(stretches, self._variables - {"transect"})
+        for name in self._variables:
             if stretches[name].isna().any():
                 raise InputError(
                     f"{name} is missing for transect {stretches['transect'][stretches[name].isna().idxmax()]!r}."
@@ -126,14 +138,25 @@ class TwoCamera(Model):
     def simulate(cls, parameters: Mapping[str, float], random_seed: Seed = None, **options: Any) -> "TwoCamera":
         """The model of a simulated survey, with its `truth`.
 
-        `parameters` has D, gamma and sigma, any slopes, and the true dive_cycle or p if the model is to estimate it.
-        `options` are those of `TwoCamera`.
+        Parameters
+        ----------
+        parameters : dict
+            D, gamma and sigma, any slopes, and the true dive_cycle or p if the model is to estimate it.
+        random_seed : int or Generator, optional
+        **options
+            Those of `TwoCamera`.
+
+        Returns
+        -------
+        TwoCamera
         """
         length, lag, transects = (options.pop(name, None) for name in ("length", "lag", "transects"))
         if transects is None:
             lengths, lags = np.broadcast_arrays(np.atleast_1d(length), np.atleast_1d(lag))
             transects, lag = pd.DataFrame({"transect": np.arange(len(lags)) + 1, "length": lengths, "lag": lags}), None
-        stretches, nothing = read_stretches(transects, lag, TextFormat()), np.zeros(0, dtype=np.int64)
+        form = TextFormat(options.get("encoding"), options.get("decimal"))
+        stretches = read_stretches(transects, lag, form, options.pop("columns", None))
+        nothing = np.zeros(0, dtype=np.int64)
         model = cls(Flight(stretches, nothing, nothing * 1.0, nothing), **options)
         coefficients = model.design.coefficients
         for name in parameters:
@@ -394,7 +417,8 @@ class TwoCamera(Model):
             f"{k} ~ {v}" for k, v in self.formulas.items()
         ]
         strip = f"Half-width {self.aircraft.half_width:g} km; speed {self.aircraft.speed:g} km/s"
-        return [f"{'Simulated two' if self.truth else 'Two'}-camera survey", table, "; ".join([strip, *settings])]
+        title = "Simulated two-camera survey" if self.truth else "Two-camera survey"
+        return [title, table, "; ".join([strip, *settings]), *describe_columns(self.flight.columns, self._variables)]
 
 
 def _aircraft(half_width: Any, speed: Any) -> Aircraft:

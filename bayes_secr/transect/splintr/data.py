@@ -1,7 +1,8 @@
 """Reading effort, sightings and size experiments, and cutting the effort into snippets."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,18 +12,23 @@ import pandas as pd
 from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, warn
+from bayes_secr.files.header_units import METRES, factor, stated_unit
+from bayes_secr.files.ledger import Account, Ledger, require_listed, warn_of_similar_labels
 from bayes_secr.files.names import natural_order
 from bayes_secr.files.rows import Source, TextFormat
-from bayes_secr.files.table import MISSING, X_NAMES, Y_NAMES, Layout, Table, read_table
+from bayes_secr.files.table import MISSING, X_NAMES, Y_NAMES, Layout, Table
 from bayes_secr.space.projection import Projection, read_degrees
-from bayes_secr.transect.data import DISTANCE_NAMES, SIZE_NAMES
+from bayes_secr.transect.layouts import DISTANCE_NAMES, LENGTH_NAMES, SIZE_NAMES, TRANSECT_NAMES
+from bayes_secr.transect.questions import explain_absent_distances, warn_of_few_distances
+from bayes_secr.transect.splintr.columns import MODES, check_effort, check_sightings, settle_unit
 from bayes_secr.transect.splintr.platforms import A_ONLY, B_ONLY, BOTH, C_ONLY, CLOSING, SEEN
 
 _KEYS = {"segment": "segment segmentid samplelabel sample snippet", "year": "year season"}
 _EFFORT = Layout(
     "effort",
     _KEYS
-    | {"transect": "transect transectlabel transectid line", "mode": "mode surveymode", "length": "length effort"}
+    | {"transect": f"transect transectlabel transectid line {TRANSECT_NAMES}", "mode": "mode surveymode"}
+    | {"length": f"length effort {LENGTH_NAMES}"}
     | {"x": f"{X_NAMES} xstart lonstart longitudestart", "y": f"{Y_NAMES} ystart latstart latitudestart"}
     | {"x_end": "xend lonend longitudeend", "y_end": "yend latend latitudeend"},
     ("segment", "x", "y", "length"),
@@ -40,7 +46,6 @@ _EXPERIMENTS = Layout(
     ("recorded", "true"),
     sheet_words=("exper",),
 )
-_MODES = {"io": "IO", "closing": "closing", "close": "closing", "cl": "closing"}
 _OUTCOMES = {"A": A_ONLY, "AC": A_ONLY, "B": B_ONLY, "BC": B_ONLY, "AB": BOTH, "ABC": BOTH, "C": C_ONLY}
 _ONE_UNIT = "that x, y and length share one unit. For degrees, set `project`."
 ONE_YEAR = "1"
@@ -52,6 +57,9 @@ class TransectSurvey:
     sightings: pd.DataFrame  # snippet (its row), distance, size and outcome
     experiments: pd.DataFrame  # recorded, true and covariates
     projection: Projection | None = None  # if the effort was given in degrees
+    length_unit: str | None = None  # to which every length has been converted
+    truncation: float | None = None  # in that unit
+    columns: Account = field(default_factory=dict)
 
     @cached_property
     def years(self) -> list[str]:
@@ -113,17 +121,52 @@ def _with_covariates(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
 
 
 def read_effort(
-    source: Source, form: TextFormat, project: Any = False, length_unit: str = "nmi"
+    source: Source,
+    form: TextFormat,
+    project: Any = False,
+    length_unit: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> tuple[pd.DataFrame, Array, Projection | None]:
-    """The segments in order, with x and y at their midpoints; the step from each one's start to its end; and any projection."""
-    table = read_table(source, _EFFORT, form)
+    """Read a table of effort on its own.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+    form : TextFormat
+    project : bool, str or Projection
+    length_unit : str, optional
+        By default that in the headers, or else "nmi".
+    columns : dict, optional
+        From a header to its role.
+
+    Returns
+    -------
+    segments : DataFrame
+        In order, with x and y at their midpoints.
+    steps : array
+        From each one's start to its end.
+    projection : Projection or None
+    """
+    ledger = Ledger([_EFFORT], form, columns)
+    table = ledger.read(source, _EFFORT, has_covariates=True)
+    ledger.close()
+    return _segments(table, project, settle_unit(table, None, length_unit))
+
+
+def _lengths(table: Table, column: str, length_unit: str) -> Array:
+    return table.numbers(column) * factor(stated_unit(table, column, METRES), length_unit)
+
+
+def _segments(table: Table, project: Any, length_unit: str) -> tuple[pd.DataFrame, Array, Projection | None]:
+    check_effort(table)
+    warn_of_similar_labels(table, {"segment": "segments", "transect": "transects", "year": "years"})
     if not len(table):
         raise InputError(f"{table.label}: there is no effort.")
     defaults = {"segment": "", "year": ONE_YEAR, "transect": "1", "mode": "IO"}
     frame = pd.DataFrame({name: _labels(table, name, usual) for name, usual in defaults.items()})
-    frame["mode"] = frame["mode"].str.lower().map(_MODES).astype(object)
+    frame["mode"] = frame["mode"].str.lower().map(MODES).astype(object)
     table.require(frame["mode"].notna().to_numpy(), "mode", "it must be IO or closing")
-    frame = frame.assign(**{name: table.numbers(name) for name in ("x", "y", "length")})
+    frame = frame.assign(x=table.numbers("x"), y=table.numbers("y"), length=_lengths(table, "length", length_unit))
     projection, has_ends = None, "x_end" in table and "y_end" in table
     ends = np.column_stack([table.numbers("x_end"), table.numbers("y_end")]) if has_ends else None
     if project:
@@ -176,10 +219,9 @@ def _outcomes(table: Table, is_closing: Array) -> Array:
     return np.where(is_closing, CLOSING, outcomes)
 
 
-def _experiments(source: Source | None, form: TextFormat, covariates: list[str]) -> pd.DataFrame:
-    if source is None:
+def _experiments(table: Table | None, covariates: list[str]) -> pd.DataFrame:
+    if table is None:
         return pd.DataFrame({"recorded": [], "true": []}, dtype=int)
-    table = read_table(source, _EXPERIMENTS, form)
     frame = _with_covariates(pd.DataFrame({name: _sizes(table, name) for name in ("recorded", "true")}), table)
     return frame.rename(
         columns={own: name for own in frame.columns[2:] for name in covariates if name.lower() == own.lower()}
@@ -194,23 +236,56 @@ def read_transect_survey(
     snippet: float | None,
     form: TextFormat,
     project: Any = False,
-    length_unit: str = "nmi",
+    length_unit: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> TransectSurvey:
-    segments, steps, projection = read_effort(effort, form, project, length_unit)
-    table = read_table(sightings, _SIGHTINGS, form)
+    """Read the tables of a SPLINTR survey, and cut its effort into snippets.
+
+    Parameters
+    ----------
+    effort, sightings : path or DataFrame
+    experiments : path, DataFrame or None
+    truncation : float
+        In the unit of the sightings' distances.
+    snippet : float or None
+        The length to which segments are cut.
+    form : TextFormat
+    project : bool, str or Projection
+    length_unit : str, optional
+        By default that in the effort's headers, or else "nmi".
+    columns : dict, optional
+        From a header in any of the tables to its role.
+
+    Returns
+    -------
+    TransectSurvey
+    """
+    ledger = Ledger([_EFFORT, _SIGHTINGS, _EXPERIMENTS], form, columns)
+    lines = ledger.read(effort, _EFFORT, has_covariates=True)
+    table = ledger.read(sightings, _SIGHTINGS, explain=explain_absent_distances)
+    trials = None if experiments is None else ledger.read(experiments, _EXPERIMENTS, has_covariates=True)
+    account = ledger.close()
+    length_unit = settle_unit(lines, table, length_unit)
+    segments, steps, projection = _segments(lines, project, length_unit)
+    check_sightings(table, lines)
+    truncation *= factor(stated_unit(table, "distance", METRES), length_unit)
     keys = ["year", "segment"] if "year" in table and (segments["year"] != ONE_YEAR).any() else ["segment"]
     if segments.duplicated(keys).any():
         raise InputError(f"{table.label}: segments in different years share a label, so a year column is needed here.")
     row = pd.MultiIndex.from_frame(segments[keys]).get_indexer(
         pd.MultiIndex.from_arrays([table.text(key) for key in keys])
     )
-    table.require(row >= 0, "segment", "the effort lacks it")
-    distance, lengths = table.numbers("distance"), segments["length"].to_numpy()
+    if "year" in keys:
+        is_listed = pd.Index(table.text("year")).isin(segments["year"])
+        require_listed(table, "year", is_listed, segments["year"], "the effort lacks it")
+    require_listed(table, "segment", row >= 0, segments["segment"], "the effort lacks it")
+    distance, lengths = _lengths(table, "distance", length_unit), segments["length"].to_numpy()
+    warn_of_few_distances(table, distance)
     table.require(distance >= 0, "distance", "it must be a perpendicular distance, without a sign")
     outcome = _outcomes(table, segments["mode"].to_numpy()[row] == "closing")
     pieces, piece = np.ones(len(segments), dtype=int), 0
     if "along" in table:
-        share = table.numbers("along") / lengths[row]
+        share = _lengths(table, "along", length_unit) / lengths[row]
         table.require((share >= 0) & (share <= 1.001), "along", "it must lie between 0 and its segment's length")
         wanted = np.ceil(lengths / (snippet or 2 * truncation) * (1 - 1e-9))
         limits.check_limit("The number of snippets", wanted.sum(), limits.SNIPPETS, "Set a longer `snippet`.")
@@ -229,4 +304,5 @@ def read_transect_survey(
         {"snippet": first[row] + piece, "distance": distance, "size": _sizes(table, "size"), "outcome": outcome}
     )
     seen = seen[distance <= truncation].sort_values(list(seen.columns), ignore_index=True)
-    return TransectSurvey(snippets, seen, _experiments(experiments, form, list(segments)), projection)
+    sizes = _experiments(trials, list(segments))
+    return TransectSurvey(snippets, seen, sizes, projection, length_unit, truncation, account)

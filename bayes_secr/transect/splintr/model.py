@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_secr._types import Array, Seed
 from bayes_secr.display import Section
 from bayes_secr.errors import FitError, InputError, check_choice, check_count, check_positive, keeps_warnings
+from bayes_secr.files.ledger import describe_columns, warn_of_similar_levels
 from bayes_secr.files.rows import Source, TextFormat, reading_as
 from bayes_secr.inference.chains import Run, make_dataset
 from bayes_secr.inference.model import Model
@@ -46,7 +47,7 @@ class Splintr(ResultMethods, Model):
         A row a segment; a row a school; and, optionally, recorded against true sizes.
     boundary : anything that `read_region` takes, or a dict of them by year
     truncation : float
-        The greatest perpendicular distance used.
+        The greatest perpendicular distance used, in the distances' own unit.
     formulas, fixed, priors : dict, optional
         By parameter. Formulas not given are chosen from the columns present. `fixed={"g0": 1}` assumes that nothing on
         the line is missed. Priors apply to the posterior.
@@ -65,10 +66,16 @@ class Splintr(ResultMethods, Model):
         Interior knots of the soap film.
     snippet : float, optional
         Segments are cut to this length, by default twice the truncation, if sightings have an `along` column.
-    length_unit : {"nmi", "km", "m"}
-        Of coordinates, lengths and distances alike.
+    length_unit : {"nmi", "km", "m"}, optional
+        Of coordinates, lengths and distances alike. By default it is that in the effort's headers, or else "nmi", and
+        columns whose headers give other units are converted to it.
     project : bool or str
         As for `read_survey`, for effort in longitude and latitude. The boundary and any regions are then in degrees too.
+    encoding, decimal : str, optional
+        For files that can be read in two ways.
+    columns : dict, optional
+        What a column of any table holds, as in `{"Count": "size"}`. The roles are segment, year, transect, mode, length,
+        x, y, x_end, y_end, distance, size, seen_by, along, recorded and true; or "covariate" or "ignore".
     """
 
     @keeps_warnings
@@ -91,16 +98,17 @@ class Splintr(ResultMethods, Model):
         use_closing: bool = False,
         knots: int = 40,
         snippet: float | None = None,
-        length_unit: str = "nmi",
+        length_unit: str | None = None,
         project: bool | str | Projection = False,
         encoding: str | None = None,
         decimal: str | None = None,
+        columns: Mapping[str, str] | None = None,
     ) -> None:
         if boundary is None or truncation is None or (sightings is None and not isinstance(effort, TransectSurvey)):
             raise InputError("Splintr needs `effort`, `sightings`, a `boundary` and a `truncation`.")
         check_choice("parametrisation", parametrisation, ["short", "long"])
         check_choice("size_error", size_error or "none", ERRORS)
-        check_choice("length_unit", length_unit, units.METRES)
+        check_choice("length_unit", length_unit or "nmi", units.METRES)
         for name, value in {
             "truncation": truncation,
             "snippet": 1 if snippet is None else snippet,
@@ -108,12 +116,21 @@ class Splintr(ResultMethods, Model):
         }.items():
             check_positive(name, value)
         if not isinstance(effort, TransectSurvey):
+            form = TextFormat(encoding, decimal)
             effort = read_transect_survey(
-                effort, sightings, experiments, truncation, snippet, TextFormat(encoding, decimal), project, length_unit
+                effort, sightings, experiments, truncation, snippet, form, project, length_unit, columns
             )
-        self.survey, self.truncation, self.length_unit, self.fixed = effort, truncation, length_unit, dict(fixed or {})
+            truncation = effort.truncation or truncation
+        elif columns:
+            raise InputError("`columns` is for tables, but this survey has been read already.")
+        elif length_unit and effort.length_unit not in (None, length_unit):
+            raise InputError(f"This survey is in {effort.length_unit}, but length_unit is {length_unit!r}.")
+        self.survey = effort
+        self.truncation = truncation
+        self.length_unit = effort.length_unit or length_unit or "nmi"
+        self.fixed = dict(fixed or {})
         if not len(effort.sightings):
-            raise InputError(f"There is no sighting at a distance of {truncation:g} or less.")
+            raise InputError(f"There is no sighting at a distance of {truncation:g} {self.length_unit} or less.")
         with reading_as(encoding, decimal):
             self.areas = areas_by_year(effort, boundary, check_count("knots", knots))
         self.platforms = 1 if self.fixed.get("g0") == 1 else defaults.count_platforms(effort)
@@ -133,6 +150,8 @@ class Splintr(ResultMethods, Model):
             clustering,
         )
         self.formulas = {name: own.text for name, own in terms.items()}
+        self._variables = {variable for own in terms.values() for variable in own.variables}
+        warn_of_similar_levels(effort.snippets, self._variables - {"year"})
         self._options = {"parametrisation": parametrisation, "clustering": clustering, "z_change": z_change}
         self._options |= {"use_closing": use_closing, "knots": knots}
         self._build(terms, z_change, use_closing)
@@ -337,10 +356,4 @@ class Splintr(ResultMethods, Model):
             f"Counts are {'clustered' if self._options['clustering'] else 'Poisson'}. "
             f"The Z-change model uses {len(self.sighting_model.changes.snippet)} changes in conditions.",
         ]
-        if unused := [
-            name
-            for name in defaults.covariates_of(survey)
-            if name.lower() not in " ".join(self.formulas.values()).lower()
-        ]:
-            parts.append(f"Columns not used: {', '.join(unused)}")
-        return parts
+        return [*parts, *describe_columns(survey.columns, self._variables)]
