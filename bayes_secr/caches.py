@@ -7,15 +7,18 @@ import sys
 import tempfile
 import warnings
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 from bayes_secr.errors import SurveyWarning
 
+_ALREADY_SAID = "BAYES_SECR_UNCACHED"  # in the environment, so that workers do not say it again
 
-@cache
+
 def say_uncached() -> None:
     """Warn once. This is about the machine, so it is not kept among a survey's or a result's warnings."""
+    if _ALREADY_SAID in os.environ:
+        return
+    os.environ[_ALREADY_SAID] = "1"
     warnings.warn(
         "A cache folder cannot be written, so code is compiled on every run. Set NUMBA_CACHE_DIR to a writable folder.",
         SurveyWarning,

@@ -26,7 +26,9 @@ def run_without_a_home(folder, first, **settings):
     (folder / "file").touch()
     (folder / "temporary").mkdir()
     inherited = {
-        name: value for name, value in os.environ.items() if not name.startswith(("NUMBA", "PYTENSOR", "MPL", "XDG"))
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(("NUMBA", "PYTENSOR", "MPL", "XDG", "BAYES"))
     }
     places = {"HOME": str(folder / "file" / "home"), "TMPDIR": str(folder / "temporary")}
     command = [sys.executable, "-c", PROGRAM.format(folder=str(folder), first=first)]
