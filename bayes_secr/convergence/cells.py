@@ -10,6 +10,7 @@ from bayes_secr.files.logicals import LOGICALS
 from bayes_secr.files.separators import is_number
 from bayes_secr.files.table import Table
 
+_GROUPED = re.compile(r"[-+]?\d{1,3}([ ,.]\d{3})+([.,]\d+)?")  # thousands, from a spreadsheet
 # As C++, R, Python and older programs on Windows print them.
 _INFINITE = re.compile(r"[-+]?(inf|infinity|1\.#INF0*)", re.IGNORECASE)
 _NOT_A_NUMBER = re.compile(r"[-+]?(nan(\(\w*\))?|1\.#(IND|QNAN|SNAN)0*)", re.IGNORECASE)
@@ -34,7 +35,7 @@ def is_draw(text: str) -> bool:
     -------
     bool
     """
-    return is_number(text) or _special_value(text) is not None
+    return is_number(text) or _GROUPED.fullmatch(text) is not None or _special_value(text) is not None
 
 
 def read_columns(table: Table, places: dict[str, int]) -> dict[str, Array]:

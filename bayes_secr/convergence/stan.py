@@ -6,7 +6,7 @@ import re
 from dataclasses import replace
 
 from bayes_secr._types import Array
-from bayes_secr.convergence.cells import read_columns
+from bayes_secr.convergence.cells import is_draw, read_columns
 from bayes_secr.errors import InputError, warn
 from bayes_secr.files.rows import Rows
 from bayes_secr.files.table import Table
@@ -29,7 +29,7 @@ def is_stan_output(rows: Rows) -> bool:
     """
     if not rows.fields:
         return False
-    return not _TELLING_SETTINGS.isdisjoint(_settings(rows, 0, rows.lines[0]))
+    return not _TELLING_SETTINGS.isdisjoint(_settings(rows, 0, rows.lines[_first_header(rows)]))
 
 
 def read_stan(rows: Rows) -> list[dict[str, Array]]:
@@ -45,12 +45,12 @@ def read_stan(rows: Rows) -> list[dict[str, Array]]:
     list of dict
         For each chain, each column's draws.
     """
-    names = rows.fields[0]
+    names = rows.fields[_first_header(rows)]
     headers = [index for index, row in enumerate(rows.fields) if row == names]
-    chains = []
+    chains: list[dict[str, Array]] = []
     settings: dict[str, str] = {}
     for header, end in zip(headers, [*headers[1:], len(rows.fields)], strict=True):
-        settings |= _settings(rows, rows.lines[header - 1] if header else 0, rows.lines[header])
+        settings |= _settings(rows, rows.lines[header - 1] if chains else 0, rows.lines[header])
         if settings.get("method") in _APPROXIMATIONS:
             warn(
                 f"{rows.label}: Stan's method {settings['method']} makes no Markov chain, so checks of it mean little."
@@ -59,15 +59,24 @@ def read_stan(rows: Rows) -> list[dict[str, Array]]:
         if first >= end:
             raise InputError(f"{rows.label}: there are no draws after the warm-up. The run may have been stopped.")
         kept = replace(rows, fields=rows.fields[first:end], lines=rows.lines[first:end])
+        table = Table(kept, {}, names, has_header=True)
+        places = {name: place for place, name in enumerate(names) if name and any(map(is_draw, table.raw(place)))}
+        if not places:
+            raise InputError(f"{rows.label}: there is no column of draws.")
+        last_place = max(places.values())
         for index, row in enumerate(kept.fields):
-            if len(row) != len(names):
+            if not last_place < len(row) <= len(names):
                 cause = (
                     f"there are {len(row)} values for {len(names)} columns. If the run was stopped, delete this line."
                 )
                 raise kept.error(index, cause)
-        table = Table(kept, {}, names, has_header=True)
-        chains.append(read_columns(table, {name: place for place, name in enumerate(names)}))
+        chains.append(read_columns(table, places))
     return chains
+
+
+def _first_header(rows: Rows) -> int:
+    """Someone may have typed a title above it. Generated quantities come without `lp__`."""
+    return next((index for index, row in enumerate(rows.fields[:40]) if "lp__" in row), 0)
 
 
 def _settings(rows: Rows, after_line: int, before_line: int) -> dict[str, str]:

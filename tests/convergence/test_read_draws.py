@@ -182,3 +182,9 @@ def test_stopped_and_repeated_runs_are_refused(write):
         bs.read_draws(write("1.csv", stan_text("num_samples = 9", "lp__,a,b", "0,1,2", "0,1")))
     with pytest.raises(bs.InputError, match="given twice"):
         bs.read_draws([write("1.csv", "a\n1\n")] * 2)
+
+
+def test_files_that_went_through_a_spreadsheet(write):
+    assert values(bs.read_draws(write("1.csv", "a;N\n0,5;1 200\n1,5;1 300\n")))["N"] == [[1200, 1300]]
+    text = "Monday's run\n" + stan_text("num_warmup = 1; save_warmup = 1", "lp__,a,note", "0,9", "0,1,odd", "0,2")
+    assert values(bs.read_draws(write("2.csv", text))) == {"a": [[1, 2]]}
