@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -92,6 +92,7 @@ class Rows:
     decimal: str | None
     line_word: str = "line"
     all_comments: dict[int, str] = field(default_factory=dict)  # by line, as Stan keeps its settings in them
+    separator: str | None = ""  # None for spaces, and "" if the rows were not text
 
     def error(self, row: int, cause: str) -> InputError:
         """An error that names the file and the line.
@@ -282,7 +283,7 @@ def _from_text(text: str, label: str, least_fields: int, form: TextFormat) -> Ro
         split.append((first + 1, split_line(line, separator)))
         position += 1
     decimal = form.decimal or ("," if separator == ";" and not _has_decimal_point(split) else None)
-    return _collect(split, label, decimal, "line")
+    return replace(_collect(split, label, decimal, "line"), separator=separator)
 
 
 def _has_open_quote(line: str, separator: str) -> bool:
