@@ -226,7 +226,3 @@ class Fit(Displayed):
             self.criteria(),
             *(f"Warning: {message}" for message in self.warnings),
         ]
-
-
-def check_own(result: Any, model: Any, coefficients: Sequence[Coefficient]) -> None:
-    model.check_own(result)

@@ -1,6 +1,5 @@
 """Pieces of PyMC graphs: priors as named variables, and a compiled likelihood as a differentiable Op."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -70,18 +69,12 @@ def add_priors(
     model, variables = pm.modelcontext(None), {}
     for item, x in zip(coefficients, start, strict=True):
         prior = priors[item.name]
-        (low, high), dist = prior.bounds(item), prior.make_dist()
-        if (low, high) != prior.support and not prior.is_proper:
-            dist = pm.Uniform.dist(low, high) if math.isfinite(high) else pm.HalfFlat.dist()
-        elif (low, high) != prior.support:
-            dist = pm.Truncated.dist(dist, lower=low, upper=high if math.isfinite(high) else None)
-        else:
-            dist = pm.distributions.shape_utils.change_dist_size(dist, ())  # a copy, as one .dist() may serve twice
+        low, high = prior.bounds(item)
+        dist = pm.distributions.shape_utils.change_dist_size(prior.make_dist(), ())  # One .dist() may serve twice.
         value = float(item.natural(x))
-        # PyMC gives its LogitNormal no transform.
-        options = (
-            {"default_transform": pm.distributions.transforms.logodds} if prior.text.startswith("LogitNormal") else {}
-        )
+        options = {}
+        if "LogitNormal" in prior.text:  # PyMC gives it no transform.
+            options["default_transform"] = pm.distributions.transforms.logodds
         if low < value < high:
             dist = starting_at(dist, value)
         variables[item.name] = model.register_rv(dist, item.name, **options)

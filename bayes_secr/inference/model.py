@@ -38,7 +38,7 @@ class Model(Displayed):
 
         Priors are left out: draws under one prior mean the same to a model with another.
         """
-        return self.comparison_key()
+        raise NotImplementedError
 
     @cached_property
     def _identity(self) -> dict[str, str]:

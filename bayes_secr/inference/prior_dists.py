@@ -18,6 +18,7 @@ from pytensor.graph.utils import MissingInputError
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError
 from bayes_secr.inference.coefficients import DOMAINS
+from bayes_secr.locks import Lock
 
 # PyTensor's Python mode starts at once, and a prior is evaluated only to be tabulated.
 _PYTHON = pytensor.compile.mode.Mode("py", None)
@@ -85,7 +86,13 @@ def density_and_support(dist: Any, name: str) -> tuple[Callable[[Array], Array],
             raise InputError(f"{label} has impossible arguments: {str(error).splitlines()[0]}") from None
     if not (low < high and np.isfinite(trial).any()):
         raise InputError(f"{label} has impossible arguments: it gives no value a density.")
-    return log_density, (low, high)
+    lock = Lock()
+
+    def one_at_a_time(values: Array) -> Array:
+        with lock:  # A PyTensor function keeps its intermediate values between calls.
+            return log_density(values)
+
+    return one_at_a_time, (low, high)
 
 
 def _support(dist: Any) -> tuple[float, float]:

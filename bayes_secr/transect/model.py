@@ -14,7 +14,6 @@ from bayes_secr.figures import axes_for, with_unit
 from bayes_secr.files.ledger import describe_columns, warn_of_similar_levels
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.inference.chains import Run, link_draws, thinned
-from bayes_secr.inference.fit import check_own
 from bayes_secr.inference.model import Model
 from bayes_secr.inference.optimise import Maximum
 from bayes_secr.inference.priors import lognormal_text, make_prior, resolve_priors, slope_text
@@ -182,6 +181,8 @@ class LineTransect(Model):
     def posterior_target(self, idata: Any = None) -> "tuple[Target, float]":
         from bayes_secr.inference.target import Target
 
+        if idata is not None:
+            self.check_own(idata)
         coefficients = self.likelihood.coefficients
         if not coefficients:
             raise InputError("A uniform curve with one observer has no parameter to sample. Use `fit()`.")
@@ -228,14 +229,14 @@ class LineTransect(Model):
 
     def to_pymc(self, form: str = "marginal") -> Any:
         """A `pymc.Model` with a variable for each detection coefficient."""
-        from bayes_secr.inference.graph import direct_graph
+        from bayes_secr.inference.graph import direct_graph, signed
 
         check_choice("form", form, ["marginal"])
-        return direct_graph(self.posterior_target()[0], self.likelihood.rows)
+        return signed(direct_graph(self.posterior_target()[0], self.likelihood.rows), self.signature)
 
     def _spread(self, result: Any) -> tuple[Array, Spread]:
         """A central value of the coefficients, and how to get the estimates and variances of their functions."""
-        check_own(result, self, self.likelihood.coefficients)
+        self.check_own(result)
         if isinstance(result, TransectFit):
             return result.maximum.x, result.spread
         draws = thinned(link_draws(result, self.likelihood.coefficients), 1000)
@@ -317,6 +318,29 @@ class LineTransect(Model):
         ax.set(xlim=(0, self.truncation), ylim=(0, None))
         ax.legend(frameon=False)
         return ax
+
+    def identity_parts(self) -> dict[str, Any]:
+        data, likelihood = self.data, self.likelihood
+        used = ["distance", "size", *sorted(self._variables - {"distance", "size"})]
+        sightings = data.first.filter(used)
+        if data.second is not None and data.seen_by is not None:
+            sightings = sightings.join(data.second.filter(used).add_prefix("second "))
+            sightings[["by first", "by second"]] = data.seen_by
+        lines = None
+        if data.samples is not None:
+            lines = data.samples[["region", "sample"]].assign(searched=data.searched, session=data.sessions)
+            sightings[["on region", "on line", "in session"]] = lines[["region", "sample", "session"]].to_numpy()[
+                data.sample
+            ]
+        return {
+            "truncation": (self.left, self.truncation),
+            "sightings": sightings,
+            "effort": lines,
+            "areas": data.areas,
+            "units": (self.distance_unit, self.effort_unit, self.area_label),
+            "detection function": (self.detection, likelihood.independence),
+            "formulas": {name: matrix.formula.terms for name, matrix in likelihood.matrices.items()},
+        }
 
     def comparison_key(self) -> dict[str, Any]:
         return {"data": self.data.fingerprint, "truncations": (self.left, self.truncation)}

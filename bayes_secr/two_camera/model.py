@@ -18,7 +18,7 @@ from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.inference.chains import Run, link_draws, thinned, whole_seed
 from bayes_secr.inference.coefficients import Coefficient, naturals
 from bayes_secr.inference.derived import derived_table
-from bayes_secr.inference.fit import Fit, check_own
+from bayes_secr.inference.fit import Fit
 from bayes_secr.inference.formulas import DesignMatrix, Formula
 from bayes_secr.inference.model import Model
 from bayes_secr.inference.optimise import Maximum
@@ -126,6 +126,7 @@ class TwoCamera(Model):
                 "With several lags or a formula, give each transect's length, as a dict or in `transects`."
             )
         matrices = {name: DesignMatrix(formula, stretches) for name, formula in parsed.items()}
+        self._terms = {name: formula.terms for name, formula in parsed.items()}
         self.priors = {name: make_prior(prior, name) for name, prior in (priors or {}).items()}
         self.design = Design(self.flight, matrices, self.fixed, self.unit)
         self._sampled = Design(
@@ -259,6 +260,8 @@ class TwoCamera(Model):
     def posterior_target(self, idata: Any = None) -> "tuple[Target, float]":
         from bayes_secr.inference.target import Target
 
+        if idata is not None:
+            self.check_own(idata)
         design, (pilot, maximum, _) = self._sampled, self._pilot
         fitting.check_identifiable(self.flight, design, self.priors)
         guess = fitting.first_guess(self.flight, self.aircraft, design)
@@ -308,16 +311,15 @@ class TwoCamera(Model):
 
     def to_pymc(self, form: str = "marginal") -> Any:
         """A `pymc.Model` with a variable for each coefficient, and the pairings summed out."""
-        from bayes_secr.inference.graph import direct_graph
+        from bayes_secr.inference.graph import direct_graph, signed
 
         check_choice("form", form, ["marginal"])
-        return direct_graph(
-            self.posterior_target()[0], Likelihood(self.flight, self.aircraft, self._sampled, self.max_move).rows
-        )
+        likelihood = Likelihood(self.flight, self.aircraft, self._sampled, self.max_move)
+        return signed(direct_graph(self.posterior_target()[0], likelihood.rows), self.signature)
 
     def _unpack(self, result: Any, count: int = 1) -> tuple[Design, Array]:
         """The result's design, and a fit's estimate or up to `count` of a posterior's draws."""
-        check_own(result, self, self.design.coefficients)
+        self.check_own(result)
         if isinstance(result, Fit):
             return self.design, result.maximum.x[None]
         return self._sampled, thinned(link_draws(result, self._sampled.coefficients), count)
@@ -391,6 +393,19 @@ class TwoCamera(Model):
         return plots.plot_correlation(
             design.values(x).mean(axis=0), half_width, self.flight.stretches["lag"].max(), buffer, ax
         )
+
+    def identity_parts(self) -> dict[str, Any]:
+        used = dict.fromkeys(["transect", "start", "length", "lag", *self._variables])
+        return {
+            "detections": self.flight.detections(),
+            "transects": self.flight.stretches[list(used)],
+            "aircraft": vars(self.aircraft),
+            "unit of area": self.unit.size,
+            "formulas": self._terms,
+            # A prior frees a fixed parameter in the posterior.
+            "fixed values": (self.fixed, self._sampled.fixed),
+            "max_move": self._max_move,
+        }
 
     def comparison_key(self) -> dict[str, Any]:
         return {"data": self.flight.fingerprint}

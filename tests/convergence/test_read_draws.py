@@ -46,7 +46,7 @@ def test_coda_from_its_index_a_chain_or_its_folder(write, tmp_path):
 
 def test_netcdf(tmp_path):
     idata = bs.TwoSample(20, 20, 10).sample(60, 2, "gibbs", random_seed=1)
-    idata.to_netcdf(tmp_path / "draws.nc")
+    idata.to_netcdf(tmp_path / "draws.nc", engine="h5netcdf")
     np.testing.assert_array_equal(bs.read_draws(tmp_path / "draws.nc").posterior["N"], idata.posterior["N"])
 
 

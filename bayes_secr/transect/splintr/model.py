@@ -1,8 +1,8 @@
 """The SPLINTR model that users build."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,9 +14,9 @@ from bayes_secr.errors import FitError, InputError, check_choice, check_count, c
 from bayes_secr.files.ledger import describe_columns, warn_of_similar_levels
 from bayes_secr.files.rows import Source, TextFormat, reading_as
 from bayes_secr.inference.chains import Run, make_dataset
-from bayes_secr.inference.model import Model
 from bayes_secr.inference.optimise import Maximum
 from bayes_secr.inference.priors import make_prior, resolve_priors
+from bayes_secr.locks import Lock
 from bayes_secr.space import units
 from bayes_secr.space.projection import Projection, restored
 from bayes_secr.transect.splintr import defaults
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 _FEWEST_SIGHTINGS = 20
 
 
-class Splintr(ResultMethods, Model):
+class Splintr(ResultMethods):
     """Spatial line transects where schools on the line are missed, sizes are miscounted, and schools cluster.
 
     Parameters
@@ -155,6 +155,8 @@ class Splintr(ResultMethods, Model):
         self._options = {"parametrisation": parametrisation, "clustering": clustering, "z_change": z_change}
         self._options |= {"use_closing": use_closing, "knots": knots}
         self._build(terms, z_change, use_closing)
+        self._fit: SplintrFit | None = None
+        self._fitting = Lock()  # Each step of a fit starts from the surfaces that the last step left in the model.
         self.priors = {name: make_prior(prior, name) for name, prior in (priors or {}).items()}
         for name in self.priors:
             check_choice("parameter for a prior", name, [item.name for item in self.joint.coefficients])
@@ -217,17 +219,14 @@ class Splintr(ResultMethods, Model):
                 )
         return messages
 
-    @cached_property
-    def _fits(self) -> list[SplintrFit]:
-        return []
-
     def fit(self, progressbar: bool = True) -> SplintrFit:
         """The sighting and size model, and then density given it. The errors of both reach the totals."""
         if len(self.survey.sightings) < _FEWEST_SIGHTINGS:
             raise FitError(f"{len(self.survey.sightings)} sightings are too few for this model. Try `LineTransect`.")
-        if not self._fits:
-            self._fits.append(SplintrFit(self, progressbar))
-        fit = self._fits[0]
+        with self._fitting:
+            if self._fit is None:
+                self._fit = SplintrFit(self, progressbar)
+        fit = copy.copy(self._fit)
         fit.warnings = []
         fit.check_maximum()
         for message in self._cautions():
@@ -292,8 +291,10 @@ class Splintr(ResultMethods, Model):
 
     def to_pymc(self, form: str = "marginal", *, smoothing: str = "sampled") -> Any:
         """A `pymc.Model` of the coefficients and the surfaces' effects. True sizes and cluster states are summed out."""
+        from bayes_secr.inference.graph import signed
+
         check_choice("form", form, ["marginal"])
-        return joint_graph(*self._target(smoothing, True))
+        return signed(joint_graph(*self._target(smoothing, True)), self.signature)
 
     def recover(self, idata: "xr.DataTree", random_seed: Seed = None) -> "xr.DataTree":
         """Add N_schools and N_animals to draws from `to_pymc()`. They follow from the draws, so the seed is not used."""
@@ -303,6 +304,21 @@ class Splintr(ResultMethods, Model):
 
     def posterior_target(self, idata: Any = None) -> Any:
         raise InputError("SPLINTR posteriors cannot be compared. Compare the fits, by AIC.")
+
+    def identity_parts(self) -> dict[str, Any]:
+        survey, used = self.survey, sorted(self._variables)
+        effort = dict.fromkeys(["year", "transect", "mode", "x", "y", "length", *used])
+        return {
+            "effort": survey.snippets.filter(effort),
+            "sightings": survey.sightings,
+            "experiments": survey.experiments.filter(dict.fromkeys(["recorded", "true", *used])),
+            "boundary": [area.region.wkb_hex for area in self.areas],
+            "truncation": (self.truncation, self.length_unit),
+            "formulas": {name: "".join(text.split()) for name, text in self.formulas.items()},
+            "fixed values": self.fixed,
+            "size model": (self.size_error, self.classes.starts),
+            "options": self._options,
+        }
 
     def comparison_key(self) -> dict[str, Any]:
         changes = self.sighting_model.changes
@@ -337,8 +353,8 @@ class Splintr(ResultMethods, Model):
         return cls(survey, boundary=boundary, priors=restore_priors(settings["priors"]), **settings["options"])
 
     def restore_fit(self, maximum: Maximum, state: dict[str, Any]) -> SplintrFit:
-        self._fits[:] = [SplintrFit(self, found=(maximum, state["vector"], state["root"]))]
-        return self._fits[0]
+        self._fit = SplintrFit(self, found=(maximum, state["vector"], state["root"]))
+        return self._fit
 
     def sections(self) -> list[Section]:
         survey, platforms = self.survey, ("one platform", "two platforms", "three platforms")[self.platforms - 1]
