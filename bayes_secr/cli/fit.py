@@ -20,7 +20,9 @@ def fit(
     detector: Annotated[
         Literal["proximity", "multi", "single", "count", "signal"], Option(help="The type of detector.")
     ] = "proximity",
-    length_unit: common.LengthUnit = "m",
+    length_unit: Annotated[
+        Literal["m", "km", "nmi"] | None, Option(help="The unit of lengths. [default: from the headers, or m]")
+    ] = None,
     project: common.Project = False,
     crs: common.Crs = None,
     occasions: Annotated[str | None, Option(metavar="N[,N...]", help="Occasions, for all sessions or each.")] = None,
@@ -64,7 +66,10 @@ def fit(
     use: Annotated[str | None, Option(metavar="A,B", help="Any of toa, bearing and distance.")] = None,
     sound_speed: Annotated[float | None, Option(help="In the unit of length a second.")] = None,
     min_detections: Annotated[int, Option(min=1, help="Drop calls with fewer detections, and allow for that.")] = 1,
-    bearing_unit: Annotated[Literal["degrees", "radians"], Option(help="The unit of bearings.")] = "degrees",
+    bearing_unit: Annotated[
+        Literal["degrees", "radians"] | None,
+        Option(help="The unit of bearings. [default: from the header, or degrees]"),
+    ] = None,
     wild_bearings: Annotated[bool, Option("--wild-bearings", help="Allow for a share of random bearings.")] = False,
     varying: Annotated[Literal["source", "sigma"] | None, Option(help="What varies from call to call.")] = None,
     nodes: Annotated[int, Option(help="Quadrature nodes for --varying.")] = 15,
@@ -103,6 +108,10 @@ def fit(
     as_json: common.Json = False,
     out: common.Out = None,
     overwrite: common.Overwrite = False,
+    column: common.Columns = None,
+    mask_column: Annotated[
+        list[str] | None, Option(metavar="NAME=ROLE", help="Likewise for the mask: x, y, habitat, covariate or ignore.")
+    ] = None,
 ) -> None:
     """Estimate density by spatially explicit capture-recapture."""
     options: dict[str, Any] = {
@@ -146,19 +155,20 @@ def fit(
     from bayes_secr.cli.secr_analysis import Analysis
 
     with delivering(as_json, out, overwrite, strict, encoding, decimal) as outcome:
-        columns = common.names(covariates), common.names(detector_covariates)
         counts: Any = common.number_list("--occasions", occasions)
         survey = bs.read_survey(
             captures,
             detectors or None,
             detector,
             length_unit,
-            *columns,
+            common.names(covariates),
+            common.names(detector_covariates),
             counts,
+            columns=common.column_roles(column),
             bearing_unit=bearing_unit,
             project=crs or project,
         )
-        masks = _masks(survey, mask, buffer, spacing, mask_shape)
+        masks = _masks(survey, mask, buffer, spacing, mask_shape, common.column_roles(mask_column))
         area = region and bs.read_region(region, project=survey.projection)
         candidates = {
             name: bs.SECR(survey, masks, function, formulas, **options)
@@ -182,11 +192,23 @@ def _candidates(
             yield name, function, common.assignments("--formula", shared) | common.assignments("--model", own)
 
 
-def _masks(survey: Any, paths: list[Path] | None, buffer: float | None, spacing: float | None, shape: str) -> Any:
+def _masks(
+    survey: Any,
+    paths: list[Path] | None,
+    buffer: float | None,
+    spacing: float | None,
+    shape: str,
+    columns: dict[str, str] | None,
+) -> Any:
+    if columns and not paths:
+        raise InputError("--mask-column needs --mask.")
     if paths and (buffer is not None or shape != "buffer"):
         raise InputError("--mask gives the cells itself, so leave out --buffer and --mask-shape.")
     if paths:
-        return [bs.read_mask(path, spacing, project=survey.projection) for path in paths]
+        return [
+            bs.read_mask(path, spacing, columns=columns, length_unit=survey.length_unit, project=survey.projection)
+            for path in paths
+        ]
     if spacing is None and shape == "buffer":
         return buffer
     if buffer is None:

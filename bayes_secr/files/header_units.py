@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from bayes_secr.errors import InputError
 from bayes_secr.files.table import Table
 
-METRES = {"m": 1.0, "km": 1000.0, "nmi": 1852.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "yd": 0.9144, "mi": 1609.344}
-SQUARE_METRES = {f"{unit}2": size**2 for unit, size in METRES.items()} | {"ha": 1e4, "acre": 4046.8564224}
+METRES_IN = {"m": 1.0, "km": 1000.0, "nmi": 1852.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "yd": 0.9144, "mi": 1609.344}
+SQUARE_METRES = {f"{unit}2": size**2 for unit, size in METRES_IN.items()} | {"ha": 1e4, "acre": 4046.8564224}
 SECONDS = {"s": 1.0, "ms": 0.001, "min": 60.0, "h": 3600.0}
 
 
@@ -19,7 +19,7 @@ def stated_unit(table: Table, column: str, known: Mapping[str, float]) -> str | 
     column : str
         A role, which need not be present.
     known : dict
-        METRES, SQUARE_METRES or SECONDS.
+        METRES_IN, SQUARE_METRES or SECONDS.
 
     Returns
     -------
@@ -50,20 +50,20 @@ def map_unit(table: Table) -> str | None:
     str or None
         None if they give none, or give something else, such as degrees or the name of a map.
     """
-    units = [unit for axis in "xy" if (unit := table.unit(axis)) in METRES]
+    units = [unit for axis in "xy" if (unit := table.unit(axis)) in METRES_IN]
     if len(set(units)) > 1:
         raise InputError(f"{table.label}: {table.header('x')!r} and {table.header('y')!r} need the same unit.")
     return units[0] if units else None
 
 
-def factor(unit: str | None, wanted: str | None, sizes: Mapping[str, float] = METRES) -> float:
+def factor(unit: str | None, wanted: str | None, sizes: Mapping[str, float] = METRES_IN) -> float:
     """What to multiply by, to go from one unit to another.
 
     Parameters
     ----------
     unit, wanted : str or None
     sizes : dict
-        METRES, SQUARE_METRES or SECONDS.
+        METRES_IN, SQUARE_METRES or SECONDS.
 
     Returns
     -------

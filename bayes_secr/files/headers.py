@@ -140,13 +140,15 @@ def row_number_places(names: Sequence[str], fields: Sequence[Sequence[str]]) -> 
     """
     places: list[int] = []
     for place, name in enumerate(names):
-        if not is_unnamed(name) and not _ROW_NUMBER_NAME.fullmatch(name):
+        # readr and data.table call a first column without a header X1 and V1.
+        is_filled_in = place == 0 and name in ("X1", "V1") and f"{name[0]}2" not in names
+        if not (is_unnamed(name) or is_filled_in or _ROW_NUMBER_NAME.fullmatch(name)):
             continue
         values = [row[place] if place < len(row) else "" for row in fields]
         if not values or not all(map(_ROW_NUMBER.fullmatch, values)):
             continue
         is_whole = all(value.isdigit() for value in values)
-        if place > len(places):
+        if place > len(places) or is_filled_in:
             is_numbering = is_whole and len(values) > 1 and all(int(a) < int(b) for a, b in pairwise(values))
         else:
             # Filtering, sorting and joining leave the first column's numbers with gaps, in any order, and repeated.

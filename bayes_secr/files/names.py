@@ -18,6 +18,27 @@ def natural_order(names: Any) -> list[str]:
     return sorted(names, key=key)
 
 
+def session_order(names: Iterable[str]) -> list[str]:
+    """Put sessions in order: by value if all are decimal numbers, such as 2019.25 and 2019.5, and else naturally.
+
+    Parameters
+    ----------
+    names : iterable of str
+
+    Returns
+    -------
+    list of str
+    """
+    ordered = natural_order(names)
+    if not all(re.fullmatch(r"\d+([.,]\d+)?", name) for name in ordered):
+        return ordered
+    # Nobody writes 2019.10 beside 2019.9 for a fraction of a year: those are months.
+    fractions = [fraction for name in ordered for fraction in re.split("[.,]", name)[1:]]
+    if len(set(map(len, fractions))) > 1 and any(re.fullmatch(r"[1-9]0", fraction) for fraction in fractions):
+        return ordered
+    return sorted(ordered, key=lambda name: float(name.replace(",", ".")))
+
+
 def warn_of_similar_names(names: Iterable[Any], what: str, label: str) -> None:
     """Warn of names that differ only in case, spacing or a final stop, which is usually a slip in typing.
 

@@ -1,5 +1,6 @@
 """The `columns` option, by which users say what a column holds."""
 
+import shlex
 from collections.abc import Collection, Mapping, Sequence
 
 from bayes_secr.errors import InputError, suggestion
@@ -91,3 +92,21 @@ class ColumnRoles:
             elif header.casefold() in folded:
                 places[header] = folded.index(header.casefold())
         return places
+
+
+def how_to_settle(header: str, role: str, *other_roles: str) -> str:
+    """The end of a question about a column: how to answer it in Python and at the command line.
+
+    Parameters
+    ----------
+    header : str
+    role : str
+        The likeliest answer.
+    *other_roles : str
+
+    Returns
+    -------
+    str
+    """
+    others = f", or the role {' or '.join(map(repr, other_roles))}" if other_roles else ""
+    return f"columns={{{header!r}: {role!r}}} (--column {shlex.quote(f'{header}={role}')}){others}"

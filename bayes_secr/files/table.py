@@ -13,6 +13,7 @@ from bayes_secr._types import Array
 from bayes_secr.errors import InputError, suggestion, warn
 from bayes_secr.files.headers import is_unnamed, row_number_places, split_unit, without_prefix_from_r
 from bayes_secr.files.headers import simplify as simplify
+from bayes_secr.files.logicals import LOGICALS
 from bayes_secr.files.roles import COVARIATE, IGNORE, ColumnRoles
 from bayes_secr.files.rows import SPREADSHEET_ERRORS, Rows, Source, TextFormat, read_rows
 from bayes_secr.files.separators import is_number
@@ -25,6 +26,8 @@ _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*
 _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?")
 _UNIT_ALONE = re.compile(r"-*|[(\[].*[)\]]|k?m|nmi?|s|sec|deg(rees)?|°|db|ha|km2", re.IGNORECASE)
 _HEADER_DEPTH = 40
+# A name such as 2019.5 or 1.2 says nothing of how the file writes numbers.
+_LABEL_ROLES = ("session", "animal", "detector", "region", "sample", "transect", "segment", "object")
 
 
 @dataclass(frozen=True)
@@ -161,6 +164,19 @@ class Table:
         """The named columns that the layout does not know."""
         return {self.names[place]: place for place in self.other_places() if any(self.names[place : place + 1])}
 
+    def warn_of_unnamed(self, places: Collection[int]) -> None:
+        """Say that columns with values but no header are left out. A first column is taken for the rows' names.
+
+        Parameters
+        ----------
+        places : collection of int
+            Those that the reader has no other use for.
+        """
+        for place in places if self.has_header else ():
+            filled = [row for row, value in enumerate(self.raw(place)) if value not in MISSING]
+            if place > 0 and filled and not any(self.names[place : place + 1]):
+                warn(str(self.error(filled[0], f"field {place + 1} has no header, so it is left out.")))
+
     def find(self, name: str) -> int:
         simple = [simplify(written) for written in self.names]
         if simplify(name) not in simple:
@@ -185,7 +201,7 @@ class Table:
         """Finite numbers, with NaN for missing values if those are allowed."""
         values = self.raw(column)
         joined = "".join(values)
-        if "_" not in joined and ("." not in joined or self._decimal_marks <= {"."}):
+        if "_" not in joined and ("." not in joined or self._decimal_marks == {"."}):
             try:
                 numbers = np.array(values, dtype=float)
                 if np.isfinite(numbers).all():
@@ -202,6 +218,9 @@ class Table:
     def covariate(self, column: str | int) -> pd.Series:
         """Numbers if every value is one, and otherwise text."""
         values = self.raw(column)
+        if not frozenset(SPREADSHEET_ERRORS).isdisjoint(set(values) - MISSING):
+            is_sound = np.isin(values, list(MISSING)) | ~np.isin(values, SPREADSHEET_ERRORS)
+            self.require(is_sound, column, "that is a spreadsheet's error, and not a value")
         present = [value for value in values if value not in MISSING]
         numeric = [
             is_number(value) or any(form.fullmatch(value) for form in (*_GROUPED.values(), _SPACED))
@@ -229,10 +248,12 @@ class Table:
         """The marks seen where they cannot be separating thousands."""
         if self.rows.decimal:
             return {self.rows.decimal}
-        if not any("," in "".join(row) for row in self.rows.fields):
+        # Semicolons come from places where a point separates thousands.
+        if self.rows.separator != ";" and not any("," in "".join(row) for row in self.rows.fields):
             return {"."}
+        labels = {place for role, place in self.places.items() if role in _LABEL_ROLES and self.rows.separator == ";"}
         marks = set()
-        for value in {value for row in self.rows.fields for value in row}:
+        for value in {value for row in self.rows.fields for place, value in enumerate(row) if place not in labels}:
             for mark, other in (",.", ".,"):
                 grouped = _GROUPED[mark].fullmatch(value)
                 if grouped and (other in value or value.count(mark) > 1):
@@ -242,7 +263,7 @@ class Table:
         return marks
 
     def _number(self, row: int, column: str | int, text: str, missing: bool) -> float:
-        name, value = self.name_of(column), text.replace("−", "-")
+        name, value = self.name_of(column), LOGICALS.get(text, text).replace("−", "-")
         if _SPACED.fullmatch(value):
             return float(value.replace(" ", "").replace(",", "."))
         if value in MISSING:
@@ -399,8 +420,10 @@ def _below_header(rows: Rows, header: int, layout: Layout, by_position: bool = F
     if len(data.fields) > 1 and all(map(_UNIT_ALONE.fullmatch, data.fields[0])) and any(map(is_number, data.fields[1])):
         raise data.error(0, "this looks like a row of units. Delete it, and give the units as options.")
     numbered = all(len(row) == len(names) + 1 for row in data.fields) and len(data.fields) > 1
-    if numbered and rows.line_word == "line" and _are_row_names(data.fields):
+    if numbered and rows.line_word == "line" and _are_row_names(data, layout):
         names = ["", *names]
+    elif header > 0 and _numbers_the_header_too(rows.fields[header:]):
+        names = ["", *names[1:]]
     row_numbers = _row_numbers(names, data.fields, layout)
     places = layout.match(names, row_numbers)
     if by_position:
@@ -450,12 +473,23 @@ def _is_coordinate(names: list[str], fields: list[list[str]], layout: Layout) ->
     return is_needed and not counts_rows and ("y" in with_it or "y" not in layout.columns)
 
 
-def _are_row_names(fields: list[list[str]]) -> bool:
-    """R's write.table numbers the rows in a first column, which the header leaves out."""
-    return all(row[0] == str(number) for number, row in enumerate(fields, 1)) and not all(
-        set(row[-1]) <= {"0", "1"}
-        for row in fields  # secr's effort, after numbered detectors
-    )
+def _numbers_the_header_too(fields: list[list[str]]) -> bool:
+    """A program that took a title for the header numbers the true header along with the rows."""
+    first = fields[0][0] if fields[0] else ""
+    if len(fields) < 3 or not (first.isdecimal() and len(first) < 3):
+        return False
+    return all(row[:1] == [str(number)] for number, row in enumerate(fields, int(first)))
+
+
+def _are_row_names(rows: Rows, layout: Layout) -> bool:
+    """R's write.table names the rows in a first column, which the header leaves out."""
+    if "effort" in layout.repeatable and all(set(row[-1]) <= {"0", "1"} for row in rows.fields):
+        return False  # as likely to be secr's effort, after numbered detectors
+    first = [row[0] for row in rows.fields]
+    if first == [str(number + 1) for number in range(len(first))]:
+        return True
+    # Filtering and sorting leave other numbers. Without write.table's spaces or tabs, that is too little to go on.
+    return rows.separator in (None, "\t") and all(map(str.isdigit, first)) and len(set(first)) == len(first)
 
 
 def _first_data_row(rows: Rows, layout: Layout, usual_width: int) -> int:

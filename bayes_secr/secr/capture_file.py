@@ -10,25 +10,24 @@ from scipy.spatial import KDTree
 from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, suggestion, warn
+from bayes_secr.files.headers import row_number_places
+from bayes_secr.files.lengths import converted, read_places
+from bayes_secr.files.roles import ColumnRoles
 from bayes_secr.files.rows import Rows, Source, TextFormat
 from bayes_secr.files.separators import is_number
 from bayes_secr.files.table import X_NAMES, Y_NAMES, Layout, Table, interpret
-from bayes_secr.secr.detector_file import DETECTOR_NAMES, SESSION_NAMES, name_extra_columns
+from bayes_secr.secr.detector_file import DETECTOR_NAMES, SESSION_NAMES
+from bayes_secr.secr.measurements import MEASUREMENTS
 from bayes_secr.secr.survey import Detectors
 
-MEASUREMENTS = {
-    "signal": "signal ss signalstrength level receivedlevel rl",
-    "toa": "toa timeofarrival arrivaltime",
-    "bearing": "bearing azimuth",
-    "distance": "distance dist",
-}
+OCCASION_NAMES = "occasion occ occasionid so occasionno occasionnum occasionnumber samplingoccasion"
 _LAYOUT = Layout(
     "captures",
     {
         "animal": "animal animalid individual individualid ind call callid sound soundid id tag",
         "detector": f"{DETECTOR_NAMES} site siteid",
         "session": SESSION_NAMES,
-        "occasion": "occasion occ occasionid so",
+        "occasion": OCCASION_NAMES,
         "x": X_NAMES,
         "y": Y_NAMES,
         "count": "count ndetections",
@@ -39,6 +38,7 @@ _LAYOUT = Layout(
     numeric=("occasion",),
     sheet_words=("capt", "call", "detection", "encounter", "histor"),
 )
+CAPTURE_ROLES = _LAYOUT.roles
 NO_ANIMAL = "NONE"
 
 
@@ -55,12 +55,29 @@ class CaptureFile:
         return CaptureFile(self.table.select(keep), self.session[keep], self.animal[keep], self.occasion[keep])
 
 
-def read_captures(source: Source, detector_names: Sequence[str], form: TextFormat) -> CaptureFile:
-    rows = _LAYOUT.read_rows(source, form)
-    table = _from_matrix(rows, detector_names)
+def read_captures(
+    source: Source, detector_names: Sequence[str], form: TextFormat, columns: ColumnRoles | None = None
+) -> CaptureFile:
+    """Read a capture file.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+    detector_names : list of str
+        By which a table of sounds by detectors is known.
+    form : TextFormat
+    columns : ColumnRoles, optional
+
+    Returns
+    -------
+    CaptureFile
+    """
+    layout = replace(_LAYOUT, given=columns)
+    rows = layout.read_rows(source, form)
+    table = _from_matrix(_without_extra_numbering(rows, detector_names), detector_names)
     if table is None:
-        by_place = any({"animal", "x", "y"} <= set(_LAYOUT.match(row)) for row in rows.fields[:40])
-        table = interpret(rows, replace(_LAYOUT, required=("animal", "x", "y")) if by_place else _LAYOUT)
+        by_place = any({"animal", "x", "y"} <= set(layout.match(row)) for row in rows.fields[:40])
+        table = interpret(rows, replace(layout, required=("animal", "x", "y")) if by_place else layout)
     if not len(table):
         raise InputError(f"{table.label}: there are no captures.")
     if "count" in table:
@@ -80,6 +97,17 @@ def _repeat_counts(table: Table) -> Table:
     order = np.repeat(np.arange(len(table)), counts)
     fields, lines = [table.rows.fields[row] for row in order], [table.rows.lines[row] for row in order]
     return replace(table, rows=replace(table.rows, fields=fields, lines=lines))
+
+
+def _without_extra_numbering(rows: Rows, names: Sequence[str]) -> Rows:
+    """A table of sounds by detectors needs no row numbers before the sounds' own names."""
+    header = rows.fields[0] if rows.fields else []
+    extra = len(header) - len(names) - 1
+    if extra < 1 or sorted(header[extra + 1 :]) != sorted(names):
+        return rows
+    if row_number_places(header[:extra], rows.fields[1:]) != list(range(extra)):
+        return rows
+    return replace(rows, fields=[row[extra:] for row in rows.fields])
 
 
 def _from_matrix(rows: Rows, names: Sequence[str]) -> Table | None:
@@ -121,15 +149,33 @@ def _is_matrix_row(row: list[str], rows: Rows) -> bool:
     return len(rows.fields[-1]) - len(row) in (0, 1)
 
 
-def locate_detectors(captures: CaptureFile, layouts: Mapping[str, Detectors]) -> tuple[Table, Array]:
-    """Each capture's detector, by name or by position; and the table with the columns that this took."""
+def locate_detectors(
+    captures: CaptureFile, layouts: Mapping[str, Detectors], units: Mapping[str, str | None]
+) -> tuple[Table, Array]:
+    """Find each capture's detector, by name or by position.
+
+    Parameters
+    ----------
+    captures : CaptureFile
+    layouts : dict
+        The detectors of each session.
+    units : dict
+        The unit of their coordinates, or None for degrees.
+
+    Returns
+    -------
+    table : Table
+        With the columns that this took.
+    detector : array
+        An index for each capture.
+    """
     table = captures.table
     by_name = _by_name(captures, layouts) if "detector" in table else None
     if not table.has_header:
         placed = replace(table, places={"session": 0, "animal": 1, "occasion": 2, "x": 3, "y": 4})
         assert by_name is not None
         numeric = all(is_number(value) for column in "xy" for value in placed.raw(column)[:1])
-        by_place = _by_place(placed, captures, layouts) if numeric and _could_be_places(placed) else None
+        by_place = _by_place(placed, captures, layouts, units) if numeric and _could_be_places(placed) else None
         if by_place is not None and np.sum(by_place >= 0) >= max(int(np.sum(by_name >= 0)), 1):
             if (by_name >= 0).all() and (by_name != by_place).any():
                 raise table.error(
@@ -145,7 +191,7 @@ def locate_detectors(captures: CaptureFile, layouts: Mapping[str, Detectors]) ->
             known: Collection[str] = list(layouts[captures.session[row]].names)
             raise table.error(row, f"there is no detector {name!r} in the detector file.{suggestion(name, known)}")
         return table, by_name
-    found = _by_place(table, captures, layouts)
+    found = _by_place(table, captures, layouts, units)
     if (found < 0).any():
         row = int(np.argmin(found))
         raise table.error(row, f"there is no single detector at x = {table.raw('x')[row]}, y = {table.raw('y')[row]}.")
@@ -164,22 +210,38 @@ def _by_name(captures: CaptureFile, layouts: Mapping[str, Detectors]) -> Array:
     return found
 
 
-def _by_place(table: Table, captures: CaptureFile, layouts: Mapping[str, Detectors]) -> Array:
-    xy, found = np.column_stack([table.numbers("x"), table.numbers("y")]), np.full(len(table), -1)
+def _by_place(
+    table: Table, captures: CaptureFile, layouts: Mapping[str, Detectors], units: Mapping[str, str | None]
+) -> Array:
+    if any(units.values()):
+        xy, unit = read_places(table)
+    else:
+        xy, unit = np.column_stack([table.numbers("x"), table.numbers("y")]), None
+    found = np.full(len(table), -1)
     for session, detectors in layouts.items():
         rows = captures.session == session
-        gaps, nearest = KDTree(detectors.xy).query(xy[rows], k=2)
+        gaps, nearest = KDTree(detectors.xy).query(converted(xy[rows], unit, units[session]), k=2)
         # Coordinates may have been rounded differently in the two files.
         close = gaps[:, 0] < 0.01 * np.minimum(gaps[:, 1], 100.0)
         found[rows] = np.where(close, nearest[:, 0], -1)
     return found
 
 
-def extra_columns(table: Table, detector: str, wanted: Sequence[str] | None) -> tuple[dict[str, Array], pd.DataFrame]:
-    """The measurements and the animal's covariates on each row."""
+def with_signal(table: Table, detector: str) -> Table:
+    """Find the received levels of signal detectors, which without a header follow the detector.
+
+    Parameters
+    ----------
+    table : Table
+    detector : str
+        The type of detector.
+
+    Returns
+    -------
+    Table
+    """
     if detector == "signal" and "signal" not in table:
         if table.has_header or not table.other_places():
             raise InputError(f"{table.label}: signal detectors need a column of received levels, named signal.")
         table = replace(table, places=table.places | {"signal": table.other_places()[0]})
-    measurements = {name: table.numbers(name, missing=True) for name in MEASUREMENTS if name in table}
-    return measurements, table.covariates(name_extra_columns(table, table.other_places(), wanted))
+    return table

@@ -1,17 +1,18 @@
 """The values that formulas can name, by session, occasion, detector and animal."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_secr._types import Array
-from bayes_secr.errors import InputError
+from bayes_secr.errors import InputError, suggestion
 from bayes_secr.files.names import natural_order
-from bayes_secr.files.table import Layout, read_table
+from bayes_secr.files.table import Layout, Table, read_table, simplify
 from bayes_secr.inference.expressions import as_levels
+from bayes_secr.secr.capture_file import OCCASION_NAMES
 from bayes_secr.secr.detector_file import SESSION_NAMES
 from bayes_secr.secr.survey import Survey
 
@@ -20,7 +21,7 @@ RESPONSES = {"b": 1, "B": 2, "bk": 4, "Bk": 8}
 
 _SESSIONS = Layout("session covariates", {"session": SESSION_NAMES}, ("session",), sheet_words=("session",))
 _OCCASIONS = Layout(
-    "occasion covariates", {"occasion": "occasion occ", "session": SESSION_NAMES}, ("occasion",), sheet_words=("occ",)
+    "occasion covariates", {"occasion": OCCASION_NAMES, "session": SESSION_NAMES}, ("occasion",), sheet_words=("occ",)
 )
 
 
@@ -132,6 +133,15 @@ def _plain(values: Any) -> Array:
     return series.to_numpy(dtype=float if pd.api.types.is_numeric_dtype(series) else object)
 
 
+def _read(source: Any, layout: Layout, survey: Survey) -> Table:
+    """The session and occasion may be headed as they were in the capture file."""
+    headers = survey.columns or {}
+    accepted = {role: f"{names} {simplify(headers.get(role, ''))}" for role, names in layout.columns.items()}
+    table = read_table(source, replace(layout, columns=accepted))
+    table.warn_of_unnamed(table.other_places())
+    return table
+
+
 def _session_table(survey: Survey, source: Any) -> dict[str, Array]:
     """From a table with a session column, or a dict of lists in the order of the sessions."""
     names = [session.name for session in survey.sessions]
@@ -140,11 +150,11 @@ def _session_table(survey: Survey, source: Any) -> dict[str, Array]:
         if wrong := [name for name, values in columns.items() if len(values) != len(names)]:
             raise InputError(f"The session covariate {wrong[0]} needs a value for each of the {len(names)} sessions.")
         return columns
-    table = read_table(source, _SESSIONS)
+    table = _read(source, _SESSIONS, survey)
     labels = pd.Index(table.text("session"))
     table.require(~labels.duplicated(), "session", "it already has a row")
     if absent := [name for name in names if name not in labels]:
-        raise InputError(f"{table.label}: session {absent[0]!r} has no row.")
+        raise InputError(f"{table.label}: session {absent[0]!r} has no row.{suggestion(absent[0], labels)}")
     return {str(name): _plain(values)[labels.get_indexer(names)] for name, values in table.covariates().items()}
 
 
@@ -158,13 +168,14 @@ def _occasion_tables(survey: Survey, source: Any) -> list[dict[str, Array]]:
         if wrong := [name for name, values in columns.items() if len(values) != most]:
             raise InputError(f"The occasion covariate {wrong[0]} needs a value for each of the {most} occasions.")
         return [{name: values[: s.occasions] for name, values in columns.items()} for s in survey.sessions]
-    table = read_table(source, _OCCASIONS)
+    table = _read(source, _OCCASIONS, survey)
     sessions = table.text("session") if "session" in table else np.full(len(table), "")
     labels = pd.MultiIndex.from_arrays([sessions, table.whole_numbers("occasion")])
     table.require(~labels.duplicated(), "occasion", "it already has a row")
     values, tables = table.covariates(), []
     for session in survey.sessions:
-        rows = labels.get_indexer([(session.name * ("session" in table), n + 1) for n in range(session.occasions)])
+        name = session.name if "session" in table else ""
+        rows = labels.get_indexer([(name, n + 1) for n in range(session.occasions)])
         if (rows < 0).any():
             raise InputError(f"{table.label}: occasion {np.argmin(rows) + 1} of session {session.name!r} has no row.")
         tables.append({str(name): _plain(column)[rows] for name, column in values.items()})

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, warn
+from bayes_secr.files.headers import is_unnamed
 from bayes_secr.files.rows import TextFormat
 from bayes_secr.files.table import Layout, interpret
 from bayes_secr.inference.coefficients import Coefficient
@@ -31,7 +32,8 @@ def _new_data(model: Any, source: Any) -> pd.DataFrame:
             itertools.product(*(np.atleast_1d(v).tolist() for v in source.values())), columns=list(source)
         )
     if isinstance(source, pd.DataFrame):
-        return source.reset_index(drop=True)
+        numbering = [name for name in source if str(name) and is_unnamed(str(name))]
+        return source.drop(columns=numbering).reset_index(drop=True)
     if source is not None:
         rows = (layout := Layout("covariate values", {}, required=())).read_rows(source, TextFormat())
         widest = max(

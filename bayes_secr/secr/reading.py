@@ -1,8 +1,7 @@
 """Joining captures to detectors, and checking that together they describe a possible survey."""
 
 import os
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,10 +11,29 @@ import pandas as pd
 from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, check_count, keeps_warnings, warn
-from bayes_secr.files.names import for_each_session, natural_order
+from bayes_secr.files.lengths import converted
+from bayes_secr.files.names import for_each_session, natural_order, session_order
+from bayes_secr.files.roles import ColumnRoles
 from bayes_secr.files.rows import Source, TextFormat
-from bayes_secr.secr.capture_file import NO_ANIMAL, CaptureFile, extra_columns, locate_detectors, read_captures
-from bayes_secr.secr.detector_file import DetectorFile, read_detectors
+from bayes_secr.files.table import Table
+from bayes_secr.secr.capture_columns import animal_covariates, check_columns
+from bayes_secr.secr.capture_file import (
+    CAPTURE_ROLES,
+    NO_ANIMAL,
+    CaptureFile,
+    locate_detectors,
+    read_captures,
+    with_signal,
+)
+from bayes_secr.secr.detector_file import (
+    DETECTOR_ROLES,
+    DetectorFile,
+    asked_for,
+    name_extra_columns,
+    numbered_as_captures,
+    read_detectors,
+)
+from bayes_secr.secr.measurements import read_measurements
 from bayes_secr.secr.survey import DETECTOR_TYPES, TRAPS, Detectors, Session, Survey
 from bayes_secr.space.projection import Projection, read_degrees
 from bayes_secr.space.units import METRES
@@ -26,12 +44,13 @@ def read_survey(
     captures: Source,
     detectors: Source | Sequence[Source] | Mapping[str, Source] | None = None,
     detector: str = "proximity",
-    length_unit: str = "m",
+    length_unit: str | None = None,
     covariates: Sequence[str] | None = None,
     detector_covariates: Sequence[str] | None = None,
     occasions: int | Sequence[int] | Mapping[str, int] | None = None,
     *,
-    bearing_unit: str = "degrees",
+    columns: Mapping[str, str] | None = None,
+    bearing_unit: str | None = None,
     project: bool | str | Projection = False,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -44,32 +63,49 @@ def read_survey(
         `detectors` may be a list or a dict with one for each session, or left out if `captures` is a workbook that
         holds both.
     detector : {"proximity", "multi", "single", "count", "signal"}
-    length_unit : {"m", "km", "nmi"}
-        The unit of the coordinates.
+    length_unit : {"m", "km", "nmi"}, optional
+        The unit of the coordinates. By default the one in their headers, as in `x (km)`, or else metres.
     covariates, detector_covariates : list of str, optional
         Names for the further columns of a file without a header, or the columns to keep from one with a header.
     occasions : int, or one for each session, optional
         By default the number of effort columns, or else the last occasion with a capture.
-    bearing_unit : {"degrees", "radians"}
-        Bearings run clockwise from north, from the detector to the source.
+    columns : dict, optional
+        What a column of either file holds, as in {"Year": "session"}. The roles are session, animal, occasion,
+        detector, x, y, count, effort, signal, toa, bearing, distance, covariate and ignore.
+    bearing_unit : {"degrees", "radians"}, optional
+        By default the one in the header, as in `bearing (rad)`, or else degrees. Bearings run clockwise from north,
+        from the detector to the source.
     project : bool or str
         For detectors in longitude and latitude: True for an equal-area map centred on them, or a system such as
         "EPSG:32633". The model's masks and regions are then in degrees too.
     encoding, decimal : str, optional
         Needed only when a message asks for them.
+
+    Returns
+    -------
+    Survey
+        Printing it shows which columns were used for what.
     """
     check_choice("detector", detector, DETECTOR_TYPES)
-    check_choice("length_unit", length_unit, METRES)
-    check_choice("bearing_unit", bearing_unit, ["degrees", "radians"])
+    if length_unit is not None:
+        check_choice("length_unit", length_unit, METRES)
+    if bearing_unit is not None:
+        check_choice("bearing_unit", bearing_unit, ["degrees", "radians"])
     form = TextFormat(encoding, decimal)
+    roles = ColumnRoles(columns, [*CAPTURE_ROLES, *DETECTOR_ROLES])
     if detectors is None:
         if not str(captures).lower().endswith((".xlsx", ".xls", ".xlsm", ".ods")):
             raise InputError("A detector file is needed, unless the captures are in a workbook that holds both.")
         detectors = captures
-    files = _read_detector_files(detectors, detector_covariates, form)
+    files = _read_detector_files(
+        detectors, lambda source: read_detectors(source, detector_covariates, form, roles, bool(project))
+    )
     first = next(iter(files.values())) if isinstance(files, dict) else files[0]
-    rows = read_captures(captures, list(first.detectors.names), form)
-    names = natural_order(set(rows.session))
+    rows = read_captures(captures, list(first.detectors.names), form, roles)
+    roles.check_found()
+    caught = rows.select(rows.animal != NO_ANIMAL)
+    check_columns(caught.table, caught.session, caught.animal, detector, asked_for(caught.table, covariates))
+    names = session_order(set(rows.session))
     if isinstance(files, dict) and None not in files and (unlisted := set(files) - set(names)):
         raise InputError(
             f"{rows.table.label}: session {min(map(str, unlisted))!r} has detectors but no line here. "
@@ -78,17 +114,28 @@ def read_survey(
     by_session = for_each_session(files.get(None, files) if isinstance(files, dict) else files, names, "detector files")
     given = for_each_session(occasions, names, "occasions")
 
-    caught = rows.select(rows.animal != NO_ANIMAL)
-    table, index = locate_detectors(caught, {name: file.detectors for name, file in by_session.items()})
-    measurements, values = extra_columns(table, detector, covariates)
-    if "bearing" in measurements and bearing_unit == "radians":
-        measurements["bearing"] = np.degrees(measurements["bearing"])
-    projection, by_session = _projected(by_session, project, length_unit) if project else (None, by_session)
+    length_unit = _length_unit(list(by_session.values()), length_unit)
+    if "detector" in caught.table:
+        used = set(caught.table.raw("detector"))
+        by_session = _changed(by_session, lambda file: numbered_as_captures(file, used))
+    layouts = {name: file.detectors for name, file in by_session.items()}
+    units = {name: None if project else file.unit or length_unit for name, file in by_session.items()}
+    table, index = locate_detectors(caught, layouts, units)
+    table = with_signal(table, detector)
+    measurements = read_measurements(table, length_unit, bearing_unit)
+    values = animal_covariates(table, name_extra_columns(table, table.other_places(), covariates))
+    projection = None
+    if project:
+        projection, by_session = _projected(by_session, project, length_unit)
+    else:
+        by_session = _changed(by_session, lambda file: _in_unit(file, length_unit))
     sessions = []
     for name in names:
         last = int(np.abs(rows.occasion[rows.session == name]).max())
         last_anywhere = int(np.abs(rows.occasion[[by_session[s] is by_session[name] for s in rows.session]]).max())
         layout, count = _with_occasions(by_session[name], given[name], last, last_anywhere)
+        if count > 1 and "occasion" not in table:
+            _check_single_occasion(table, count, detector)
         here = caught.session == name
         extras = {kind: column[here] for kind, column in measurements.items()}
         if projection and "bearing" in extras and here.any():
@@ -96,16 +143,18 @@ def read_survey(
         sessions.append(
             _assemble(name, caught.select(here), index[here], layout, count, detector, values[here], extras)
         )
-    survey = Survey(tuple(sessions), detector, length_unit, projection=projection)
+    effort_files = [by_session[session.name] for session in sessions if session.detectors.effort is not None]
+    sources = _columns_used(table, effort_files)
+    survey = Survey(tuple(sessions), detector, length_unit, projection=projection, columns=sources)
     _warn_of_oddities(survey, first)
     return survey
 
 
 def _read_detector_files(
-    sources: Any, covariates: Sequence[str] | None, form: TextFormat
+    sources: Any, read: Callable[[Any], dict[str | None, DetectorFile]]
 ) -> dict[str | None, DetectorFile] | list[DetectorFile]:
     def only(source: Source, session: str | None = None) -> DetectorFile:
-        found = read_detectors(source, covariates, form)
+        found = read(source)
         if len(found) > 1 and session not in found:
             raise InputError("A detector file with several sessions must be the only detector file.")
         return found.get(session) or next(iter(found.values()))
@@ -113,8 +162,57 @@ def _read_detector_files(
     if isinstance(sources, Mapping) and sources:
         return {str(name): only(source, str(name)) for name, source in sources.items()}
     if isinstance(sources, str | os.PathLike) or not isinstance(sources, Sequence) or not sources:
-        return read_detectors(sources, covariates, form)
-    return read_detectors(sources[0], covariates, form) if len(sources) == 1 else [only(source) for source in sources]
+        return read(sources)
+    return read(sources[0]) if len(sources) == 1 else [only(source) for source in sources]
+
+
+def _length_unit(files: list[DetectorFile], given: str | None) -> str:
+    """The unit given, or else that of the headers. Coordinates in a unit that no survey can have are converted."""
+    written = [file for file in files if file.unit in METRES]
+    for file in written:
+        if given not in (None, file.unit):
+            raise InputError(
+                f"{file.table.label}: the headers of the coordinates say {file.unit}, but `length_unit` is {given}. "
+                "Leave the option out, or correct the headers."
+            )
+    unit = given or next((file.unit for file in written), None) or "m"
+    if given is None and unit != "m" and (unmarked := [file for file in files if file.unit is None]):
+        raise InputError(
+            f"{unmarked[0].table.label}: the coordinates have no unit, but those of {written[0].table.label} are in "
+            f"{unit}. Put the unit in the headers, or set `length_unit`."
+        )
+    return unit
+
+
+def _in_unit(file: DetectorFile, unit: str) -> DetectorFile:
+    xy = converted(file.detectors.xy, file.unit, unit)
+    return replace(file, detectors=replace(file.detectors, xy=xy), unit=unit)
+
+
+def _changed(files: dict[str, DetectorFile], change: Callable[[DetectorFile], DetectorFile]) -> dict[str, DetectorFile]:
+    """Sessions that shared a file still do."""
+    distinct = {id(file): file for file in files.values()}
+    changed = {key: change(file) for key, file in distinct.items()}
+    return {name: changed[id(file)] for name, file in files.items()}
+
+
+def _check_single_occasion(table: Table, occasions: int, detector: str) -> None:
+    cause = f"{table.label}: the survey has {occasions} occasions, but no column gives the captures' occasion."
+    if detector != "count":
+        raise InputError(f"{cause} Add one, or give a column the role 'occasion' in `columns`.")
+    warn(f"{cause} All are put on the first, so detection must not be modelled as changing with time.")
+
+
+def _columns_used(captures: Table, effort_files: list[DetectorFile]) -> dict[str, str]:
+    used = {role: captures.header(role) for role in ("session", "occasion", "count") if role in captures}
+    spans = []
+    for file in effort_files:
+        first = file.table.header(file.effort_places[0])
+        last = file.table.header(file.effort_places[-1])
+        spans.append(first if first == last else f"{first} to {last}")
+    if spans:
+        used["effort"] = ", ".join(dict.fromkeys(spans))
+    return used
 
 
 def _projected(
@@ -213,13 +311,5 @@ def _warn_of_oddities(survey: Survey, file: DetectorFile) -> None:
     compact = np.ptp(xy, axis=0).max() < 3 and survey.detector_spacing < 0.2 and np.abs(xy).min(axis=0).max() > 3
     if in_range and not survey.projection and (compact or written[1].startswith("lat")):
         warn(f"{label}: the coordinates look like degrees, but are taken to be {survey.length_unit}. Set `project`.")
-    if (
-        not survey.projection
-        and (unit := re.search(r"[_. (\[](km|m)[)\]]?$", written[0]))
-        and unit[1] != survey.length_unit
-    ):
-        warn(
-            f"{label}: the header says {unit[1]}, but `length_unit` is {survey.length_unit}, and that is what is used."
-        )
     if survey.n_animals and not survey.spatial_recaptures:
         warn("No animal was recorded at two places, so the detections say nothing about sigma.")

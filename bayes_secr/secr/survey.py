@@ -124,6 +124,7 @@ class Survey(Displayed):
     truth: dict[str, Any] | None = None  # for a simulated survey, what it was simulated from
     projection: Projection | None = None  # if the detectors were given in degrees
     warnings: Sequence[str] = ()  # from reading it
+    columns: dict[str, str] | None = None  # if it was read, the headers that gave the session, occasion and effort
 
     @property
     def n_animals(self) -> int:
@@ -216,7 +217,27 @@ class Survey(Displayed):
 
         return plot_survey(self, ax, session)
 
+    def _columns_read(self, columns: dict[str, str]) -> list[str]:
+        sources = [f"{role} from {header}" for role, header in columns.items()]
+        if absent := [role for role in ("session", "occasion", "effort") if role not in columns]:
+            sources.append(f"none for {' or '.join(absent)}")
+        lines = [f"Columns: {'; '.join(sources)}."]
+        tables = {
+            "animals": [session.covariates for session in self.sessions],
+            "detectors": [session.detectors.covariates for session in self.sessions],
+        }
+        for kind, frames in tables.items():
+            if names := dict.fromkeys(str(name) for frame in frames for name in frame):
+                lines.append(f"Covariates of {kind}: {', '.join(names)}.")
+        return lines
+
     def sections(self) -> list[Section]:
+        """Describe the survey for printing.
+
+        Returns
+        -------
+        list of str and DataFrame
+        """
         kind = "Simulated survey" if self.truth else "Survey"
         parts: list[Section] = [
             f"{kind} with {self.detector} detectors: {self.n_animals:,} animals, {self.n_detections:,} detections",
@@ -225,4 +246,6 @@ class Survey(Displayed):
         ]
         if self.spatial_recaptures:
             parts[-1] += f" Spread of an animal's detections {self.spread:.4g} {self.length_unit}."
+        if self.columns is not None:
+            parts += self._columns_read(self.columns)
         return [*parts, f"Projected by {self.projection.crs}"] if self.projection else parts

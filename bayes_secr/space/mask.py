@@ -1,6 +1,7 @@
 """The mask: the cells in which an animal's activity centre, or the source of a call, may lie."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,13 +12,17 @@ from scipy.spatial import KDTree
 from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, check_positive
+from bayes_secr.files.header_units import METRES_IN
+from bayes_secr.files.lengths import converted, read_places
+from bayes_secr.files.roles import COVARIATE, how_to_settle
 from bayes_secr.files.rows import Source, TextFormat
-from bayes_secr.files.table import X_NAMES, Y_NAMES, Layout, Table, read_table
+from bayes_secr.files.table import X_NAMES, Y_NAMES, Layout, Table, read_table, simplify
 from bayes_secr.space.projection import Projection, checked_projection, read_degrees
+from bayes_secr.space.units import METRES
 
 _LAYOUT = Layout(
     "mask cells",
-    {"x": X_NAMES, "y": Y_NAMES},
+    {"x": X_NAMES, "y": Y_NAMES, "habitat": ""},  # `_habitat` knows that column by its values too.
     required=("x", "y"),
     positional=("x", "y"),
     numeric=("x", "y"),
@@ -35,6 +40,7 @@ class Mask:
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
     buffer: float | None = None  # its width around the detectors, if it was made from them
     is_clipped: bool = False  # whether cells are known to have been left out as non-habitat
+    length_unit: str | None = None  # if the headers of its file named one
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -177,6 +183,24 @@ class Mask:
         added = {name: np.asarray(values) for name, values in columns.items()}
         return replace(self, covariates=self.covariates.reindex(range(len(self))).assign(**added))
 
+    def in_unit(self, length_unit: str) -> "Mask":
+        """The same cells in another unit of length. A mask whose file named no unit stays as it is.
+
+        Parameters
+        ----------
+        length_unit : {"m", "km", "nmi"}
+
+        Returns
+        -------
+        Mask
+        """
+        check_choice("length_unit", length_unit, METRES)
+        if self.length_unit is None or self.length_unit == length_unit:
+            return self
+        factor = METRES_IN[self.length_unit] / METRES_IN[length_unit]
+        size = (self.cell_size[0] * factor, self.cell_size[1] * factor)
+        return replace(self, xy=self.xy * factor, cell_size=size, length_unit=length_unit)
+
     def select(self, keep: Array) -> "Mask":
         """Keep some cells, with their covariates.
 
@@ -189,7 +213,18 @@ class Mask:
         -------
         Mask
         """
-        covariates = self.covariates[keep].reset_index(drop=True) if self.covariates.shape[1] else self.covariates
+        """Keep some of the cells.
+
+        Parameters
+        ----------
+        keep : array of bool
+            One for each cell.
+
+        Returns
+        -------
+        Mask
+        """
+        covariates = self.covariates.reindex(range(len(self)))[keep].reset_index(drop=True)
         return replace(self, xy=self.xy[keep], covariates=covariates)
 
     def refined(self, factor: int = 2) -> "Mask":
@@ -287,20 +322,46 @@ def read_mask(
     source: Source,
     spacing: float | None = None,
     *,
+    columns: Mapping[str, str] | None = None,
+    length_unit: str | None = None,
     project: Projection | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Mask:
     """Read cell centres and their covariates.
 
-    The spacing defaults to the median distance between neighbours. With a `HABITAT` column of 0 and 1, only the rows
-    with 1 count. With `project=survey.projection`, the centres are in degrees.
+    Parameters
+    ----------
+    source : path or DataFrame
+        A row a cell: x, y and any covariates. With a `HABITAT` column of 0 and 1, only the rows with 1 count.
+    spacing : float, optional
+        By default the median distance between neighbours.
+    columns : dict, optional
+        What a column holds, as in {"suitable": "habitat"}. The roles are x, y, habitat, covariate and ignore.
+    length_unit : {"m", "km", "nmi"}, optional
+        The survey's unit, and that of `spacing`. Coordinates whose headers name another, as in `x (km)`, are converted.
+    project : Projection, optional
+        `survey.projection`, if the centres are in degrees.
+    encoding, decimal : str, optional
+        Needed only when a message asks for them.
+
+    Returns
+    -------
+    Mask
     """
-    table = read_table(source, _LAYOUT, TextFormat(encoding, decimal))
+    if length_unit is not None:
+        check_choice("length_unit", length_unit, METRES)
+    table = read_table(source, _LAYOUT, TextFormat(encoding, decimal), columns)
+    _refuse_several_sessions(table)
+    table.warn_of_unnamed(table.other_places())
     if not table.has_header and table.width > 2 and _starts_with_identifier(table.raw(0)):
         table = replace(table, places={"x": 1, "y": 2})
     projection = checked_projection(project)
-    points = read_degrees(table) if projection else np.column_stack([table.numbers("x"), table.numbers("y")])
+    points, written = (read_degrees(table), None) if projection else read_places(table)
+    unit = None
+    if written is not None:
+        unit = length_unit or (written if written in METRES else "m")
+        points = converted(points, written, unit)
     if len(points) < (2 if spacing is None else 1):
         raise InputError(f"{table.label}: a mask needs at least two cells.")
     xy = projection(points) if projection else points
@@ -310,21 +371,33 @@ def read_mask(
         raise table.error(second, f"this cell is already on line {table.rows.lines[first]}.")
     side = float(np.median(gaps[:, 1])) if spacing is None else spacing
     check_positive("spacing", side)
-    mask = _habitat(Mask(xy, (side, side), table.covariates()), table)
+    mask = _habitat(Mask(xy, (side, side), table.covariates(), length_unit=unit), table)
     if projection and (steps := _lattice_steps(points)) is not None:
         return _resampled(mask, projection, steps, points[0], spacing)
     return mask
 
 
+def _refuse_several_sessions(table: Table) -> None:
+    for name, place in table.other_columns().items():
+        if simplify(name) in ("session", "sessionid") and place not in table.given and len(set(table.raw(place))) > 1:
+            raise InputError(
+                f"{table.label}: {name} has several values, but a mask is for one session or for all. Give a mask for "
+                f"each session, or to use all these cells in each, set {how_to_settle(name, 'ignore', COVARIATE)}."
+            )
+
+
 def _habitat(mask: Mask, table: Table) -> Mask:
-    for name, values in mask.covariates.items():
-        flags = values.map(lambda value: {"true": 1, "false": 0}.get(str(value).lower(), value))
+    named = {name: place for name, place in table.other_columns().items() if place not in table.given}
+    places = [place for name, place in named.items() if name.upper() == "HABITAT"]
+    for place in [table.places["habitat"]] if "habitat" in table else places:
+        name = table.header(place)
+        flags = table.covariate(place).map(lambda value: {"true": 1, "false": 0}.get(str(value).lower(), value))
         # In lower case, the word is as likely to name a covariate.
-        if name == "HABITAT" or (str(name).upper() == "HABITAT" and flags.dropna().isin([0, 1]).all()):
-            table.require(flags.isin([0, 1]).to_numpy(), table.find(str(name)), "it must be 0 or 1")
+        if "habitat" in table or name == "HABITAT" or flags.dropna().isin([0, 1]).all():
+            table.require(flags.isin([0, 1]).to_numpy(), place, "it must be 0 or 1")
             if not (flags == 1).any():
                 raise InputError(f"{table.label}: no cell has {name} = 1.")
-            mask = replace(mask, covariates=mask.covariates.drop(columns=name), is_clipped=True)
+            mask = replace(mask, covariates=mask.covariates.drop(columns=name, errors="ignore"), is_clipped=True)
             return mask.select((flags == 1).to_numpy())
     return mask
 

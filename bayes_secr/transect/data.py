@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, warn
-from bayes_secr.files.header_units import METRES, SQUARE_METRES, map_unit, stated_unit
+from bayes_secr.files.header_units import METRES_IN, SQUARE_METRES, map_unit, stated_unit
 from bayes_secr.files.ledger import Account, Ledger, warn_of_similar_labels
 from bayes_secr.files.pooling import warn_of_mixed_kinds
 from bayes_secr.files.rows import Source, TextFormat
@@ -162,7 +162,7 @@ def read_sightings(
 def _stated_units(table: Table, with_effort: Table | None, with_areas: Table | None) -> Stated:
     units: Stated = {}
     for column, own in (("distance", table), ("effort", with_effort), ("area", with_areas)):
-        if own is not None and (unit := stated_unit(own, column, SQUARE_METRES if column == "area" else METRES)):
+        if own is not None and (unit := stated_unit(own, column, SQUARE_METRES if column == "area" else METRES_IN)):
             units[column] = (unit, f"{own.label}: {own.header(column)!r}")
     if with_effort is not None and (unit := map_unit(with_effort)):
         units["map"] = (unit, with_effort.label)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_secr.errors import InputError, check_choice, warn
-from bayes_secr.files.header_units import METRES, SQUARE_METRES
+from bayes_secr.files.header_units import METRES_IN, SQUARE_METRES
 from bayes_secr.space.units import area_unit
 
 # By "distance", "effort", "area" or "map": the unit, and where the header that gives it is.
@@ -25,12 +25,12 @@ class Units:
     @property
     def distance_in_effort(self) -> float:
         """A unit of distance, in units of effort."""
-        return METRES[self.distance] / METRES[self.effort] if self.effort else 1.0
+        return METRES_IN[self.distance] / METRES_IN[self.effort] if self.effort else 1.0
 
     @property
     def strip_in_area(self) -> float:
         """A unit of distance times one of effort, in units of area."""
-        return METRES[self.distance] * METRES[self.effort] / self.square_metres if self.square_metres else 1.0
+        return METRES_IN[self.distance] * METRES_IN[self.effort] / self.square_metres if self.square_metres else 1.0
 
 
 def _area(text: str) -> tuple[str, float]:
@@ -62,7 +62,7 @@ def settle_units(stated: Stated, given: Mapping[str, str | None], has_effort: bo
         option = f"{quantity}_unit"
         argument = given[option]
         if argument and quantity != "area":
-            check_choice(option, argument, METRES)
+            check_choice(option, argument, METRES_IN)
         unit, where = stated.get(quantity, (argument, ""))
         if unit and argument and not _is_same(unit, argument):
             raise InputError(f"{where} is in {unit}, but the {quantity} unit is given as {argument!r}. Correct one.")
@@ -81,12 +81,12 @@ def settle_units(stated: Stated, given: Mapping[str, str | None], has_effort: bo
             warn(
                 f"{stated[other][1]} is in {effort}, so the {quantity} is taken to be too. If not, set `{quantity}_unit`."
             )
-    if has_areas and "effort" in stated and not known["area"] and METRES[effort] < 1000:
+    if has_areas and "effort" in stated and not known["area"] and METRES_IN[effort] < 1000:
         warn(f"{stated['effort'][1]} is in {effort}, so areas are taken to be in {label}. If not, set `area_unit`.")
     return Units(distance, effort, label, square_metres)
 
 
 def _is_same(unit: str, argument: str) -> bool:
-    if unit in METRES:
+    if unit in METRES_IN:
         return unit == argument
     return bool(np.isclose(_area(unit)[1], _area(argument)[1], atol=0))

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_positive, warn
-from bayes_secr.files.header_units import METRES, SECONDS, factor, stated_unit
+from bayes_secr.files.header_units import METRES_IN, SECONDS, factor, stated_unit
 from bayes_secr.files.ledger import Account, Ledger, require_listed, warn_of_similar_labels
 from bayes_secr.files.names import for_each_session, natural_order
 from bayes_secr.files.pooling import first_change
@@ -78,7 +78,7 @@ class Flight:
 
 
 def _kilometres(table: Table, column: str) -> Array:
-    return table.numbers(column) * factor(stated_unit(table, column, METRES), "km")
+    return table.numbers(column) * factor(stated_unit(table, column, METRES_IN), "km")
 
 
 def _seconds(table: Table, column: str) -> Array:

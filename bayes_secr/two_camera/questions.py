@@ -5,7 +5,7 @@ import numpy as np
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, warn
 from bayes_secr.files import pooling
-from bayes_secr.files.header_units import METRES, factor
+from bayes_secr.files.header_units import METRES_IN, factor
 from bayes_secr.files.pooling import LABEL, SURVEYS, VISITS, how_to_settle, suspects, values_of
 from bayes_secr.files.table import Table
 
@@ -87,7 +87,7 @@ def check_starts(table: Table, starts: Array) -> None:
         if written.dtype == object:  # a time of day, or a place's name
             continue
         unit = table.unit(place) or table.unit("length")
-        kilometres = written.to_numpy() * factor(unit if unit in METRES else None, "km")
+        kilometres = written.to_numpy() * factor(unit if unit in METRES_IN else None, "km")
         remedy = how_to_settle(table, place, {"ignore": "if it means something else"})
         is_elsewhere = np.abs(kilometres - starts) > 0.01 + 1e-3 * starts
         table.require(~is_elsewhere, place, f"a transect's rows must follow on from 0, in order. {remedy[:-1]}")

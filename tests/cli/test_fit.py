@@ -5,6 +5,7 @@ import sys
 import time
 
 import arviz as az
+import pandas as pd
 import pytest
 
 import bayes_secr as bs
@@ -24,6 +25,26 @@ def test_the_stoats_get_both_estimates_with_no_other_option(command):
     )
     assert (code, errors) == (0, "")
     assert all(text in output for text in ("Maximum likelihood", "0.02456", "Posterior by NUTS", "r_hat", "per ha"))
+
+
+@needs_shared
+def test_the_stoats_give_secrs_estimate_after_a_round_trip_through_pandas(command, tmp_path):
+    paths = [tmp_path / "stoatcapt.txt", tmp_path / "stoattrap.txt"]
+    for path in paths:
+        pd.read_csv(SHARED / "data" / "stoat" / path.name, sep=r"\s+", comment="#", header=None).to_csv(path)
+    code, output, errors = command("fit", *paths, "--method", "ml")
+    assert (code, errors) == (0, "")
+    assert "0.02456" in output
+
+
+def test_the_column_flag_answers_the_readers_question(command, files, tmp_path):
+    captures = pd.read_csv(files[0]).drop(columns="session")
+    path = tmp_path / "years.csv"
+    pd.concat([captures.assign(Year=2019), captures.assign(Year=2020)]).to_csv(path)
+    pd.read_csv(files[1]).drop(columns="session").to_csv(tmp_path / "traps.csv")
+    arguments = ["fit", path, tmp_path / "traps.csv", "--method", "ml", "--buffer", 120, "--spacing", 15]
+    assert "--column Year=session" in command(*arguments)[2]
+    assert "session from Year" in command(*arguments, "--column", "Year=session")[1]
 
 
 def test_json_matches_the_library_and_repeats(command, files):

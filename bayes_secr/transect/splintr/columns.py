@@ -2,7 +2,7 @@
 
 from bayes_secr.errors import InputError, warn
 from bayes_secr.files import pooling
-from bayes_secr.files.header_units import METRES, map_unit, stated_unit
+from bayes_secr.files.header_units import METRES_IN, map_unit, stated_unit
 from bayes_secr.files.pooling import LABEL, SURVEYS, how_to_settle, suspects, values_of
 from bayes_secr.files.table import Table
 from bayes_secr.space import units
@@ -29,11 +29,11 @@ def settle_unit(effort: Table, sightings: Table | None, given: str | None) -> st
     """
     of_map = map_unit(effort)
     for end in ("x_end", "y_end"):
-        if effort.unit(end) in METRES and effort.unit(end) != of_map:
+        if effort.unit(end) in METRES_IN and effort.unit(end) != of_map:
             raise InputError(f"{effort.label}: {effort.header(end)!r} and {effort.header('x')!r} need the same unit.")
-    stated = {"x": (effort, of_map), "length": (effort, stated_unit(effort, "length", METRES))}
+    stated = {"x": (effort, of_map), "length": (effort, stated_unit(effort, "length", METRES_IN))}
     if sightings is not None:
-        stated |= {column: (sightings, stated_unit(sightings, column, METRES)) for column in ("distance", "along")}
+        stated |= {column: (sightings, stated_unit(sightings, column, METRES_IN)) for column in ("distance", "along")}
     of_effort = of_map or stated["length"][1]
     chosen = given or of_effort or "nmi"
     for column, (table, unit) in stated.items():

@@ -12,7 +12,7 @@ import pandas as pd
 from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, warn
-from bayes_secr.files.header_units import METRES, factor, stated_unit
+from bayes_secr.files.header_units import METRES_IN, factor, stated_unit
 from bayes_secr.files.ledger import Account, Ledger, require_listed, warn_of_similar_labels
 from bayes_secr.files.names import natural_order
 from bayes_secr.files.rows import Source, TextFormat
@@ -154,7 +154,7 @@ def read_effort(
 
 
 def _lengths(table: Table, column: str, length_unit: str) -> Array:
-    return table.numbers(column) * factor(stated_unit(table, column, METRES), length_unit)
+    return table.numbers(column) * factor(stated_unit(table, column, METRES_IN), length_unit)
 
 
 def _segments(table: Table, project: Any, length_unit: str) -> tuple[pd.DataFrame, Array, Projection | None]:
@@ -268,7 +268,7 @@ def read_transect_survey(
     length_unit = settle_unit(lines, table, length_unit)
     segments, steps, projection = _segments(lines, project, length_unit)
     check_sightings(table, lines)
-    truncation *= factor(stated_unit(table, "distance", METRES), length_unit)
+    truncation *= factor(stated_unit(table, "distance", METRES_IN), length_unit)
     keys = ["year", "segment"] if "year" in table and (segments["year"] != ONE_YEAR).any() else ["segment"]
     if segments.duplicated(keys).any():
         raise InputError(f"{table.label}: segments in different years share a label, so a year column is needed here.")
