@@ -13,7 +13,8 @@ def starting_at(dist: pt.TensorVariable, value: Any) -> pt.TensorVariable:
     """The same distribution, with `value` as its support point, where PyMC's samplers start."""
     node = dist.owner
     op = copy.copy(node.op)
-    op.__class__ = _with_start(type(op))
+    kind: type = type(op)
+    op.__class__ = _with_start(kind)
     op.start = np.asarray(value)
     return op.make_node(*node.inputs).outputs[dist.index]
 
