@@ -18,27 +18,27 @@ _MODULES = {
     "convergence.reading": "read_draws",
     "convergence.summary": "summary",
     "errors": "BayesSecrError FitError InputError SurveyWarning",
-    "inference.compare": "compare model_average",
+    "comparison.fits": "compare model_average",
     "files.rows": "reading_as",
-    "inference.saving": "load save",
+    "saving.results": "load save",
     "report.writing": "write_report",
     "space.projection": "Projection",
-    "inference.specification": "model_of",
+    "modelling.specification": "model_of",
     "space.regions": "read_region",
-    "inference.fit": "Fit",
-    "secr.fit": "SECRFit",
-    "secr.minke": "minke_hydrophones minke_mask simulate_minke",
+    "modelling.fit": "Fit",
+    "secr.fitting.fit": "SECRFit",
+    "secr.simulation.minke": "minke_hydrophones minke_mask simulate_minke",
     "secr.model": "SECR",
-    "secr.reading": "read_survey",
-    "secr.simulate": "detector_grid simulate_survey",
-    "secr.survey": "Survey",
+    "secr.data.reading": "read_survey",
+    "secr.simulation.surveys": "detector_grid simulate_survey",
+    "secr.data.survey": "Survey",
     "space.mask": "Mask read_mask",
     "studies.design": "best_lag best_spacing expected_survey",
     "studies.result": "StudyResult",
     "studies.study": "Study",
     "transect.model": "LineTransect",
     "transect.simulate": "simulate_transects simulate_whale_survey zigzag_effort",
-    "transect.splintr.model": "Splintr",
+    "splintr.model": "Splintr",
     "two_camera.model": "TwoCamera",
     "two_sample.model": "TwoSample plot_jump_sweep",
     "two_sample.simulate": "binomial_by_inversion petersen_bias plot_petersen_bias",
@@ -47,6 +47,8 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names.s
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
+    from bayes_secr.comparison.fits import compare as compare
+    from bayes_secr.comparison.fits import model_average as model_average
     from bayes_secr.convergence.diagnose import Diagnosis as Diagnosis
     from bayes_secr.convergence.diagnose import diagnose as diagnose
     from bayes_secr.convergence.gelman_rubin import gelman_rubin as gelman_rubin
@@ -61,26 +63,25 @@ if TYPE_CHECKING:
     from bayes_secr.errors import InputError as InputError
     from bayes_secr.errors import SurveyWarning as SurveyWarning
     from bayes_secr.files.rows import reading_as as reading_as
-    from bayes_secr.inference.compare import compare as compare
-    from bayes_secr.inference.compare import model_average as model_average
-    from bayes_secr.inference.fit import Fit as Fit
-    from bayes_secr.inference.saving import load as load
-    from bayes_secr.inference.saving import save as save
-    from bayes_secr.inference.specification import model_of as model_of
+    from bayes_secr.modelling.fit import Fit as Fit
+    from bayes_secr.modelling.specification import model_of as model_of
     from bayes_secr.report.writing import write_report as write_report
-    from bayes_secr.secr.fit import SECRFit as SECRFit
-    from bayes_secr.secr.minke import minke_hydrophones as minke_hydrophones
-    from bayes_secr.secr.minke import minke_mask as minke_mask
-    from bayes_secr.secr.minke import simulate_minke as simulate_minke
+    from bayes_secr.saving.results import load as load
+    from bayes_secr.saving.results import save as save
+    from bayes_secr.secr.data.reading import read_survey as read_survey
+    from bayes_secr.secr.data.survey import Survey as Survey
+    from bayes_secr.secr.fitting.fit import SECRFit as SECRFit
     from bayes_secr.secr.model import SECR as SECR
-    from bayes_secr.secr.reading import read_survey as read_survey
-    from bayes_secr.secr.simulate import detector_grid as detector_grid
-    from bayes_secr.secr.simulate import simulate_survey as simulate_survey
-    from bayes_secr.secr.survey import Survey as Survey
+    from bayes_secr.secr.simulation.minke import minke_hydrophones as minke_hydrophones
+    from bayes_secr.secr.simulation.minke import minke_mask as minke_mask
+    from bayes_secr.secr.simulation.minke import simulate_minke as simulate_minke
+    from bayes_secr.secr.simulation.surveys import detector_grid as detector_grid
+    from bayes_secr.secr.simulation.surveys import simulate_survey as simulate_survey
     from bayes_secr.space.mask import Mask as Mask
     from bayes_secr.space.mask import read_mask as read_mask
     from bayes_secr.space.projection import Projection as Projection
     from bayes_secr.space.regions import read_region as read_region
+    from bayes_secr.splintr.model import Splintr as Splintr
     from bayes_secr.studies.design import best_lag as best_lag
     from bayes_secr.studies.design import best_spacing as best_spacing
     from bayes_secr.studies.design import expected_survey as expected_survey
@@ -90,7 +91,6 @@ if TYPE_CHECKING:
     from bayes_secr.transect.simulate import simulate_transects as simulate_transects
     from bayes_secr.transect.simulate import simulate_whale_survey as simulate_whale_survey
     from bayes_secr.transect.simulate import zigzag_effort as zigzag_effort
-    from bayes_secr.transect.splintr.model import Splintr as Splintr
     from bayes_secr.two_camera.model import TwoCamera as TwoCamera
     from bayes_secr.two_sample.model import TwoSample as TwoSample
     from bayes_secr.two_sample.model import plot_jump_sweep as plot_jump_sweep

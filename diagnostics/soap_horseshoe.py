@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from timing import report
 
-from bayes_secr.inference.penalised import PenalisedModel
+from bayes_secr.inference.ml.penalised import PenalisedModel
 from bayes_secr.space.soap import SoapFilm
 
 PEER = """

@@ -11,7 +11,7 @@ PROGRAM = """
 import {first}
 import numpy as np
 import bayes_secr as bs
-from bayes_secr.inference.prior_table import link_value
+from bayes_secr.parameters.prior_table import link_value
 import matplotlib, pytensor.link.numba.cache
 
 assert bs.__file__.startswith({folder!r})

@@ -14,7 +14,7 @@ def demo(
 ) -> None:
     """Simulate an hour of whale calls on 16 hydrophones, and estimate their density both ways."""
     from bayes_secr.cli.outcome import delivering
-    from bayes_secr.secr.minke import BUFFERS, PER
+    from bayes_secr.secr.simulation.minke import BUFFERS, PER
 
     with delivering(as_json, out, overwrite) as outcome:
         survey = bs.simulate_minke(random_seed=seed)

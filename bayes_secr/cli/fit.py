@@ -213,6 +213,6 @@ def _masks(
         return buffer
     if buffer is None:
         raise InputError("--spacing and --mask-shape need --buffer.")
-    from bayes_secr.secr.mask_choice import masks_around
+    from bayes_secr.secr.fitting.mask_choice import masks_around
 
     return masks_around(survey, buffer, spacing, shape)

@@ -67,8 +67,8 @@ def _listed_files(folder: Path) -> list[str]:
 
 
 def _write_files(outcome: Outcome, folder: Path) -> None:
-    from bayes_secr.inference.saving import save
     from bayes_secr.report.page import draw_figures, page
+    from bayes_secr.saving.results import save
 
     for name, table in outcome.tables.items():
         units = table.attrs.get("units", {})

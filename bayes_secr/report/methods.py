@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from bayes_secr._version import __version__
-from bayes_secr.inference.specification import family_of
+from bayes_secr.modelling.specification import family_of
 from bayes_secr.report.outcome import Outcome
 
 REFERENCES = {

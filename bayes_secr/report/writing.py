@@ -6,8 +6,8 @@ from typing import Any
 
 from bayes_secr.errors import InputError, check_level, recording_warnings
 from bayes_secr.files.output import refuse_existing, write_text
-from bayes_secr.inference.fit import Fit
-from bayes_secr.inference.specification import family_of, model_of
+from bayes_secr.modelling.fit import Fit
+from bayes_secr.modelling.specification import family_of, model_of
 from bayes_secr.report import findings
 from bayes_secr.report.outcome import Outcome
 from bayes_secr.report.page import draw_figures, page

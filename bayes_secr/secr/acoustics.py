@@ -12,9 +12,9 @@ import numpy as np
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, check_count, check_positive, warn
 from bayes_secr.files.names import for_each_session
-from bayes_secr.inference.coefficients import Coefficient
-from bayes_secr.secr.detection import DetectionFunction
-from bayes_secr.secr.survey import Session, Survey
+from bayes_secr.parameters.coefficients import Coefficient
+from bayes_secr.secr.components.curve import DetectionFunction
+from bayes_secr.secr.data.survey import Session, Survey
 from bayes_secr.space.units import METRES
 
 _HOURS = {"s": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24.0}

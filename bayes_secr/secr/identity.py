@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from bayes_secr.secr.acoustics import Acoustics
-from bayes_secr.secr.likelihood import Likelihood
-from bayes_secr.secr.survey import TRAPS
+from bayes_secr.secr.data.survey import TRAPS
+from bayes_secr.secr.likelihood.likelihood import Likelihood
 
 
 def identity_parts(likelihood: Likelihood) -> dict[str, Any]:

@@ -23,33 +23,33 @@ from bayes_secr.errors import (
     warn,
 )
 from bayes_secr.files.names import for_each_session
-from bayes_secr.inference.chains import Run, SamplerError
-from bayes_secr.inference.coefficients import Coefficient
-from bayes_secr.inference.identity import SIGNATURE, recorded_number
-from bayes_secr.inference.optimise import Maximum
-from bayes_secr.inference.priors import make_prior, resolve_priors
-from bayes_secr.inference.specification import GROUP, describe
-from bayes_secr.secr import mask_choice
+from bayes_secr.inference.mcmc.chains import Run, SamplerError
+from bayes_secr.inference.ml.optimise import Maximum
+from bayes_secr.modelling.identity import SIGNATURE, recorded_number
+from bayes_secr.modelling.specification import GROUP, describe
+from bayes_secr.parameters.coefficients import Coefficient
+from bayes_secr.parameters.priors import make_prior, resolve_priors
 from bayes_secr.secr.acoustics import Acoustics
-from bayes_secr.secr.covariates import Covariates
-from bayes_secr.secr.design import DensityDesign, DetectionDesign
-from bayes_secr.secr.detection import detection_function
-from bayes_secr.secr.fit import SECRFit, obstacle
+from bayes_secr.secr.components.curve import detection_function
+from bayes_secr.secr.data.covariates import Covariates
+from bayes_secr.secr.data.survey import Survey
+from bayes_secr.secr.fitting import mask_choice
+from bayes_secr.secr.fitting.fit import SECRFit, obstacle
+from bayes_secr.secr.fitting.starts import first_guess, starting_points
 from bayes_secr.secr.identity import identity_parts
-from bayes_secr.secr.likelihood import Likelihood
-from bayes_secr.secr.predictive import PredictiveCheck
-from bayes_secr.secr.results import ResultMethods
-from bayes_secr.secr.scenarios import Scenarios
+from bayes_secr.secr.likelihood.design import DensityDesign, DetectionDesign
+from bayes_secr.secr.likelihood.likelihood import Likelihood
+from bayes_secr.secr.results.methods import ResultMethods
+from bayes_secr.secr.results.predictive import PredictiveCheck
+from bayes_secr.secr.results.scenarios import Scenarios
 from bayes_secr.secr.specification import arguments_from, settings_of
-from bayes_secr.secr.starts import first_guess, starting_points
-from bayes_secr.secr.survey import Survey
 from bayes_secr.space.mask import Mask, read_mask
 from bayes_secr.space.units import area_unit
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bayes_secr.secr.posterior import BayesianSECR
+    from bayes_secr.secr.bayes.posterior import BayesianSECR
 
 
 class SECR(ResultMethods):
@@ -187,7 +187,7 @@ class SECR(ResultMethods):
 
     def _masks_from_prior(self, scale: float) -> list[Mask]:
         """Where the data cannot say how far animals range."""
-        from bayes_secr.inference.prior_table import draw_from_priors, tabulate
+        from bayes_secr.parameters.prior_table import draw_from_priors, tabulate
 
         small, large = scale, 2 * scale
         if (prior := self.priors.get("sigma")) and prior.is_proper:
@@ -244,7 +244,7 @@ class SECR(ResultMethods):
 
     def bayesian(self, augment: int | str | None = "auto") -> "BayesianSECR":
         """The model with its priors and its M settled."""
-        from bayes_secr.secr.posterior import BayesianSECR
+        from bayes_secr.secr.bayes.posterior import BayesianSECR
 
         if self._fixed_density is not None:
             raise InputError("D can be fixed only for `fit()`. To sample, give it a narrow prior.")
@@ -283,8 +283,8 @@ class SECR(ResultMethods):
         interpolate : bool
             Whether NUTS may read the likelihood from a Chebyshev interpolant, checked to 1e-4, when that is quicker.
         """
-        from bayes_secr.inference.gibbs import warn_of_fallback
-        from bayes_secr.secr.sampling import sample_by_nuts
+        from bayes_secr.inference.mcmc.gibbs import warn_of_fallback
+        from bayes_secr.secr.bayes.sampling import sample_by_nuts
 
         check_choice("sampler", sampler, ["nuts", "gibbs"])
         run = Run.checked(draws, tune, chains, cores, random_seed, progressbar)
@@ -297,7 +297,7 @@ class SECR(ResultMethods):
                 raise
             warn_of_fallback(error)
         if idata is None:
-            from bayes_secr.secr.gibbs import sample_by_gibbs
+            from bayes_secr.secr.bayes.gibbs import sample_by_gibbs
 
             idata = sample_by_gibbs(bayes, replace(run, tune=2000) if tune is None else run, latent)
         messages = (
@@ -317,8 +317,8 @@ class SECR(ResultMethods):
         The "augmented" form has psi, z and location as variables. Its `locations` are "continuous" on a rectangular
         mask and otherwise "cells". The "marginal" form sums them out; `recover` draws them back.
         """
-        from bayes_secr.inference.graph import signed
-        from bayes_secr.secr.graphs import augmented_graph, marginal_graph
+        from bayes_secr.modelling.graph import signed
+        from bayes_secr.secr.bayes.graphs import augmented_graph, marginal_graph
 
         check_choice("form", form, ["marginal", "augmented"])
         bayes = self.bayesian(augment)
@@ -333,8 +333,8 @@ class SECR(ResultMethods):
 
         M is read from the draws. `augment` is needed only if they have lost it, and must not contradict it.
         """
-        from bayes_secr.inference.chains import link_draws
-        from bayes_secr.secr.sampling import complete
+        from bayes_secr.inference.mcmc.chains import link_draws
+        from bayes_secr.secr.bayes.sampling import complete
 
         self.check_own(idata)
         bayes = self.bayesian(self._augment_of(idata, augment))
@@ -375,7 +375,7 @@ class SECR(ResultMethods):
         self, replicates: int = 500, random_seed: Seed = None, augment: int | str | None = "auto"
     ) -> PredictiveCheck:
         """Compare the survey with ones simulated from the priors, to see whether those allow it."""
-        from bayes_secr.inference.prior_table import draw_from_priors
+        from bayes_secr.parameters.prior_table import draw_from_priors
 
         bayes, rng = self.bayesian(augment), np.random.default_rng(random_seed)
         if bayes.form == "conditional" or not all(prior.is_proper for prior in bayes.priors.values()):
@@ -422,7 +422,7 @@ class SECR(ResultMethods):
         return SECRFit(self, self.likelihood, state["likelihood"], self.unit, self._fixed_density, maximum=maximum)
 
     def sections(self) -> list[Section]:
-        from bayes_secr.secr.posterior import default_priors
+        from bayes_secr.secr.bayes.posterior import default_priors
 
         design = self.design
         coefficients = [*design.coefficients, *design.extra_coefficients, *design.class_coefficients]

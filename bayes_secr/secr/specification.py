@@ -3,9 +3,9 @@
 from dataclasses import fields
 from typing import Any
 
-from bayes_secr.inference.specification import prior_settings, restore_priors
+from bayes_secr.modelling.specification import prior_settings, restore_priors
 from bayes_secr.secr.acoustics import Acoustics
-from bayes_secr.secr.survey import Detectors, Session, Survey
+from bayes_secr.secr.data.survey import Detectors, Session, Survey
 from bayes_secr.space.mask import Mask
 from bayes_secr.space.projection import restored
 

@@ -18,14 +18,14 @@ from bayes_secr._types import Array, Seed
 from bayes_secr.display import Displayed, Section
 from bayes_secr.errors import FitError, InputError, check_choice, check_positive, collecting_warnings, warn
 from bayes_secr.figures import LINE_STYLES, panels, with_unit
-from bayes_secr.inference.chains import whole_seed
-from bayes_secr.inference.coefficients import Objective
-from bayes_secr.inference.optimise import information_at
+from bayes_secr.inference.mcmc.chains import whole_seed
+from bayes_secr.inference.ml.optimise import information_at
+from bayes_secr.parameters.coefficients import Objective
 from bayes_secr.progress import progress
-from bayes_secr.secr.detection import detection_function
+from bayes_secr.secr.components.curve import detection_function
+from bayes_secr.secr.data.survey import TRAPS
 from bayes_secr.secr.model import SECR
-from bayes_secr.secr.simulate import empty_survey, simulate_survey
-from bayes_secr.secr.survey import TRAPS
+from bayes_secr.secr.simulation.surveys import empty_survey, simulate_survey
 from bayes_secr.space.mask import Mask
 from bayes_secr.space.units import area_unit
 from bayes_secr.two_camera import availability, fitting

@@ -42,9 +42,9 @@ def units_of(family: str, scenarios: Sequence[Mapping[str, Any]]) -> dict[str, s
 
 
 def _secr(random_seed: int, **settings: Any) -> Any:
-    from bayes_secr.secr.detection import detection_function
+    from bayes_secr.secr.components.curve import detection_function
     from bayes_secr.secr.model import SECR
-    from bayes_secr.secr.simulate import detector_grid, simulate_survey
+    from bayes_secr.secr.simulation.surveys import detector_grid, simulate_survey
 
     layout, grid = settings.pop("detectors"), [settings.pop(name) for name in ("columns", "rows", "spacing")]
     if (layout is None) == (None in grid) or 0 < grid.count(None) < 3:

@@ -12,8 +12,8 @@ import pandas as pd
 
 from bayes_secr.convergence.variables import scalar_draws
 from bayes_secr.errors import FitError, InputError, collecting_warnings
-from bayes_secr.inference.chains import limited_cores
-from bayes_secr.inference.fit import COLUMNS, Fit
+from bayes_secr.inference.mcmc.chains import limited_cores
+from bayes_secr.modelling.fit import COLUMNS, Fit
 from bayes_secr.progress import silenced
 
 # As JSON can hold it: scenario, replicate, truth by parameter, and by estimator its error, warnings and values.

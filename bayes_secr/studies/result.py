@@ -12,8 +12,8 @@ import pandas as pd
 from bayes_secr._version import __version__
 from bayes_secr.display import Displayed, Section
 from bayes_secr.errors import InputError, check_level
-from bayes_secr.inference.saving import save
 from bayes_secr.report.writing import write_report
+from bayes_secr.saving.results import save
 from bayes_secr.studies import plots
 from bayes_secr.studies.replicate import VALUES, Plan, Record
 

@@ -12,7 +12,7 @@ import pandas as pd
 from bayes_secr import limits
 from bayes_secr._types import Seed
 from bayes_secr.errors import InputError, check_count, check_level, warn
-from bayes_secr.inference.chains import usable_cores, whole_seed
+from bayes_secr.inference.mcmc.chains import usable_cores, whole_seed
 from bayes_secr.progress import progress
 from bayes_secr.studies.checkpoint import Checkpoint
 from bayes_secr.studies.replicate import Plan, Record

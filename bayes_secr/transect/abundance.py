@@ -11,7 +11,7 @@ from scipy import special
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, warn
 from bayes_secr.files.names import natural_order
-from bayes_secr.inference.fit import COLUMNS
+from bayes_secr.modelling.fit import COLUMNS
 from bayes_secr.transect.data import Sightings
 from bayes_secr.transect.effort import WHOLE
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.errors import FitError
-from bayes_secr.inference.coefficients import Coefficient
-from bayes_secr.inference.fit import Estimate, Fit
-from bayes_secr.inference.optimise import Maximum, jacobian, maximise
+from bayes_secr.inference.ml.optimise import Maximum, jacobian, maximise
+from bayes_secr.modelling.fit import Estimate, Fit
+from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.transect.likelihood import Likelihood
 
 

@@ -8,8 +8,8 @@ from scipy import special
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice
-from bayes_secr.inference.coefficients import Coefficient
-from bayes_secr.inference.formulas import DesignMatrix, Formula
+from bayes_secr.modelling.formulas import DesignMatrix, Formula
+from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.transect.data import Sightings
 
 CURVES = {"halfnormal": ("sigma",), "hazard_rate": ("sigma", "z"), "uniform": ()}

@@ -13,10 +13,10 @@ from bayes_secr.errors import InputError, check_choice, check_level, check_posit
 from bayes_secr.figures import axes_for, with_unit
 from bayes_secr.files.ledger import describe_columns, warn_of_similar_levels
 from bayes_secr.files.rows import Source, TextFormat
-from bayes_secr.inference.chains import Run, link_draws, thinned
-from bayes_secr.inference.model import Model
-from bayes_secr.inference.optimise import Maximum
-from bayes_secr.inference.priors import lognormal_text, make_prior, resolve_priors, slope_text
+from bayes_secr.inference.mcmc.chains import Run, link_draws, thinned
+from bayes_secr.inference.ml.optimise import Maximum
+from bayes_secr.modelling.model import Model
+from bayes_secr.parameters.priors import lognormal_text, make_prior, resolve_priors, slope_text
 from bayes_secr.space.projection import Projection, restored
 from bayes_secr.transect.abundance import Spread, by_stratum
 from bayes_secr.transect.data import Sightings, read_sightings
@@ -29,7 +29,7 @@ from bayes_secr.transect.units import settle_units
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bayes_secr.inference.target import Target
+    from bayes_secr.inference.mcmc.target import Target
 
 
 class LineTransect(Model):
@@ -179,7 +179,7 @@ class LineTransect(Model):
         return fit
 
     def posterior_target(self, idata: Any = None) -> "tuple[Target, float]":
-        from bayes_secr.inference.target import Target
+        from bayes_secr.inference.mcmc.target import Target
 
         if idata is not None:
             self.check_own(idata)
@@ -208,8 +208,8 @@ class LineTransect(Model):
         target_accept: float = 0.85,
     ) -> "xr.DataTree":
         """Draw the detection parameters by NUTS, and then N_covered by a Bayesian bootstrap of the sightings."""
-        from bayes_secr.inference.direct import posterior_tree
-        from bayes_secr.inference.nuts import run_nuts
+        from bayes_secr.inference.mcmc.nuts import run_nuts
+        from bayes_secr.modelling.direct import posterior_tree
 
         check_choice("sampler", sampler, ["nuts"])
         run, target = (
@@ -229,7 +229,7 @@ class LineTransect(Model):
 
     def to_pymc(self, form: str = "marginal") -> Any:
         """A `pymc.Model` with a variable for each detection coefficient."""
-        from bayes_secr.inference.graph import direct_graph, signed
+        from bayes_secr.modelling.graph import direct_graph, signed
 
         check_choice("form", form, ["marginal"])
         return signed(direct_graph(self.posterior_target()[0], self.likelihood.rows), self.signature)
@@ -346,7 +346,7 @@ class LineTransect(Model):
         return {"data": self.data.fingerprint, "truncations": (self.left, self.truncation)}
 
     def specification(self) -> dict[str, Any]:
-        from bayes_secr.inference.specification import prior_settings
+        from bayes_secr.modelling.specification import prior_settings
 
         options = {name: getattr(self, name) for name in ("truncation", "left", "detection", "formulas")}
         options |= self._given_units | {"independence": self.likelihood.independence}
@@ -354,7 +354,7 @@ class LineTransect(Model):
 
     @classmethod
     def from_specification(cls, settings: dict[str, Any]) -> "LineTransect":
-        from bayes_secr.inference.specification import restore_priors
+        from bayes_secr.modelling.specification import restore_priors
 
         return cls(
             Sightings(**restored(settings["data"])), **settings["options"], priors=restore_priors(settings["priors"])

@@ -15,7 +15,7 @@ from bayes_secr.display import Displayed, Section
 from bayes_secr.errors import InputError, check_count, check_positive
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.space.regions import Region, inner_points, read_region, tiles
-from bayes_secr.transect.splintr.data import read_effort
+from bayes_secr.splintr.data import read_effort
 
 type Surface = float | Callable[[Array, Array], Array]
 
@@ -30,7 +30,7 @@ class SimulatedTransects(Displayed):
     truth: dict[str, float]  # the expected totals in a year
 
     def splintr(self, **options: Any) -> Any:
-        from bayes_secr.transect.splintr.model import Splintr
+        from bayes_secr.splintr.model import Splintr
 
         model = Splintr(self.effort, self.sightings, self.experiments, self.boundary, self.truncation, **options)
         model.truth = self.truth

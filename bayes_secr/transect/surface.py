@@ -11,10 +11,10 @@ from bayes_secr.display import Displayed, Section
 from bayes_secr.errors import InputError, check_choice, warn
 from bayes_secr.figures import as_map, axes_for, legend_below
 from bayes_secr.files.ledger import describe_columns
-from bayes_secr.inference.fit import Estimate, Fit, estimate_table
-from bayes_secr.inference.formulas import DesignMatrix, Formula
-from bayes_secr.inference.optimise import jacobian
-from bayes_secr.inference.penalised import PenalisedModel
+from bayes_secr.inference.ml.optimise import jacobian
+from bayes_secr.inference.ml.penalised import PenalisedModel
+from bayes_secr.modelling.fit import Estimate, Fit, estimate_table
+from bayes_secr.modelling.formulas import DesignMatrix, Formula
 from bayes_secr.space.thin_plate import ThinPlate
 
 

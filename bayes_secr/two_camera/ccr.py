@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.errors import FitError, InputError, check_level
-from bayes_secr.inference.fit import COLUMNS
-from bayes_secr.inference.optimise import Maximum, climb, maximise
+from bayes_secr.inference.ml.optimise import Maximum, climb, maximise
+from bayes_secr.modelling.fit import COLUMNS
 from bayes_secr.progress import progress
 from bayes_secr.ranges import expand_ranges
 from bayes_secr.two_camera.availability import SIGMA, seen_again

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_secr.errors import check_choice
-from bayes_secr.inference.fit import INTERVALS, Fit, normal_quantile
+from bayes_secr.modelling.fit import INTERVALS, Fit, normal_quantile
 
 
 class CameraFit(Fit):

@@ -7,8 +7,8 @@ import numpy as np
 
 from bayes_secr._types import Array
 from bayes_secr.errors import FitError
-from bayes_secr.inference.coefficients import Objective
-from bayes_secr.inference.optimise import Maximum, climb, maximise
+from bayes_secr.inference.ml.optimise import Maximum, climb, maximise
+from bayes_secr.parameters.coefficients import Objective
 from bayes_secr.two_camera.availability import SIGMA
 from bayes_secr.two_camera.flight import Flight
 from bayes_secr.two_camera.likelihood import Aircraft, Design, Likelihood

@@ -7,8 +7,8 @@ import numpy as np
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError
-from bayes_secr.inference.coefficients import Coefficient
-from bayes_secr.inference.formulas import DesignMatrix
+from bayes_secr.modelling.formulas import DesignMatrix
+from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.space.units import AreaUnit
 from bayes_secr.two_camera.availability import DENSITY, pair_terms, stretch_terms
 from bayes_secr.two_camera.flight import Flight

@@ -15,14 +15,14 @@ from bayes_secr.display import Section
 from bayes_secr.errors import InputError, check_choice, check_count, check_positive, keeps_warnings, warn
 from bayes_secr.files.ledger import describe_columns, warn_of_similar_levels
 from bayes_secr.files.rows import Source, TextFormat
-from bayes_secr.inference.chains import Run, link_draws, thinned, whole_seed
-from bayes_secr.inference.coefficients import Coefficient, naturals
-from bayes_secr.inference.derived import derived_table
-from bayes_secr.inference.fit import Fit
-from bayes_secr.inference.formulas import DesignMatrix, Formula
-from bayes_secr.inference.model import Model
-from bayes_secr.inference.optimise import Maximum
-from bayes_secr.inference.priors import lognormal_text, make_prior, resolve_priors, slope_text
+from bayes_secr.inference.mcmc.chains import Run, link_draws, thinned, whole_seed
+from bayes_secr.inference.ml.optimise import Maximum
+from bayes_secr.modelling.derived import derived_table
+from bayes_secr.modelling.fit import Fit
+from bayes_secr.modelling.formulas import DesignMatrix, Formula
+from bayes_secr.modelling.model import Model
+from bayes_secr.parameters.coefficients import Coefficient, naturals
+from bayes_secr.parameters.priors import lognormal_text, make_prior, resolve_priors, slope_text
 from bayes_secr.space.units import area_unit
 from bayes_secr.two_camera import fitting, plots
 from bayes_secr.two_camera.availability import PARAMETERS, SIGMA
@@ -36,7 +36,7 @@ from bayes_secr.two_camera.simulate import simulate_flight
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bayes_secr.inference.target import Target
+    from bayes_secr.inference.mcmc.target import Target
 
 
 class TwoCamera(Model):
@@ -232,7 +232,7 @@ class TwoCamera(Model):
     @cached_property
     def _pilot(self) -> tuple[Likelihood, Any, list[str]]:
         """A fit to start from. What only a prior identifies is held at a typical value of that prior."""
-        from bayes_secr.inference.prior_table import draw_from_priors, tabulate
+        from bayes_secr.parameters.prior_table import draw_from_priors, tabulate
 
         informed = [
             item
@@ -258,7 +258,7 @@ class TwoCamera(Model):
         }
 
     def posterior_target(self, idata: Any = None) -> "tuple[Target, float]":
-        from bayes_secr.inference.target import Target
+        from bayes_secr.inference.mcmc.target import Target
 
         if idata is not None:
             self.check_own(idata)
@@ -290,8 +290,8 @@ class TwoCamera(Model):
         target_accept: float = 0.9,
     ) -> "xr.DataTree":
         """Draw from the posterior by NUTS, with the pairings summed out."""
-        from bayes_secr.inference.direct import posterior_tree
-        from bayes_secr.inference.nuts import run_nuts
+        from bayes_secr.inference.mcmc.nuts import run_nuts
+        from bayes_secr.modelling.direct import posterior_tree
 
         check_choice("sampler", sampler, ["nuts"])
         run, target = (
@@ -311,7 +311,7 @@ class TwoCamera(Model):
 
     def to_pymc(self, form: str = "marginal") -> Any:
         """A `pymc.Model` with a variable for each coefficient, and the pairings summed out."""
-        from bayes_secr.inference.graph import direct_graph, signed
+        from bayes_secr.modelling.graph import direct_graph, signed
 
         check_choice("form", form, ["marginal"])
         likelihood = Likelihood(self.flight, self.aircraft, self._sampled, self.max_move)
@@ -411,13 +411,13 @@ class TwoCamera(Model):
         return {"data": self.flight.fingerprint}
 
     def specification(self) -> dict[str, Any]:
-        from bayes_secr.inference.specification import prior_settings
+        from bayes_secr.modelling.specification import prior_settings
 
         return {"flight": self.flight, "options": self._options(), "priors": prior_settings(self.priors)}
 
     @classmethod
     def from_specification(cls, settings: dict[str, Any]) -> "TwoCamera":
-        from bayes_secr.inference.specification import restore_priors
+        from bayes_secr.modelling.specification import restore_priors
 
         return cls(Flight(**settings["flight"]), **settings["options"], priors=restore_priors(settings["priors"]))
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bayes_secr.errors import FitError
-from bayes_secr.inference.coefficients import Coefficient
-from bayes_secr.inference.fit import Estimate, Fit
-from bayes_secr.inference.optimise import Maximum, information_at, maximise
+from bayes_secr.inference.ml.optimise import Maximum, information_at, maximise
+from bayes_secr.modelling.fit import Estimate, Fit
+from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.two_sample.likelihood import Counts
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from bayes_secr._types import Array
 from bayes_secr.compiling import compiled
-from bayes_secr.inference.chains import Run
-from bayes_secr.inference.gibbs import Advance, run_chains, tuned
+from bayes_secr.inference.mcmc.chains import Run
+from bayes_secr.inference.mcmc.gibbs import Advance, run_chains, tuned
 from bayes_secr.two_sample.likelihood import Counts
 
 

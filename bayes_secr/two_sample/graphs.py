@@ -4,8 +4,8 @@ from typing import Any
 
 import pymc as pm
 
-from bayes_secr.inference.graph import KernelOp, signed
-from bayes_secr.inference.starting import starting_at
+from bayes_secr.modelling.graph import KernelOp, signed
+from bayes_secr.parameters.starting import starting_at
 from bayes_secr.two_sample.marginal import Marginal
 
 

@@ -14,15 +14,15 @@ from bayes_secr._types import Array, Seed
 from bayes_secr.display import Section
 from bayes_secr.errors import InputError, check_choice, check_count, check_level, check_positive, warn
 from bayes_secr.figures import axes_for
-from bayes_secr.inference.chains import Run, SamplerError, link_draws, make_dataset, make_tree
-from bayes_secr.inference.coefficients import Coefficient
-from bayes_secr.inference.fit import Fit, estimate_table
-from bayes_secr.inference.identity import SIGNATURE
-from bayes_secr.inference.model import Model
-from bayes_secr.inference.optimise import Maximum
-from bayes_secr.inference.priors import make_prior
-from bayes_secr.inference.specification import GROUP, describe
-from bayes_secr.inference.target import Target
+from bayes_secr.inference.mcmc.chains import Run, SamplerError, link_draws, make_dataset, make_tree
+from bayes_secr.inference.mcmc.target import Target
+from bayes_secr.inference.ml.optimise import Maximum
+from bayes_secr.modelling.fit import Fit, estimate_table
+from bayes_secr.modelling.identity import SIGNATURE
+from bayes_secr.modelling.model import Model
+from bayes_secr.modelling.specification import GROUP, describe
+from bayes_secr.parameters.coefficients import Coefficient
+from bayes_secr.parameters.priors import make_prior
 from bayes_secr.two_sample.classical import chapman, closed_forms, fit_at, fit_counts
 from bayes_secr.two_sample.exact import ExactPosterior
 from bayes_secr.two_sample.likelihood import Counts
@@ -201,7 +201,7 @@ class TwoSample(Model):
         if sampler == "nuts" and (jump is not None or initial is not None):
             raise InputError("`jump` and `initial` are for sampler='gibbs'.")
         if sampler == "nuts":
-            from bayes_secr.inference.gibbs import warn_of_fallback
+            from bayes_secr.inference.mcmc.gibbs import warn_of_fallback
 
             run = Run.checked(draws, tune, chains, cores, random_seed, progressbar)
             try:
@@ -213,7 +213,7 @@ class TwoSample(Model):
         return self._by_gibbs(run, jump, 0.4 if target_accept is None else target_accept, initial)
 
     def _by_nuts(self, run: Run, target_accept: float) -> "xr.DataTree":
-        from bayes_secr.inference.nuts import run_nuts
+        from bayes_secr.inference.mcmc.nuts import run_nuts
 
         x, statistics = run_nuts(self.posterior_target()[0], run, target_accept)
         pi = special.expit(x[..., 0])

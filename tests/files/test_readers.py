@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 import bayes_secr as bs
 from bayes_secr.files.rows import TextFormat
-from bayes_secr.secr.covariates import Covariates
+from bayes_secr.secr.data.covariates import Covariates
+from bayes_secr.splintr.data import read_transect_survey
 from bayes_secr.transect.data import read_grid
-from bayes_secr.transect.splintr.data import read_transect_survey
 
 # Names that the user chooses keep their case, so those here have none.
 TABLES = {

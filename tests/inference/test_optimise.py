@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from bayes_secr.inference.interpolation import interpolate
-from bayes_secr.inference.optimise import climb, maximise
+from bayes_secr.inference.mcmc.interpolation import interpolate
+from bayes_secr.inference.ml.optimise import climb, maximise
 
 
 def test_a_quadratic_gives_its_centre_and_covariance():

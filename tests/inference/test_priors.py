@@ -8,10 +8,10 @@ from scipy import stats
 
 import bayes_secr as bs
 from bayes_secr.errors import collecting_warnings
-from bayes_secr.inference.coefficients import Coefficient
-from bayes_secr.inference.graph import add_priors
-from bayes_secr.inference.prior_table import draw_from_priors, evaluate_priors, tabulate
-from bayes_secr.inference.priors import make_prior, resolve_priors
+from bayes_secr.modelling.graph import add_priors
+from bayes_secr.parameters.coefficients import Coefficient
+from bayes_secr.parameters.prior_table import draw_from_priors, evaluate_priors, tabulate
+from bayes_secr.parameters.priors import make_prior, resolve_priors
 
 
 @pytest.mark.parametrize(

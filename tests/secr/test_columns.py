@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_secr as bs
-from bayes_secr.secr.covariates import Covariates
+from bayes_secr.secr.data.covariates import Covariates
 from tests.support import no_warnings
 
 XY = [[0, 0], [30, 0], [0, 40]]

@@ -12,8 +12,8 @@ from scipy.special import logit
 
 import bayes_secr as bs
 from bayes_secr.secr import likelihood as likelihood_module
-from bayes_secr.secr import planning
-from bayes_secr.secr.likelihood import Kernel
+from bayes_secr.secr.kernel import planning
+from bayes_secr.secr.likelihood.likelihood import Kernel
 from tests.secr import plain
 from tests.support import CURVES, finite_differences, grid_survey
 

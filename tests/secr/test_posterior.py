@@ -8,8 +8,8 @@ import xarray as xr
 from scipy import stats
 
 import bayes_secr as bs
-from bayes_secr.inference.chains import Run
-from bayes_secr.secr.interpolated import TOLERANCE, InterpolatedKernel, interpolate_kernel
+from bayes_secr.inference.mcmc.chains import Run
+from bayes_secr.secr.bayes.interpolated import TOLERANCE, InterpolatedKernel, interpolate_kernel
 from tests.secr.exact import M, exact_posterior, small_model
 from tests.support import CURVES, QUIET, assert_moments, grid_survey, no_warnings
 

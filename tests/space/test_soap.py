@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayes_secr as bs
-from bayes_secr.inference.penalised import PenalisedModel
+from bayes_secr.inference.ml.penalised import PenalisedModel
 from bayes_secr.space.soap import SoapFilm
 from tests.support import finite_differences
 

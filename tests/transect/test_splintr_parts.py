@@ -5,17 +5,17 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+from bayes_secr.transect.splintr import platforms as pf
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, special, stats
 
 import bayes_secr as bs
-from bayes_secr.transect.splintr import platforms as pf
-from bayes_secr.transect.splintr.changes import Changes, find_changes
-from bayes_secr.transect.splintr.clustering import Clustered, Track
-from bayes_secr.transect.splintr.data import TransectSurvey
-from bayes_secr.transect.splintr.parameters import Predictor, Terms
-from bayes_secr.transect.splintr.sizes import SizeClasses, choose_classes, recording_chances
+from bayes_secr.splintr.changes import Changes, find_changes
+from bayes_secr.splintr.clustering import Clustered, Track
+from bayes_secr.splintr.data import TransectSurvey
+from bayes_secr.splintr.parameters import Predictor, Terms
+from bayes_secr.splintr.sizes import SizeClasses, choose_classes, recording_chances
 from tests.support import finite_differences
 from tests.transect.plain import outcome_chances
 

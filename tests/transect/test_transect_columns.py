@@ -8,7 +8,7 @@ import pytest
 
 import bayes_secr as bs
 from bayes_secr.files.rows import TextFormat
-from bayes_secr.transect.splintr.data import read_transect_survey
+from bayes_secr.splintr.data import read_transect_survey
 from tests.support import SHARED, needs_shared
 
 # Six schools of 12 animals on 30 km of a strip 0.2 km wide, in 600 km²: 600 schools.

@@ -288,7 +288,7 @@ def test_profile_survives_a_probability_that_reaches_its_boundary():
 
 
 def test_the_highest_maximum_is_found_when_pairs_are_rare():
-    from bayes_secr.inference.optimise import climb
+    from bayes_secr.inference.ml.optimise import climb
 
     truth = {"D": 1.24, "gamma": 0.2, "sigma": 0.0019}
     for seed in range(70, 80):  # With about seven pairs each, several of these have false maxima.

@@ -1,0 +1,84 @@
+"""A posterior density on an unbounded scale, and its normal approximation."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayes_secr._types import Array
+from bayes_secr.errors import FitError, warn
+from bayes_secr.inference.ml.optimise import climb, information_at
+from bayes_secr.parameters.coefficients import Coefficient, Objective
+from bayes_secr.parameters.prior_table import PriorTable, evaluate_priors, link_values, tabulate, unbounded_values
+from bayes_secr.parameters.priors import Prior
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    coefficients: Sequence[Coefficient]
+    priors: Mapping[str, Prior]
+    make_loglik: Callable[[], Objective]  # called once for each chain, so that chains share no memory
+    start: Array  # on the link scale
+
+    @cached_property
+    def table(self) -> PriorTable:
+        return tabulate(self.coefficients, self.priors)
+
+    def make_log_density(self, loglik: Objective | None = None) -> Objective:
+        """The log posterior on the sampler's scale."""
+        likelihood, (settings, knots, cubics) = loglik or self.make_loglik(), self.table
+        out = np.zeros((3, len(self.coefficients)))
+        x, slopes, prior_gradient = out
+
+        def log_density(u: Array) -> tuple[float, Array]:
+            log_prior = evaluate_priors(settings, knots, cubics, u, out)
+            if log_prior == -np.inf:
+                return -np.inf, np.zeros(len(u))
+            value, gradient = likelihood(x)
+            return value + log_prior, gradient * slopes + prior_gradient
+
+        return log_density
+
+    def to_link(self, u: Array) -> Array:
+        return link_values(self.table.settings, np.ascontiguousarray(u).reshape(-1, u.shape[-1])).reshape(u.shape)
+
+    @cached_property
+    def approximation(self) -> tuple[Array, Array]:
+        """The mode, and a matrix that turns standard normal values into draws about it."""
+        log_density = self.make_log_density()
+        mode, value = climb(log_density, unbounded_values(self.table, self.coefficients, self.start, margin=0.02))
+        if not np.isfinite(value):
+            raise FitError("The data are impossible under the model and priors at the starting values.")
+        with np.errstate(all="ignore"):
+            curvatures, directions = np.linalg.eigh(information_at(log_density, mode))
+        return mode, (directions / np.sqrt(np.maximum(curvatures, 0.1))) @ directions.T
+
+    def link_approximation(self) -> tuple[Array, Array]:
+        """The same approximation on the link scale, as a centre and a covariance."""
+        mode, spread = self.approximation
+        axes = (self.to_link(mode + spread) - self.to_link(mode - spread)) / 2
+        return self.to_link(mode), axes.T @ axes
+
+
+def pressed_bounds(
+    coefficients: Sequence[Coefficient], priors: Mapping[str, Prior], draws: Mapping[str, Array]
+) -> list[str]:
+    """Warn of each posterior that is still high where its prior ends, and return the messages."""
+    messages = []
+    for item in coefficients:
+        values, prior = draws[item.name], priors[item.name]
+        natural_ends = {"identity": (), "log": (0.0,), "logit": (0.0, 1.0)}[item.link]
+        for bound, side in zip(prior.bounds(item), ("lower", "upper"), strict=True):
+            if bound not in natural_ends and presses_on(values, bound):
+                messages.append(
+                    f"The posterior of {item.name} presses on the {side} bound of its prior, {prior}, "
+                    "so the bound shapes the answer. Widen the prior unless the bound is really known."
+                )
+                warn(messages[-1])
+    return messages
+
+
+def presses_on(draws: Array, bound: float) -> bool:
+    """Whether over 1% of the draws lie within half a standard deviation of the bound."""
+    return bool(np.mean(np.abs(draws - bound) <= 0.5 * np.std(draws)) > 0.01)

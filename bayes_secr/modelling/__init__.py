@@ -1,0 +1,1 @@
+"""The Model contract, and what every family gets from it: fits, formulas, graphs and uncertainty."""

@@ -1,0 +1,104 @@
+"""Pieces of PyMC graphs: priors as named variables, and a compiled likelihood as a differentiable Op."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numba
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch import numba_funcify
+
+from bayes_secr._types import Array
+from bayes_secr.inference.mcmc.target import Target
+from bayes_secr.modelling.identity import SIGNATURE
+from bayes_secr.parameters.coefficients import Coefficient
+from bayes_secr.parameters.priors import Prior
+from bayes_secr.parameters.starting import starting_at
+
+# From link-scale values to an array whose rows each hold a value and then its gradient.
+type Kernel = Callable[[Array], Array]
+
+
+class KernelOp(Op):
+    """A kernel's values, and their Jacobian from the same call."""
+
+    def __init__(self, kernel: Kernel, n_values: int) -> None:
+        self.kernel, self.n_values = kernel, n_values
+
+    def make_node(self, x: Any) -> Any:
+        x = pt.as_tensor_variable(x).astype("float64")
+        return Apply(self, [x], [pt.dvector(shape=(self.n_values,)), pt.dmatrix()])
+
+    def call(self, x: Array) -> tuple[Array, Array]:
+        result = self.kernel(np.array(x, dtype=float))
+        return result[:, 0].copy(), result[:, 1:].copy()
+
+    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
+        outputs[0][0], outputs[1][0] = self.call(inputs[0])
+
+    def infer_shape(self, *arguments: Any) -> Any:
+        shapes = arguments[-1]
+        return [(self.n_values,), (self.n_values, shapes[0][0])]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> Any:
+        if not isinstance(cotangents[1].type, DisconnectedType):
+            return [grad_not_implemented(self, 0, inputs[0], "The kernel has no second derivatives.")]
+        return [cotangents[0] @ outputs[1]]
+
+
+@numba_funcify.register(KernelOp)
+def _call_from_numba(op: KernelOp, node: Any = None, **options: Any) -> Any:
+    call = op.call
+
+    @numba.njit
+    def kernel(x: Array) -> tuple[Array, Array]:
+        with numba.objmode(values="float64[:]", slopes="float64[:, :]"):
+            values, slopes = call(x)
+        return values, slopes
+
+    return kernel
+
+
+def add_priors(
+    coefficients: Sequence[Coefficient], priors: Mapping[str, Prior], start: Array
+) -> dict[str, pt.TensorVariable]:
+    """Put a named variable for each coefficient in the current model, starting at the link values `start`."""
+    model, variables = pm.modelcontext(None), {}
+    for item, x in zip(coefficients, start, strict=True):
+        prior = priors[item.name]
+        low, high = prior.bounds(item)
+        dist = pm.distributions.shape_utils.change_dist_size(prior.make_dist(), ())  # One .dist() may serve twice.
+        value = float(item.natural(x))
+        options = {}
+        if "LogitNormal" in prior.text:  # PyMC gives it no transform.
+            options["default_transform"] = pm.distributions.transforms.logodds
+        if low < value < high:
+            dist = starting_at(dist, value)
+        variables[item.name] = model.register_rv(dist, item.name, **options)
+    return variables
+
+
+def link_vector(coefficients: Sequence[Coefficient], variables: Mapping[str, Any]) -> Any:
+    links = {"log": pt.log, "logit": pm.math.logit}
+    values = [
+        links[c.link](variables[c.name]) if c.link in links else variables[c.name] * c.scale for c in coefficients
+    ]
+    return pt.stack(values) if values else pt.zeros(0)
+
+
+def signed(graph: pm.Model, signature: int, **settings: float) -> pm.Model:
+    """Record which model the graph is of. PyMC copies these numbers into its draws, as constant data."""
+    for name, value in {SIGNATURE: signature, **settings}.items():
+        pm.Data(name, value, model=graph)
+    return graph
+
+
+def direct_graph(target: Target, kernel: Kernel) -> pm.Model:
+    """A variable for each coefficient, and one potential from a kernel whose only row is the log-likelihood."""
+    with pm.Model() as graph:
+        variables = add_priors(target.coefficients, target.priors, target.start)
+        pm.Potential("detections", KernelOp(kernel, 1)(link_vector(target.coefficients, variables))[0][0])
+    return graph

@@ -1,0 +1,1 @@
+"""Estimated quantities: their link scales and their priors."""

@@ -1,0 +1,52 @@
+"""A prior as a PyMC `.dist()` that is cut to the values its coefficient can take."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.transforms import Interval, _default_transform
+from pytensor.tensor.interpolate import interp
+
+from bayes_secr.parameters.coefficients import Coefficient
+from bayes_secr.parameters.prior_dists import family_of
+from bayes_secr.parameters.prior_table import distribution_function
+from bayes_secr.parameters.priors import Prior
+
+
+def cut_dist(prior: Prior, coefficient: Coefficient) -> Any:
+    low, high = prior.bounds(coefficient)
+    upper = high if math.isfinite(high) else None
+    if not prior.is_proper:
+        return pm.HalfFlat.dist() if upper is None else pm.Uniform.dist(low, upper)
+    dist = prior.make_dist()
+    with suppress(NotImplementedError, ValueError):
+        truncated = pm.Truncated.dist(dist, lower=low, upper=upper)
+        pm.logp(truncated, pt.dscalar())  # Only now does PyMC ask for the log-CDF, which many families lack.
+        return truncated
+    return _cut_by_table(prior, coefficient, dist)
+
+
+def _cut_by_table(prior: Prior, coefficient: Coefficient, dist: Any) -> Any:
+    """The density is exact. The prior's table gives its normalising constant and its random draws."""
+    low, high = prior.bounds(coefficient)
+    values, shares, log_total = distribution_function(coefficient, prior)
+    median = float(np.interp(0.5, shares, values))
+
+    def draw(size: Any) -> Any:
+        return interp(pm.Uniform.dist(size=size), shares, values)
+
+    def logp(value: Any) -> Any:
+        inside = (value >= low) & (value <= high)
+        return pt.switch(inside, pm.logp(dist, value) - log_total, -np.inf)
+
+    def support_point(variable: Any, size: Any) -> Any:
+        return pt.full_like(variable, median)
+
+    cut = pm.CustomDist.dist(dist=draw, logp=logp, support_point=support_point, class_name=f"Cut{family_of(dist)}")
+    # Each CustomDist has a class of its own.
+    transform = Interval(low, high if math.isfinite(high) else None)
+    _default_transform.register(type(cut.owner.op), lambda op, variable: transform)
+    return cut

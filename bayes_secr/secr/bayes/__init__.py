@@ -1,0 +1,1 @@
+"""Posteriors, their samplers and their PyMC graphs."""

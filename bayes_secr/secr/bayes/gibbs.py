@@ -1,0 +1,152 @@
+"""Setting up Metropolis-within-Gibbs for a SECR model, and collecting its chains."""
+
+from collections import defaultdict
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_secr import limits
+from bayes_secr._types import Array
+from bayes_secr.errors import InputError
+from bayes_secr.inference.mcmc.chains import Run, make_dataset
+from bayes_secr.inference.mcmc.gibbs import Advance, run_chains
+from bayes_secr.secr.bayes.latent import check_latent_size, latent_dataset
+from bayes_secr.secr.bayes.posterior import BayesianSECR
+from bayes_secr.secr.bayes.sampling import assemble
+from bayes_secr.secr.bayes.sweeps import CAPTURE, EXPOSURE, Chain, Problem, run_sweeps
+from bayes_secr.secr.data.survey import TRAPS
+from bayes_secr.secr.kernel.compiled.lanes import LANES
+from bayes_secr.secr.likelihood.likelihood import SAMPLING_TOLERANCE, Likelihood
+from bayes_secr.secr.likelihood.surfaces import location_posteriors
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _padded(values: Any, filler: float) -> Array:
+    array = np.asarray(values, dtype=type(filler))
+    return np.concatenate([array, np.full((*array.shape[:-1], -array.shape[-1] % LANES), filler)], axis=-1)
+
+
+def _probes(likelihood: Likelihood, size: int) -> dict[str, Array]:
+    """Group the summed hazards that the histories need by their detectors' effort, so that a group shares one loop."""
+    owners: dict[tuple[int, int, bytes], list[int]] = defaultdict(list)
+    first = 0
+    for index, session in enumerate(likelihood.survey.sessions):
+        whole = session.effort.sum(axis=1).tobytes()
+        for animal, span in enumerate(session.spans):
+            lived = session.effort[:, : session.occasion[span].max() + 1]
+            owners[EXPOSURE, index, lived.sum(axis=1).tobytes() if session.died[animal] else whole].append(
+                first + animal
+            )
+            for occasion in session.occasion[span] if likelihood.survey.detector in TRAPS else ():
+                owners[CAPTURE, index, session.effort[:, occasion].tobytes()].append(first + animal)
+        owners[EXPOSURE, index, whole] += range(likelihood.n, size)
+        first += session.n_animals
+    places, runs, weights, groups, used = [], list[tuple[int, int]](), list[float](), [], 0
+    for (kind, index, pattern), members in owners.items():
+        effort = np.frombuffer(pattern)
+        order = np.argsort(effort)[np.sum(effort == 0) :]
+        values, starts = np.unique(effort[order], return_index=True)
+        groups += [(kind, index, len(runs), len(runs) + len(values))] * -(-len(members) // LANES)
+        runs += pairwise(used + np.append(starts, len(order)))
+        weights += values.tolist()
+        places.append(likelihood.survey.sessions[index].detector_xy[order])
+        used += len(order)
+    return {
+        "detectors": np.ascontiguousarray(np.concatenate(places).T),
+        "counting": np.arange(used),
+        "runs": np.array(runs, dtype=np.int64).reshape(-1, 2),
+        "run_weights": np.array(weights),
+        "groups": np.array(groups, dtype=np.int64),
+        "probe_owners": np.concatenate([_padded(members, size) for members in owners.values()]),
+    }
+
+
+def _proposals(likelihood: Likelihood, x: Array, first_cells: Array) -> dict[str, Array]:
+    """Each detected animal's posterior at the mode, flattened so that it still serves when the parameters move."""
+    kernel, cells, chances = likelihood.kernel(SAMPLING_TOLERANCE), [np.zeros(0, dtype=np.int64)], [np.zeros(0)]
+    kernel(x)
+    for index, session in enumerate(likelihood.survey.sessions):
+        for animal in range(session.n_animals):
+            weights = location_posteriors(likelihood, kernel, index, np.array([animal]))[0, 0] ** 0.7
+            likely = np.flatnonzero(weights > 1e-4 * weights.max())
+            cells.append(first_cells[index] + likely)
+            chances.append(weights[likely] / weights[likely].sum())
+    return {
+        "spans": np.cumsum([len(part) for part in cells]),
+        "likely_cells": np.concatenate(cells),
+        "cumulative": np.concatenate([np.cumsum(part) for part in chances]),
+        "log_chances": np.log(np.concatenate(chances)),
+    }
+
+
+def _problem(likelihood: Likelihood, size: int, x: Array) -> Problem:
+    design, sessions, masks = likelihood.design, likelihood.survey.sessions, likelihood.masks
+    first_cells, first_animals = np.cumsum([0, *map(len, masks)]), np.cumsum([0, *(s.n_animals for s in sessions)])
+    cells = np.concatenate([np.column_stack([mask.xy, np.full(len(mask), index)]) for index, mask in enumerate(masks)])
+    detections = [np.column_stack([s.detector_xy[s.detector], s.effort[s.detector, s.occasion]]) for s in sessions]
+    owners = np.concatenate([first + session.animal for first, session in zip(first_animals, sessions, strict=False)])
+    return Problem(
+        shape=design.function.shape,
+        is_hazard=design.function.is_hazard,
+        is_binary=likelihood.survey.detector not in (*TRAPS, "count"),
+        n_detected=likelihood.n,
+        size=size,
+        offsets=likelihood.planned.plan.curve_offsets,
+        parameter_of=design.parameter_of,
+        cells=np.ascontiguousarray(cells.T),
+        first_cells=first_cells,
+        session_shares=np.cumsum([0, *likelihood.session_areas]) / likelihood.area,
+        detections=np.ascontiguousarray(_padded(np.concatenate(detections).T, 1.0)),
+        detection_owners=_padded(owners, size),
+        **_probes(likelihood, size),
+        **_proposals(likelihood, x, first_cells),
+    )
+
+
+def sample_by_gibbs(bayes: BayesianSECR, run: Run, latent: bool) -> "xr.DataTree":
+    likelihood, size = bayes.likelihood, bayes.size
+    if not (likelihood.is_basic and size):
+        raise InputError(
+            "The Gibbs sampler needs an M, and takes no formulas, classes or acoustic data. Use sampler='nuts'."
+        )
+    limits.check_sampling(run.draws, run.chains, size, "gibbs")
+    if latent:
+        check_latent_size(size, run)
+    target = bayes.target()
+    mode, spread = target.approximation
+    problem = _problem(likelihood, size, bayes.kernel_part(target.to_link(mode)))
+    values = np.zeros((run.chains, run.draws, len(mode) + 3))
+    unseen = np.zeros((run.chains, run.draws, len(likelihood.masks)), dtype=np.int64)
+    z, cells = (np.zeros((run.chains, run.draws * latent, size), kind) for kind in (np.int8, np.int32))
+    directions = np.ascontiguousarray(np.linalg.cholesky((spread @ spread.T)[::-1, ::-1])[::-1, :-1])
+
+    def start_chain(number: int) -> Advance:
+        rng, knots = run.rng(number), target.table.knots
+        u = np.clip(mode + 3 * spread @ rng.standard_normal(len(mode)), knots[:, 1], knots[:, -2])
+        likeliest = [start + np.argmax(problem.log_chances[start:stop]) for start, stop in pairwise(problem.spans)]
+        anywhere = rng.integers(problem.first_cells[-1], size=size + 1 - likelihood.n)
+        cell = np.append(problem.likely_cells[likeliest], anywhere)
+        steps = np.array([2 * np.linalg.norm(spread[0]), 1.0])
+        chain = Chain(cell, u, steps, directions, values[number], unseen[number], z[number], cells[number])
+        return lambda start, stop: run_sweeps(problem, target.table, chain, rng, start, stop, run.tune)
+
+    pairs = LANES * np.diff(np.append(problem.runs[:, 0], len(problem.counting))[problem.groups[:, 2:]]).sum()
+    run_chains(start_chain, run, batch=int(np.clip(2e7 / (pairs + 1), 1, 5000)))
+    x = target.to_link(values[..., :-3])
+    posterior = bayes.dataset(x, unseen, size * bayes.coefficients[0].natural(x[..., 0]))
+    if latent:
+        session = problem.cells[2].astype(np.int16)[cells]
+        posterior = posterior.merge(latent_dataset(likelihood, z, session, z * 0, cells - problem.first_cells[session]))
+    rates = dict(
+        zip(
+            ("acceptance_rate", "acceptance_rate_psi", "acceptance_rate_location"),
+            np.moveaxis(values[..., -3:], -1, 0),
+            strict=True,
+        )
+    )
+    if len(mode) == 1:  # With detection fixed, psi is the only parameter that moves.
+        rates["acceptance_rate"] = rates["acceptance_rate_psi"]
+    return assemble(bayes, {"posterior": posterior, "sample_stats": make_dataset(rates)}, run, "gibbs")

@@ -1,0 +1,1 @@
+"""The parts that can be swapped: detection curves, detector types and distances."""

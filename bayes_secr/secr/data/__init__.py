@@ -1,0 +1,1 @@
+"""Surveys, with their readers and checks."""

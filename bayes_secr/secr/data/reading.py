@@ -1,0 +1,315 @@
+"""Joining captures to detectors, and checking that together they describe a possible survey."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_secr import limits
+from bayes_secr._types import Array
+from bayes_secr.errors import InputError, check_choice, check_count, keeps_warnings, warn
+from bayes_secr.files.lengths import converted
+from bayes_secr.files.names import for_each_session, natural_order, session_order
+from bayes_secr.files.roles import ColumnRoles
+from bayes_secr.files.rows import Source, TextFormat
+from bayes_secr.files.table import Table
+from bayes_secr.secr.data.capture_columns import animal_covariates, check_columns
+from bayes_secr.secr.data.capture_file import (
+    CAPTURE_ROLES,
+    NO_ANIMAL,
+    CaptureFile,
+    locate_detectors,
+    read_captures,
+    with_signal,
+)
+from bayes_secr.secr.data.detector_file import (
+    DETECTOR_ROLES,
+    DetectorFile,
+    asked_for,
+    name_extra_columns,
+    numbered_as_captures,
+    read_detectors,
+)
+from bayes_secr.secr.data.measurements import read_measurements
+from bayes_secr.secr.data.survey import DETECTOR_TYPES, TRAPS, Detectors, Session, Survey
+from bayes_secr.space.projection import Projection, read_degrees
+from bayes_secr.space.units import METRES
+
+
+@keeps_warnings
+def read_survey(
+    captures: Source,
+    detectors: Source | Sequence[Source] | Mapping[str, Source] | None = None,
+    detector: str = "proximity",
+    length_unit: str | None = None,
+    covariates: Sequence[str] | None = None,
+    detector_covariates: Sequence[str] | None = None,
+    occasions: int | Sequence[int] | Mapping[str, int] | None = None,
+    *,
+    columns: Mapping[str, str] | None = None,
+    bearing_unit: str | None = None,
+    project: bool | str | Projection = False,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Survey:
+    """Read and check a capture-recapture survey. docs/files.md describes the layouts.
+
+    Parameters
+    ----------
+    captures, detectors : path or DataFrame
+        `detectors` may be a list or a dict with one for each session, or left out if `captures` is a workbook that
+        holds both.
+    detector : {"proximity", "multi", "single", "count", "signal"}
+    length_unit : {"m", "km", "nmi"}, optional
+        The unit of the coordinates. By default the one in their headers, as in `x (km)`, or else metres.
+    covariates, detector_covariates : list of str, optional
+        Names for the further columns of a file without a header, or the columns to keep from one with a header.
+    occasions : int, or one for each session, optional
+        By default the number of effort columns, or else the last occasion with a capture.
+    columns : dict, optional
+        What a column of either file holds, as in {"Year": "session"}. The roles are session, animal, occasion,
+        detector, x, y, count, effort, signal, toa, bearing, distance, covariate and ignore.
+    bearing_unit : {"degrees", "radians"}, optional
+        By default the one in the header, as in `bearing (rad)`, or else degrees. Bearings run clockwise from north,
+        from the detector to the source.
+    project : bool or str
+        For detectors in longitude and latitude: True for an equal-area map centred on them, or a system such as
+        "EPSG:32633". The model's masks and regions are then in degrees too.
+    encoding, decimal : str, optional
+        Needed only when a message asks for them.
+
+    Returns
+    -------
+    Survey
+        Printing it shows which columns were used for what.
+    """
+    check_choice("detector", detector, DETECTOR_TYPES)
+    if length_unit is not None:
+        check_choice("length_unit", length_unit, METRES)
+    if bearing_unit is not None:
+        check_choice("bearing_unit", bearing_unit, ["degrees", "radians"])
+    form = TextFormat(encoding, decimal)
+    roles = ColumnRoles(columns, [*CAPTURE_ROLES, *DETECTOR_ROLES])
+    if detectors is None:
+        if not str(captures).lower().endswith((".xlsx", ".xls", ".xlsm", ".ods")):
+            raise InputError("A detector file is needed, unless the captures are in a workbook that holds both.")
+        detectors = captures
+    files = _read_detector_files(
+        detectors, lambda source: read_detectors(source, detector_covariates, form, roles, bool(project))
+    )
+    first = next(iter(files.values())) if isinstance(files, dict) else files[0]
+    rows = read_captures(captures, list(first.detectors.names), form, roles)
+    roles.check_found()
+    caught = rows.select(rows.animal != NO_ANIMAL)
+    check_columns(caught.table, caught.session, caught.animal, detector, asked_for(caught.table, covariates))
+    names = session_order(set(rows.session))
+    if isinstance(files, dict) and None not in files and (unlisted := set(files) - set(names)):
+        raise InputError(
+            f"{rows.table.label}: session {min(map(str, unlisted))!r} has detectors but no line here. "
+            f"If it had no captures, give it a line with the animal {NO_ANIMAL} and its number of occasions."
+        )
+    by_session = for_each_session(files.get(None, files) if isinstance(files, dict) else files, names, "detector files")
+    given = for_each_session(occasions, names, "occasions")
+
+    length_unit = _length_unit(list(by_session.values()), length_unit)
+    if "detector" in caught.table:
+        used = set(caught.table.raw("detector"))
+        by_session = _changed(by_session, lambda file: numbered_as_captures(file, used))
+    layouts = {name: file.detectors for name, file in by_session.items()}
+    units = {name: None if project else file.unit or length_unit for name, file in by_session.items()}
+    table, index = locate_detectors(caught, layouts, units)
+    table = with_signal(table, detector)
+    measurements = read_measurements(table, length_unit, bearing_unit)
+    values = animal_covariates(table, name_extra_columns(table, table.other_places(), covariates))
+    projection = None
+    if project:
+        projection, by_session = _projected(by_session, project, length_unit)
+    else:
+        by_session = _changed(by_session, lambda file: _in_unit(file, length_unit))
+    sessions = []
+    for name in names:
+        last = int(np.abs(rows.occasion[rows.session == name]).max())
+        last_anywhere = int(np.abs(rows.occasion[[by_session[s] is by_session[name] for s in rows.session]]).max())
+        layout, count = _with_occasions(by_session[name], given[name], last, last_anywhere)
+        if count > 1 and "occasion" not in table:
+            _check_single_occasion(table, count, detector)
+        here = caught.session == name
+        extras = {kind: column[here] for kind, column in measurements.items()}
+        if projection and "bearing" in extras and here.any():
+            extras["bearing"] = projection.map_bearings(layout.xy[index[here]], extras["bearing"])
+        sessions.append(
+            _assemble(name, caught.select(here), index[here], layout, count, detector, values[here], extras)
+        )
+    effort_files = [by_session[session.name] for session in sessions if session.detectors.effort is not None]
+    sources = _columns_used(table, effort_files)
+    survey = Survey(tuple(sessions), detector, length_unit, projection=projection, columns=sources)
+    _warn_of_oddities(survey, first)
+    return survey
+
+
+def _read_detector_files(
+    sources: Any, read: Callable[[Any], dict[str | None, DetectorFile]]
+) -> dict[str | None, DetectorFile] | list[DetectorFile]:
+    def only(source: Source, session: str | None = None) -> DetectorFile:
+        found = read(source)
+        if len(found) > 1 and session not in found:
+            raise InputError("A detector file with several sessions must be the only detector file.")
+        return found.get(session) or next(iter(found.values()))
+
+    if isinstance(sources, Mapping) and sources:
+        return {str(name): only(source, str(name)) for name, source in sources.items()}
+    if isinstance(sources, str | os.PathLike) or not isinstance(sources, Sequence) or not sources:
+        return read(sources)
+    return read(sources[0]) if len(sources) == 1 else [only(source) for source in sources]
+
+
+def _length_unit(files: list[DetectorFile], given: str | None) -> str:
+    """The unit given, or else that of the headers. Coordinates in a unit that no survey can have are converted."""
+    written = [file for file in files if file.unit in METRES]
+    for file in written:
+        if given not in (None, file.unit):
+            raise InputError(
+                f"{file.table.label}: the headers of the coordinates say {file.unit}, but `length_unit` is {given}. "
+                "Leave the option out, or correct the headers."
+            )
+    unit = given or next((file.unit for file in written), None) or "m"
+    if given is None and unit != "m" and (unmarked := [file for file in files if file.unit is None]):
+        raise InputError(
+            f"{unmarked[0].table.label}: the coordinates have no unit, but those of {written[0].table.label} are in "
+            f"{unit}. Put the unit in the headers, or set `length_unit`."
+        )
+    return unit
+
+
+def _in_unit(file: DetectorFile, unit: str) -> DetectorFile:
+    xy = converted(file.detectors.xy, file.unit, unit)
+    return replace(file, detectors=replace(file.detectors, xy=xy), unit=unit)
+
+
+def _changed(files: dict[str, DetectorFile], change: Callable[[DetectorFile], DetectorFile]) -> dict[str, DetectorFile]:
+    """Sessions that shared a file still do."""
+    distinct = {id(file): file for file in files.values()}
+    changed = {key: change(file) for key, file in distinct.items()}
+    return {name: changed[id(file)] for name, file in files.items()}
+
+
+def _check_single_occasion(table: Table, occasions: int, detector: str) -> None:
+    cause = f"{table.label}: the survey has {occasions} occasions, but no column gives the captures' occasion."
+    if detector != "count":
+        raise InputError(f"{cause} Add one, or give a column the role 'occasion' in `columns`.")
+    warn(f"{cause} All are put on the first, so detection must not be modelled as changing with time.")
+
+
+def _columns_used(captures: Table, effort_files: list[DetectorFile]) -> dict[str, str]:
+    used = {role: captures.header(role) for role in ("session", "occasion", "count") if role in captures}
+    spans = []
+    for file in effort_files:
+        first = file.table.header(file.effort_places[0])
+        last = file.table.header(file.effort_places[-1])
+        spans.append(first if first == last else f"{first} to {last}")
+    if spans:
+        used["effort"] = ", ".join(dict.fromkeys(spans))
+    return used
+
+
+def _projected(
+    files: dict[str, DetectorFile], project: Any, length_unit: str
+) -> tuple[Projection, dict[str, DetectorFile]]:
+    """Sessions that shared a file still do."""
+    distinct = {id(file): file for file in files.values()}
+    degrees = {key: read_degrees(file.table) for key, file in distinct.items()}
+    projection = Projection.chosen(project, np.concatenate(list(degrees.values())), length_unit)
+    for key, file in distinct.items():
+        distinct[key] = replace(file, detectors=replace(file.detectors, xy=projection(degrees[key])))
+    return projection, {name: distinct[id(file)] for name, file in files.items()}
+
+
+def _with_occasions(file: DetectorFile, given: int | None, last: int, last_anywhere: int) -> tuple[Detectors, int]:
+    given = None if given is None else check_count("occasions", given)
+    limits.check_limit("The number of occasions", given or 0, limits.OCCASIONS, "Pool them, and give their effort.")
+    detectors = file.with_effort(given, last_anywhere)
+    if detectors.effort is None:
+        size = len(detectors) * (given or last)
+        limits.check_limit("Detectors times occasions", size, limits.DETECTOR_OCCASIONS, "Pool the occasions.")
+        return detectors, given or last
+    columns = detectors.effort.shape[1]
+    if given and given > columns:
+        raise InputError(f"{file.table.label}: effort is given for {columns} occasions, but `occasions` is {given}.")
+    return replace(detectors, effort=detectors.effort[:, :given]), given or columns
+
+
+def _assemble(
+    name: str,
+    rows: CaptureFile,
+    detector: Array,
+    detectors: Detectors,
+    occasions: int,
+    kind: str,
+    covariates: pd.DataFrame,
+    measurements: dict[str, Array],
+) -> Session:
+    animals = np.array(natural_order(set(rows.animal)), dtype=object)
+    animal = pd.Index(animals, dtype=object).get_indexer(pd.Index(rows.animal, dtype=object))
+    occasion = np.abs(rows.occasion) - 1
+
+    def refuse(wrong: Array, cause: str) -> None:
+        if wrong.any():
+            row = int(np.argmax(wrong))
+            place = f"detector {detectors.names[detector[row]]!r} on occasion {occasion[row] + 1}"
+            raise rows.table.error(row, f"animal {rows.animal[row]!r} is recorded at {place}, but {cause}.")
+
+    source = "the detector file's effort or `occasions`"
+    refuse(occasion >= occasions, f"session {name!r} has {occasions} occasions, by {source}")
+    if detectors.effort is not None:
+        refuse(detectors.effort[detector, occasion] == 0, "that detector had zero effort then")
+    death = np.full(len(animals), occasions)
+    np.minimum.at(death, animal[rows.occasion < 0], occasion[rows.occasion < 0])
+    refuse(occasion > death[animal], "it died on an earlier occasion")
+    visit = animal * occasions + occasion
+    repeated = pd.Index(visit * len(detectors) + detector).duplicated() & (kind != "count")
+    if kind in TRAPS:
+        cause = "another trap held it then. If animals are not held, the detectors are of type 'proximity'"
+        refuse(pd.Index(visit).duplicated() & ~repeated, cause)
+    if repeated.any():
+        if measurements:
+            refuse(repeated, "an earlier line has that detection too")
+        warn(
+            f"{rows.table.label}, line {rows.table.rows.lines[int(np.argmax(repeated))]}: {repeated.sum()} lines repeat "
+            f"an earlier detection, and {kind} detectors count each once. To use them all, set the detector to 'count'."
+        )
+    order = np.lexsort((detector, occasion, animal))
+    by_animal = _first_values(covariates.iloc[order], animal[order], animals, rows.table.label)
+    order = order[~repeated[order]]
+    extras = {column: values[order] for column, values in measurements.items()}
+    detections = (animal[order], occasion[order], detector[order])
+    return Session(name, detectors, occasions, animals, *detections, death < occasions, by_animal, extras)
+
+
+def _first_values(covariates: pd.DataFrame, animal: Array, animals: Array, label: str) -> pd.DataFrame:
+    columns = {}
+    for name, series in covariates.items():
+        values, known = series.to_numpy(), series.notna().to_numpy()
+        first = np.full(len(animals), None if values.dtype == object else np.nan)
+        recorded, position = np.unique(animal[known], return_index=True)
+        first[recorded] = values[known][position]
+        if len(conflicts := np.unique(animal[known & (values != first[animal])])):
+            warn(
+                f"{label}: {name} changes within {len(conflicts)} animals, such as {animals[conflicts[0]]!r}. "
+                "Each keeps its first recorded value."
+            )
+        columns[name] = pd.Series(first, dtype=first.dtype)
+    return pd.DataFrame(columns, index=range(len(animals)))
+
+
+def _warn_of_oddities(survey: Survey, file: DetectorFile) -> None:
+    xy, label = survey.detector_xy, file.table.label
+    written = [file.table.name_of(file.table.places[axis]).lower() for axis in "xy"]
+    in_range = np.abs(xy[:, 0]).max() <= 360 and np.abs(xy[:, 1]).max() <= 90
+    compact = np.ptp(xy, axis=0).max() < 3 and survey.detector_spacing < 0.2 and np.abs(xy).min(axis=0).max() > 3
+    if in_range and not survey.projection and (compact or written[1].startswith("lat")):
+        warn(f"{label}: the coordinates look like degrees, but are taken to be {survey.length_unit}. Set `project`.")
+    if survey.n_animals and not survey.spatial_recaptures:
+        warn("No animal was recorded at two places, so the detections say nothing about sigma.")

@@ -1,0 +1,1 @@
+"""Maximum likelihood, its starting values and its mask."""

@@ -1,0 +1,72 @@
+"""Starting values, from moments of the data."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from bayes_secr._types import Array
+from bayes_secr.secr.kernel.compiled.curves import EXPONENTIAL, HAZARD_RATE
+from bayes_secr.secr.likelihood.design import DetectionDesign
+from bayes_secr.secr.likelihood.likelihood import Likelihood
+
+
+def first_guess(design: DetectionDesign, stretch: float = 1.0) -> dict[str, float]:
+    """Sigma from the spread of an animal's detections, and the peak that would give the observed recaptures."""
+    survey, function = design.survey, design.function
+    # Where most recaptures are at the same detector, the spread understates sigma.
+    spread = max(survey.spread, survey.detector_spacing / 4) * stretch
+    sigma = spread * {EXPONENTIAL: 0.7, HAZARD_RATE: 1.4}.get(function.shape, 1.0)
+    values = {"sigma": sigma, "z": 5.0, "pmix": 0.5, "g0": 1e-3, "lambda0": 1e-3} | design.fixed
+    if design.is_acoustic:
+        values = _acoustic_guess(design, values, spread)
+    if function.is_signal:
+        return values
+    exposure = 0.0
+    for session in (session for session in survey.sessions if session.n_animals):
+        ranks = list(range(1, min(len(session.detectors), 200) + 1))
+        distance, nearest = KDTree(session.detector_xy).query(session.centroids, k=ranks)
+        unit_peak = function.hazard(distance, values | {function.parameters[0]: 1e-3}) / 1e-3
+        exposure += np.sum(unit_peak * session.effort.sum(axis=1)[nearest])
+    rate = (survey.n_detections - survey.n_animals + 0.5) / max(exposure, 1e-3) / stretch**2
+    return values | {"g0": min(-math.expm1(-rate), 0.9), "lambda0": rate} | design.fixed
+
+
+def _acoustic_guess(design: DetectionDesign, values: dict[str, float], spread: float) -> dict[str, float]:
+    """Errors start large, as a start that is too sharp can hold each call to a wrong cell."""
+    survey, function, acoustics = design.survey, design.function, design.acoustics
+    guess = {
+        "sd_toa": 0.3 * spread / (acoustics.sound_speed or 1),
+        "kappa": 5.0,
+        "p_wild": 0.1,
+        "alpha": 3.0,
+        "sd_log_sigma": 0.2,
+    }
+    if function.is_signal:
+        levels = np.concatenate([[function.cutoff + 1], *(s.measurements.get("signal", []) for s in survey.sessions)])
+        excess, typical = np.nanmean(levels) - function.cutoff, 2 * spread
+        loss = {"signal": excess / spread, "signal_log": 15.0, "signal_spherical": 0.1 * excess / spread}[function.name]
+        fall = -function.mean_level(typical, {"source": 0.0, "loss": design.fixed.get("loss", loss)})
+        guess |= {
+            "source": function.cutoff + excess / 2 + fall,
+            "loss": loss,
+            "sd_signal": 0.7 * excess,
+            "sd_source": excess / 3,
+        }
+    return values | guess | design.fixed
+
+
+def starting_points(likelihood: Likelihood) -> Iterator[Array]:
+    """The first guess, then others to try if it leads nowhere."""
+    design = likelihood.design
+    for stretch, split, shape in ((1.0, 0.5, 5.0), (2.0, -0.5, 3.0), (0.6, 1.5, 9.0), (1.3, -1.5, 2.5)):
+        values = first_guess(design, stretch) | {"z": shape}
+        start = np.array(
+            [item.linked(values[item.name]) if item.name in values else 0.0 for item in likelihood.coefficients]
+        )
+        if not any((known >= 0).any() for known in design.known_class):
+            # Two unknown classes that start alike stay alike.
+            by_class = [index for index, item in enumerate(likelihood.coefficients) if ".h2[" in item.name]
+            start[by_class] = [abs(split), *[split] * len(by_class)][: len(by_class)]
+        yield start

@@ -1,0 +1,1 @@
+"""The vector kernel's inner loops, which numba compiles."""

@@ -1,0 +1,375 @@
+"""The SPLINTR model that users build."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_secr._types import Array, Seed
+from bayes_secr.display import Section
+from bayes_secr.errors import FitError, InputError, check_choice, check_count, check_positive, keeps_warnings
+from bayes_secr.files.ledger import describe_columns, warn_of_similar_levels
+from bayes_secr.files.rows import Source, TextFormat, reading_as
+from bayes_secr.inference.mcmc.chains import Run, make_dataset
+from bayes_secr.inference.ml.optimise import Maximum
+from bayes_secr.locks import Lock
+from bayes_secr.parameters.priors import make_prior, resolve_priors
+from bayes_secr.space import units
+from bayes_secr.space.projection import Projection, restored
+from bayes_secr.splintr import defaults
+from bayes_secr.splintr.areas import Area, areas_by_year
+from bayes_secr.splintr.data import TransectSurvey, read_transect_survey
+from bayes_secr.splintr.density import CLUSTER_PARAMETERS, DensityModel
+from bayes_secr.splintr.detection import Detection, Recording
+from bayes_secr.splintr.fit import SplintrFit
+from bayes_secr.splintr.joint import Joint, JointTarget, joint_graph
+from bayes_secr.splintr.platforms import CLOSING, SETTINGS
+from bayes_secr.splintr.results import ResultMethods
+from bayes_secr.splintr.sighting import SightingModel
+from bayes_secr.splintr.sizes import ERRORS, SizeClasses, choose_classes
+from bayes_secr.splintr.totals import Uncertain, totals
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_FEWEST_SIGHTINGS = 20
+
+
+class Splintr(ResultMethods):
+    """Spatial line transects where schools on the line are missed, sizes are miscounted, and schools cluster.
+
+    Parameters
+    ----------
+    effort, sightings, experiments : path or DataFrame
+        A row a segment; a row a school; and, optionally, recorded against true sizes.
+    boundary : anything that `read_region` takes, or a dict of them by year
+    truncation : float
+        The greatest perpendicular distance used, in the distances' own unit.
+    formulas, fixed, priors : dict, optional
+        By parameter. Formulas not given are chosen from the columns present. `fixed={"g0": 1}` assumes that nothing on
+        the line is missed. Priors apply to the posterior.
+    parametrisation : {"short", "long"}
+        Whether B's effect on C is taken from its effect on A, or has its own curve.
+    size_error : {"binomial", "poisson", "weibull", "none"}, optional
+    size_classes : list of int, optional
+        The least size in each class.
+    clustering : bool
+        If False, counts are Poisson.
+    z_change : bool or float
+        Whether to use sightings around changes in conditions, or how far to either side. True is a quarter of the knots' spacing.
+    use_closing : bool
+        Whether closing effort up to a transect's first sighting counts towards density.
+    knots : int
+        Interior knots of the soap film.
+    snippet : float, optional
+        Segments are cut to this length, by default twice the truncation, if sightings have an `along` column.
+    length_unit : {"nmi", "km", "m"}, optional
+        Of coordinates, lengths and distances alike. By default it is that in the effort's headers, or else "nmi", and
+        columns whose headers give other units are converted to it.
+    project : bool or str
+        As for `read_survey`, for effort in longitude and latitude. The boundary and any regions are then in degrees too.
+    encoding, decimal : str, optional
+        For files that can be read in two ways.
+    columns : dict, optional
+        What a column of any table holds, as in `{"Count": "size"}`. The roles are segment, year, transect, mode, length,
+        x, y, x_end, y_end, distance, size, seen_by, along, recorded and true; or "covariate" or "ignore".
+    """
+
+    @keeps_warnings
+    def __init__(
+        self,
+        effort: Source | TransectSurvey,
+        sightings: Source | None = None,
+        experiments: Source | None = None,
+        boundary: Any = None,
+        truncation: float | None = None,
+        *,
+        formulas: Mapping[str, str] | None = None,
+        fixed: Mapping[str, float] | None = None,
+        priors: Mapping[str, Any] | None = None,
+        parametrisation: str = "short",
+        size_error: str | None = None,
+        size_classes: Sequence[int] | None = None,
+        clustering: bool = True,
+        z_change: bool | float = True,
+        use_closing: bool = False,
+        knots: int = 40,
+        snippet: float | None = None,
+        length_unit: str | None = None,
+        project: bool | str | Projection = False,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        columns: Mapping[str, str] | None = None,
+    ) -> None:
+        if boundary is None or truncation is None or (sightings is None and not isinstance(effort, TransectSurvey)):
+            raise InputError("Splintr needs `effort`, `sightings`, a `boundary` and a `truncation`.")
+        check_choice("parametrisation", parametrisation, ["short", "long"])
+        check_choice("size_error", size_error or "none", ERRORS)
+        check_choice("length_unit", length_unit or "nmi", units.METRES)
+        for name, value in {
+            "truncation": truncation,
+            "snippet": 1 if snippet is None else snippet,
+            "z_change": z_change or 1,
+        }.items():
+            check_positive(name, value)
+        if not isinstance(effort, TransectSurvey):
+            form = TextFormat(encoding, decimal)
+            effort = read_transect_survey(
+                effort, sightings, experiments, truncation, snippet, form, project, length_unit, columns
+            )
+            truncation = effort.truncation or truncation
+        elif columns:
+            raise InputError("`columns` is for tables, but this survey has been read already.")
+        elif length_unit and effort.length_unit not in (None, length_unit):
+            raise InputError(f"This survey is in {effort.length_unit}, but length_unit is {length_unit!r}.")
+        self.survey = effort
+        self.truncation = truncation
+        self.length_unit = effort.length_unit or length_unit or "nmi"
+        self.fixed = dict(fixed or {})
+        if not len(effort.sightings):
+            raise InputError(f"There is no sighting at a distance of {truncation:g} {self.length_unit} or less.")
+        with reading_as(encoding, decimal):
+            self.areas = areas_by_year(effort, boundary, check_count("knots", knots))
+        self.platforms = 1 if self.fixed.get("g0") == 1 else defaults.count_platforms(effort)
+        self.size_error = size_error or defaults.choose_size_error(effort)
+        self.classes = self._size_classes(size_classes)
+        is_long = parametrisation == "long"
+        if is_long and (self.platforms < 3 or not (effort.sightings["outcome"] == CLOSING).any()):
+            raise InputError("The long parametrisation needs three platforms, and sightings in closing mode.")
+        has_sizes = len(self.classes) > 1
+        terms = defaults.resolve_formulas(
+            effort,
+            formulas or {},
+            self.platforms,
+            is_long,
+            has_sizes,
+            has_sizes and self.size_error != "none",
+            clustering,
+        )
+        self.formulas = {name: own.text for name, own in terms.items()}
+        self._variables = {variable for own in terms.values() for variable in own.variables}
+        warn_of_similar_levels(effort.snippets, self._variables - {"year"})
+        self._options = {"parametrisation": parametrisation, "clustering": clustering, "z_change": z_change}
+        self._options |= {"use_closing": use_closing, "knots": knots}
+        self._build(terms, z_change, use_closing)
+        self._fit: SplintrFit | None = None
+        self._fitting = Lock()  # Each step of a fit starts from the surfaces that the last step left in the model.
+        self.priors = {name: make_prior(prior, name) for name, prior in (priors or {}).items()}
+        for name in self.priors:
+            check_choice("parameter for a prior", name, [item.name for item in self.joint.coefficients])
+
+    def _size_classes(self, starts: Sequence[int] | None) -> SizeClasses:
+        seen = self.survey.sightings
+        recorded = known = seen["size"].to_numpy()
+        if self.size_error != "none":
+            known = np.append(
+                recorded[self.survey.is_closing[seen["snippet"]]], self.survey.experiments["true"]
+            ).astype(int)
+            if not len(known):
+                raise InputError("Size errors cannot be estimated without experiments or sightings in closing mode.")
+        return SizeClasses(choose_classes(known) if starts is None else list(starts), known, recorded)
+
+    def _build(self, terms: Mapping[str, Any], z_change: bool | float, use_closing: bool) -> None:
+        survey, films = self.survey, [area.film for area in self.areas]
+        of_curves = {name: own for name, own in terms.items() if name in ("g0", *SETTINGS)}
+        detection = Detection(survey, self.classes, of_curves, self.platforms, self.truncation, self.length_unit)
+        recording = (
+            Recording(survey, self.classes, self.size_error, terms["size_bias"]) if "size_bias" in terms else None
+        )
+        self.sighting_model, plain = (
+            SightingModel(survey, self.classes, detection, recording, terms["size"], films, window, self.fixed)
+            for window in (min(film.spacing for film in films) / 4 if z_change is True else float(z_change), 0.0)
+        )
+        of_clusters = {name: terms[name] for name in CLUSTER_PARAMETERS if name in terms}
+        self.density_model = DensityModel(
+            survey, of_clusters, films, use_closing, self.truncation, self.length_unit, self.fixed
+        )
+        self.joint, stages = (
+            Joint(plain, self.density_model),
+            (self.sighting_model.parameters, self.density_model.parameters),
+        )
+        self.coefficients = [item for stage in stages for item in stage.coefficients]
+        for name, value in self.fixed.items():
+            if (name, value) != ("g0", 1):
+                check_choice("parameter to fix", name, [own for stage in stages for own in stage.names])
+
+    def _cautions(self) -> list[str]:
+        survey, recording, messages = self.survey, self.sighting_model.recording, []
+        if self.platforms == 1 and "g0" not in self.fixed:
+            messages.append(
+                "There are no records of which platform saw each school, so none on the line is taken to be missed."
+            )
+        if recording and recording.overcounts:
+            messages.append(
+                f"{recording.overcounts} experiments recorded more animals than there were, which the {recording.kind} model "
+                "rules out, so they count as right. size_error='weibull' allows them."
+            )
+        if recording and not len(survey.experiments):
+            messages.append(
+                "Without experiments, size errors rest on the contrast between the two modes, which is weak evidence."
+            )
+        for year, track in zip(survey.years, self.density_model.tracks, strict=True):
+            if track.counts.sum() < _FEWEST_SIGHTINGS:
+                where = f" in year {year}" * (len(survey.years) > 1)
+                messages.append(
+                    f"Only {track.counts.sum()} sightings inform density{where}, so the estimate and its error are rough."
+                )
+        return messages
+
+    def fit(self, progressbar: bool = True) -> SplintrFit:
+        """The sighting and size model, and then density given it. The errors of both reach the totals."""
+        if len(self.survey.sightings) < _FEWEST_SIGHTINGS:
+            raise FitError(f"{len(self.survey.sightings)} sightings are too few for this model. Try `LineTransect`.")
+        with self._fitting:
+            if self._fit is None:
+                self._fit = SplintrFit(self, progressbar)
+        fit = copy.copy(self._fit)
+        fit.warnings = []
+        fit.check_maximum()
+        for message in self._cautions():
+            fit.note(message)
+        return fit
+
+    def _target(self, smoothing: str, progressbar: bool) -> tuple[JointTarget, dict[str, float]]:
+        """The posterior, and the values of the coefficients that it holds."""
+        from bayes_secr.inference.mcmc.target import Target
+
+        check_choice("smoothing", smoothing, ["sampled", "held"])
+        fit, joint = self.fit(progressbar), self.joint
+        is_held = np.isin(np.arange(len(joint.coefficients)), joint.spread_of) & (smoothing == "held")
+        free = np.flatnonzero(~is_held)
+        coefficients = [joint.coefficients[index] for index in free]
+        usual = joint.sighting.parameters.default_priors() | joint.density.parameters.default_priors()
+        scalars = Target(
+            coefficients, resolve_priors(coefficients, self.priors, usual), lambda: joint, fit.vector[free]
+        )
+        held = {joint.coefficients[index].name: float(np.exp(fit.vector[index])) for index in np.flatnonzero(is_held)}
+        return JointTarget(joint, scalars, free, fit.vector, fit.root @ fit.root.T), held
+
+    def sample(
+        self,
+        draws: int = 1000,
+        chains: int = 4,
+        sampler: str = "nuts",
+        random_seed: Seed = None,
+        progressbar: bool = True,
+        *,
+        smoothing: str = "sampled",
+        tune: int | None = None,
+        cores: int | None = None,
+        target_accept: float = 0.85,
+    ) -> "xr.DataTree":
+        """Draw all coefficients and surfaces jointly by NUTS. With `smoothing="held"` the surfaces' SDs keep their estimates."""
+        import xarray as xr
+
+        from bayes_secr.inference.mcmc.nuts import run_nuts
+        from bayes_secr.modelling.direct import posterior_tree
+
+        check_choice("sampler", sampler, ["nuts"])
+        run = Run.checked(draws, tune, chains, cores, random_seed, progressbar)
+        target, held = self._target(smoothing, progressbar)
+        vectors, statistics = run_nuts(target, replace(run, cores=cores or 1), target_accept)
+        found = self._total_draws(vectors)
+        idata = posterior_tree(
+            self, target.scalars, vectors[..., target.free], statistics, run, found, self._cautions()
+        )
+        effects = self.joint.named_effects(vectors)
+        idata["posterior"].update(make_dataset(effects, {name: (name[:-1],) for name in effects}))
+        if held:
+            idata["constant_data"] = xr.Dataset(held)
+        return idata
+
+    def _total_draws(self, vectors: Array) -> dict[str, Array]:
+        found, names = totals(self, Uncertain.drawn(vectors.reshape(-1, vectors.shape[-1])), None, None)
+        return {
+            f"N_{name}".replace("/", "÷"): values.reshape(vectors.shape[:2])
+            for name, values in zip(names, found.draws.T, strict=True)
+        }
+
+    def to_pymc(self, form: str = "marginal", *, smoothing: str = "sampled") -> Any:
+        """A `pymc.Model` of the coefficients and the surfaces' effects. True sizes and cluster states are summed out."""
+        from bayes_secr.modelling.graph import signed
+
+        check_choice("form", form, ["marginal"])
+        return signed(joint_graph(*self._target(smoothing, True)), self.signature)
+
+    def recover(self, idata: "xr.DataTree", random_seed: Seed = None) -> "xr.DataTree":
+        """Add N_schools and N_animals to draws from `to_pymc()`. They follow from the draws, so the seed is not used."""
+        recovered = idata.copy()
+        recovered["posterior"].update(make_dataset(self._total_draws(self._vectors(idata))))
+        return recovered
+
+    def posterior_target(self, idata: Any = None) -> Any:
+        raise InputError("SPLINTR posteriors cannot be compared. Compare the fits, by AIC.")
+
+    def identity_parts(self) -> dict[str, Any]:
+        survey, used = self.survey, sorted(self._variables)
+        effort = dict.fromkeys(["year", "transect", "mode", "x", "y", "length", *used])
+        return {
+            "effort": survey.snippets.filter(effort),
+            "sightings": survey.sightings,
+            "experiments": survey.experiments.filter(dict.fromkeys(["recorded", "true", *used])),
+            "boundary": [area.region.wkb_hex for area in self.areas],
+            "truncation": (self.truncation, self.length_unit),
+            "formulas": {name: "".join(text.split()) for name, text in self.formulas.items()},
+            "fixed values": self.fixed,
+            "size model": (self.size_error, self.classes.starts),
+            "options": self._options,
+        }
+
+    def comparison_key(self) -> dict[str, Any]:
+        changes = self.sighting_model.changes
+        key = {"data": self.survey.fingerprint, "truncations": self.truncation, "size classes": self.classes.labels}
+        key |= {"effort for density": len(self.density_model.snippets), "uses of the platforms": self.platforms > 1}
+        key["uses of the experiments"] = self.sighting_model.recording and self.sighting_model.recording.overcounts
+        return key | {"Z-change terms (set z_change=False)": (changes.snippet.tolist(), changes.counts.tolist())}
+
+    def specification(self) -> dict[str, Any]:
+        from bayes_secr.modelling.specification import prior_settings
+
+        options = self._options | {
+            name: getattr(self, name) for name in ("truncation", "formulas", "fixed", "size_error", "length_unit")
+        }
+        options["size_classes"] = self.classes.starts.tolist()
+        distinct = list(dict.fromkeys(self.areas))
+        areas = {
+            "areas": [area.specification() for area in distinct],
+            "area_of": [distinct.index(area) for area in self.areas],
+        }
+        return {"survey": self.survey, "options": options, "priors": prior_settings(self.priors), **areas}
+
+    @classmethod
+    def from_specification(cls, settings: dict[str, Any]) -> "Splintr":
+        from bayes_secr.modelling.specification import restore_priors
+
+        survey, areas = (
+            TransectSurvey(**restored(settings["survey"])),
+            [Area.from_specification(own) for own in settings["areas"]],
+        )
+        boundary = {year: areas[index] for year, index in zip(survey.years, settings["area_of"], strict=True)}
+        return cls(survey, boundary=boundary, priors=restore_priors(settings["priors"]), **settings["options"])
+
+    def restore_fit(self, maximum: Maximum, state: dict[str, Any]) -> SplintrFit:
+        self._fit = SplintrFit(self, found=(maximum, state["vector"], state["root"]))
+        return self._fit
+
+    def sections(self) -> list[Section]:
+        survey, platforms = self.survey, ("one platform", "two platforms", "three platforms")[self.platforms - 1]
+        rows = pd.DataFrame(
+            {f"effort ({self.length_unit})": survey.snippets["length"], "snippets": 1, "sightings": survey.counts}
+        )
+        keys = [survey.snippets[name] for name in ["year"] * (len(survey.years) > 1) + ["mode"]]
+        parts: list[Section] = [
+            f"SPLINTR{' on a simulated survey' * bool(self.truth)}, {platforms}: "
+            f"{len(survey.sightings):,} sightings within {self.truncation:g} {self.length_unit}",
+            rows.groupby(keys, sort=False).sum(),
+            f"Size classes: {', '.join(self.classes.labels)}. "
+            f"Size error: {self.size_error}, with {len(survey.experiments)} experiments.",
+            *(f"{name} ~ {text}" for name, text in self.formulas.items() if text.strip() != "1"),
+            f"Counts are {'clustered' if self._options['clustering'] else 'Poisson'}. "
+            f"The Z-change model uses {len(self.sighting_model.changes.snippet)} changes in conditions.",
+        ]
+        return [*parts, *describe_columns(survey.columns, self._variables)]

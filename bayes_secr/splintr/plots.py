@@ -1,0 +1,72 @@
+"""Maps, detection curves and histograms of distance."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+
+from bayes_secr._types import Array
+from bayes_secr.figures import LINE_STYLES, as_map, axes_for, legend_below, panels, plain, with_unit
+from bayes_secr.splintr.checks import expected_distances, state_at
+from bayes_secr.splintr.platforms import SEEN
+
+
+def plot_map(model: Any, year: int, values: Array | None, label: str, ax: Any) -> Any:
+    """The effort and sightings, above any `values` for the year's cells."""
+    from matplotlib import colormaps
+    from matplotlib.collections import PolyCollection
+    from matplotlib.colors import ListedColormap
+
+    area, survey = model.areas[year], model.survey
+    left, bottom, right, top = area.region.bounds
+    ax = axes_for(ax, (8.5, float(np.clip(6.3 * (top - bottom) / (right - left) + 1.5, 3.2, 7.5))))
+    if values is not None:
+        shades = ListedColormap(colormaps["YlGnBu"](np.linspace(0.05, 0.8, 200)))
+        outlines = [shapely.get_coordinates(cell.exterior) for cell in area.cells]
+        cells = PolyCollection(outlines, array=values, cmap=shades, edgecolors="face", linewidths=0.3, rasterized=True)
+        ax.figure.colorbar(ax.add_collection(cells), ax=ax, label=label, shrink=0.8)
+    for ring in shapely.get_rings(shapely.get_parts(area.region)):
+        ax.plot(*shapely.get_coordinates(ring).T, color="black", linewidth=0.9)
+    for is_closing, style, name in ((False, "-", "IO effort"), (True, ":", "closing effort")):
+        own = np.flatnonzero((survey.year == year) & (survey.is_closing == is_closing))
+        breaks = np.diff(survey.position[own]) > 3 * survey.snippets["length"].to_numpy()[own[1:]]
+        track = np.insert(survey.xy[own], np.flatnonzero(breaks | (np.diff(survey.line[own]) != 0)) + 1, np.nan, axis=0)
+        if len(own):
+            ax.plot(*track.T, style, color="0.35", linewidth=0.7, label=name)
+    seen = survey.sightings[survey.year[survey.sightings["snippet"]] == year]
+    sizes = 4 * np.sqrt(np.minimum(seen["size"], 50))
+    ax.scatter(
+        *survey.xy[seen["snippet"]].T, sizes, "white", edgecolors="black", linewidths=0.4, label="sighting", zorder=3
+    )
+    ax.set_title(plain(f"Year {survey.years[year]}") * (len(survey.years) > 1))
+    as_map(ax, model.length_unit)
+    legend_below(ax)
+    return ax
+
+
+def plot_detection(model: Any, vector: Array, ax: Any) -> Any:
+    ax, detection = axes_for(ax), model.joint.sighting.detection
+    distances = np.linspace(0, model.truncation, 100)
+    chances = detection.chances(state_at(model, vector).settings, detection.grid([SEEN], distances))[0]
+    effort = np.bincount(detection.condition, model.survey.snippets["length"])
+    curves = np.average(chances.reshape(*detection.shape, -1), axis=0, weights=effort)
+    for style, size in zip(
+        LINE_STYLES, np.unique(np.geomspace(1, len(curves), 4).round().astype(int) - 1), strict=False
+    ):
+        ax.plot(distances, curves[size], style, color="black", label=model.classes.labels[size])
+    ax.set(xlabel=with_unit("Perpendicular distance", model.length_unit), ylabel="Probability of detection")
+    ax.set(xlim=(0, model.truncation), ylim=(0, 1.02), title="By any platform, averaged over the effort")
+    ax.legend(title="True school size", frameon=False)
+    return ax
+
+
+def plot_distances(model: Any, vector: Array, by: str) -> Any:
+    distances, edges = np.linspace(0, model.truncation, 100), np.linspace(0, model.truncation, 11)
+    groups = expected_distances(model, vector, distances, by)
+    figure, axes = panels(len(groups), 3 if by == "platform" else 4, (3.3, 2.6))
+    for ax, (label, (observed, expected)) in zip(axes, groups.items(), strict=True):
+        ax.hist(observed, edges, color="lightsteelblue", edgecolor="white", label="observed")
+        ax.plot(distances, expected * edges[1], color="black", label="expected")
+        ax.set(title=label, xlabel=with_unit("Perpendicular distance", model.length_unit), ylabel="Sightings")
+    axes[0].legend(frameon=False)
+    return figure
