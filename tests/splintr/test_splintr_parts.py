@@ -5,12 +5,12 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from bayes_secr.transect.splintr import platforms as pf
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, special, stats
 
 import bayes_secr as bs
+from bayes_secr.splintr import platforms as pf
 from bayes_secr.splintr.changes import Changes, find_changes
 from bayes_secr.splintr.clustering import Clustered, Track
 from bayes_secr.splintr.data import TransectSurvey
