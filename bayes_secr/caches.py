@@ -15,7 +15,10 @@ _ALREADY_SAID = "BAYES_SECR_UNCACHED"  # in the environment, so that workers do 
 
 
 def say_uncached() -> None:
-    """Warn once. This is about the machine, so it is not kept among a survey's or a result's warnings."""
+    """Warn, once, that code is compiled on every run.
+
+    This is about the machine, so it is not kept among a survey's or a result's warnings.
+    """
     if _ALREADY_SAID in os.environ:
         return
     os.environ[_ALREADY_SAID] = "1"
@@ -27,7 +30,10 @@ def say_uncached() -> None:
 
 
 def replace_unwritable_caches() -> None:
-    """PyTensor cannot compile without a folder to write in. Workers inherit the one chosen here."""
+    """Give PyTensor and matplotlib other cache folders, if their usual ones cannot be written.
+
+    PyTensor cannot compile without a folder to write in. Workers inherit the one chosen here.
+    """
     if _pytensor_is_configured() or _can_write(_pytensor_folder()):
         return
     with suppress(OSError):  # With no temporary folder either, what does not need PyTensor still runs.

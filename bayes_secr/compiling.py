@@ -9,7 +9,18 @@ from bayes_secr.caches import say_uncached
 
 
 def compiled(**numba_options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """`numba.njit`, with a disk cache if a folder for one can be written, and otherwise without."""
+    """Make a decorator like `numba.njit`, with a disk cache if a folder for one can be written.
+
+    Parameters
+    ----------
+    **numba_options
+        Passed on to `numba.njit`.
+
+    Returns
+    -------
+    function
+        The decorator. The function that it decorates is compiled on its first call.
+    """
 
     def decorate(function: Callable[..., Any]) -> Any:
         try:

@@ -35,18 +35,52 @@ SIMULATED_PAIRS = 30_000_000
 
 
 def check_limit(what: str, size: float, limit: int, remedy: str) -> None:
+    """Raise an `InputError` if an input is too large.
+
+    Parameters
+    ----------
+    what : str
+        The quantity, as the start of a sentence, such as "The number of mask cells".
+    size : float
+        Its value.
+    limit : int
+        The largest value allowed, which is one of this module's constants.
+    remedy : str
+        A sentence that tells the user what to do.
+    """
     if size > limit:
         raise InputError(f"{what} is {size:,.0f}, and the limit is {limit:,}. {remedy}")
 
 
 def check_design(detectors: float, cells: int = 0) -> None:
+    """Refuse a planned layout of detectors that is too large to evaluate.
+
+    Parameters
+    ----------
+    detectors : float
+        The number of detectors.
+    cells : int
+        The number of mask cells, if it is known yet.
+    """
     remedy = "Plan one part of the layout."
     check_limit("The number of detectors", detectors, DESIGN_DETECTORS, remedy)
     check_limit("Cells times detectors", cells * detectors, DESIGN_PAIRS, remedy)
 
 
 def check_sampling(draws: int, chains: int, augment: object = None, sampler: str = "nuts") -> None:
-    """What can be refused before any data are read or fitted."""
+    """Refuse a request for too large a posterior, before any data are read or fitted.
+
+    Parameters
+    ----------
+    draws : int
+        The number of draws in each chain.
+    chains : int
+        The number of chains.
+    augment : object, optional
+        The `augment` option. If it is a number, it is M, the most animals that the model allows.
+    sampler : str
+        The sampler's name. The Gibbs sampler holds every one of the M animals, so its limit is lower.
+    """
     check_limit("Draws times chains", draws * chains, DRAWS, "Ask for fewer draws.")
     if isinstance(augment, Real):
         check_limit("M", float(augment), AUGMENTED_ANIMALS, "Use augment=None, which has no upper bound.")

@@ -5,7 +5,10 @@ from typing import Any
 
 
 class Lock:
-    """Re-entrant. A copy is a new lock, as the copy of what it guards is a new thing."""
+    """A lock for a `with` block, which the thread that holds it may take again.
+
+    A copy is a new lock, because the copy of a model shares nothing that needs guarding with the original.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.RLock()

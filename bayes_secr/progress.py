@@ -11,7 +11,7 @@ _IS_SILENCED = ContextVar("silenced", default=False)
 
 @contextmanager
 def silenced() -> Iterator[None]:
-    """For the steps of a task that has its own bar."""
+    """Show no progress bar within a `with` block. This is for the steps of a task that has its own bar."""
     token = _IS_SILENCED.set(True)
     try:
         yield
@@ -20,12 +20,39 @@ def silenced() -> Iterator[None]:
 
 
 def wants_progress(requested: bool) -> bool:
+    """Decide whether to show a progress bar.
+
+    Parameters
+    ----------
+    requested : bool
+        The user's `progressbar` option.
+
+    Returns
+    -------
+    bool
+        True if one was requested, it is not `silenced`, and the output is a terminal or a notebook.
+    """
     return requested and not _IS_SILENCED.get() and ("ipykernel" in sys.modules or sys.stderr.isatty())
 
 
 @contextmanager
 def progress(description: str, total: float | None, requested: bool = True) -> Iterator[Callable[[float], None]]:
-    """Give a function that advances the bar. It may be called from any thread."""
+    """Show a progress bar while a `with` block runs.
+
+    Parameters
+    ----------
+    description : str
+        The words beside the bar.
+    total : float or None
+        The number of steps, if it is known.
+    requested : bool
+        The user's `progressbar` option.
+
+    Yields
+    ------
+    function
+        Call it, from any thread, with the number of steps just done.
+    """
     if not wants_progress(requested):
         yield lambda steps: None
         return
@@ -48,14 +75,18 @@ class _Line:
     """A line of text for notebooks, where rich would need widgets. Quick work shows nothing."""
 
     def __init__(self, description: str, total: float | None) -> None:
-        self._description, self._total, self._done = description, total, 0.0
-        self._due, self._shown = time.monotonic() + 5, ""
+        self._description = description
+        self._total = total
+        self._done = 0.0
+        self._due = time.monotonic() + 5
+        self._shown = ""
 
     def advance(self, steps: float) -> None:
         self._done += steps
         if time.monotonic() > self._due:
             amount = f"{self._done / self._total:.0%}" if self._total else f"{self._done:,.0f}"
-            self._due, self._shown = time.monotonic() + 0.5, f"{self._description}: {amount}"
+            self._due = time.monotonic() + 0.5
+            self._shown = f"{self._description}: {amount}"
             print(f"\r{self._shown}", end="", flush=True)
 
     def clear(self) -> None:

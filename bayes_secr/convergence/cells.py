@@ -30,10 +30,12 @@ def is_draw(text: str) -> bool:
     Parameters
     ----------
     text : str
+        The cell, as written.
 
     Returns
     -------
     bool
+        True for a number, an infinity, NaN, TRUE or FALSE.
     """
     return is_number(text) or _GROUPED.fullmatch(text) is not None or _special_value(text) is not None
 
@@ -44,6 +46,7 @@ def read_columns(table: Table, places: dict[str, int]) -> dict[str, Array]:
     Parameters
     ----------
     table : Table
+        A table with a row for each draw.
     places : dict
         Each variable's column.
 

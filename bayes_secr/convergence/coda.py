@@ -13,8 +13,9 @@ import numpy as np
 from bayes_secr._types import Array
 from bayes_secr.convergence.cells import read_columns
 from bayes_secr.errors import InputError, warn
+from bayes_secr.files.decoding import decode, read_bytes
 from bayes_secr.files.names import natural_order
-from bayes_secr.files.rows import Rows, TextFormat, decode, read_bytes, read_rows
+from bayes_secr.files.rows import Rows, TextFormat, read_rows
 from bayes_secr.files.table import Table
 
 _INDEX_NAME = re.compile(r"(.*?)(?:[-_. ]?index\.txt|\.ind)", re.IGNORECASE)
@@ -86,8 +87,11 @@ def read_coda(index_path: Path, chain_paths: list[Path], form: TextFormat) -> li
     Parameters
     ----------
     index_path : Path
+        The index, which gives each variable's lines.
     chain_paths : list of Path
+        A file for each chain.
     form : TextFormat
+        The encoding and decimal mark, if the user gave them.
 
     Returns
     -------

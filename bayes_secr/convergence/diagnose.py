@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_secr._types import Array
 from bayes_secr.convergence.gelman_rubin import multivariate_reduction, scale_reduction
 from bayes_secr.convergence.summary import mixing
-from bayes_secr.convergence.variables import scalar_draws
+from bayes_secr.convergence.variables import chains_and_length, scalar_draws
 from bayes_secr.display import Displayed, Section
 from bayes_secr.errors import check_choice, check_positive
 
@@ -22,10 +22,24 @@ _AGREEMENT = ("r_hat", "psrf", "multivariate")
 
 @dataclass(frozen=True)
 class Thresholds:
+    """What chains must achieve to pass.
+
+    Attributes
+    ----------
+    r_hat : float
+        The largest rank R-hat.
+    psrf : float
+        The largest Gelman-Rubin factor, of one variable or of all together.
+    ess : float
+        The fewest effective draws over all chains, both in the bulk and in the tails.
+    mcse : float
+        The largest Monte Carlo error of a mean, as a share of the posterior SD.
+    """
+
     r_hat: float = 1.01
-    psrf: float = 1.05  # also for the multivariate factor
-    ess: float = 400  # over all chains, in the bulk and in the tails
-    mcse: float = 0.1  # as a share of the posterior SD
+    psrf: float = 1.05
+    ess: float = 400
+    mcse: float = 0.1
 
 
 PRESETS = {"default": Thresholds(), "report": Thresholds(r_hat=1.05, psrf=1.05, ess=5000, mcse=0.05)}
@@ -33,15 +47,33 @@ PRESETS = {"default": Thresholds(), "report": Thresholds(r_hat=1.05, psrf=1.05, 
 
 @dataclass(frozen=True, repr=False)
 class Diagnosis(Displayed):
-    """It is true in a condition only if every check passed."""
+    """The result of `diagnose`. Print it to read the verdict. In an `if`, it is true only if every check passed.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each variable, with the statistics that were checked.
+    multivariate : float
+        The Gelman-Rubin factor of all the variables together, or NaN if it was not worked out.
+    thresholds : Thresholds
+        What the chains had to achieve.
+    failures : dict
+        From the name of each check that failed to a sentence about it.
+    advice : str
+        What to do next.
+    burn_in : int or None
+        How many draws to drop from the start of each chain, or None if no number would make the chains agree.
+    draws_needed : int or None
+        About how many more draws each chain needs, or None if that cannot be estimated.
+    """
 
     table: pd.DataFrame
     multivariate: float
     thresholds: Thresholds
-    failures: dict[str, str]  # by the name of the check, what is wrong
+    failures: dict[str, str]
     advice: str
-    burn_in: int | None  # draws to drop from each chain, or None if no burn-in would make the chains agree
-    draws_needed: int | None  # further draws in each chain, or None if that cannot be estimated
+    burn_in: int | None
+    draws_needed: int | None
 
     @property
     def passed(self) -> bool:
@@ -63,6 +95,7 @@ class Diagnosis(Displayed):
         Returns
         -------
         list of str and DataFrame
+            The lines of the verdict, the table, and the multivariate factor if there is one.
         """
         factor = [] if math.isnan(self.multivariate) else [f"Multivariate Gelman-Rubin factor: {self.multivariate:.4f}"]
         return [*self.verdict.splitlines(), self.table, *factor]
@@ -90,26 +123,33 @@ def diagnose(
         The default asks for R-hat under 1.01, Gelman-Rubin factors under 1.05, 400 effective draws, and a Monte Carlo
         error under 10% of the SD. "report" asks for 1.05, 1.05, 5,000 and 5%.
     r_hat, psrf, ess, mcse : float, optional
-        Replace the preset's thresholds.
+        Thresholds in place of the preset's: the largest rank R-hat, the largest Gelman-Rubin factor, the fewest
+        effective draws, and the largest Monte Carlo error as a share of the SD. The first two are near 1 if the chains
+        agree. The last two say whether the chains are long enough.
 
     Returns
     -------
     Diagnosis
         The statistics, the checks that failed, and what to do.
+
+    Examples
+    --------
+    >>> import bayes_secr as bs, numpy as np, pandas as pd
+    >>> rng = np.random.default_rng(1)
+    >>> apart = bs.read_draws([pd.DataFrame({"D": rng.normal(mean, 1, 500)}) for mean in (5, 8)])
+    >>> bs.diagnose(apart).verdict.splitlines()[0]
+    'Do not rely on these chains yet.'
     """
     check_choice("preset", preset, PRESETS)
-    given = {
-        name: value
-        for name, value in {"r_hat": r_hat, "psrf": psrf, "ess": ess, "mcse": mcse}.items()
-        if value is not None
-    }
+    options = {"r_hat": r_hat, "psrf": psrf, "ess": ess, "mcse": mcse}
+    given = {name: value for name, value in options.items() if value is not None}
     for name, value in given.items():
         check_positive(name, value)
     limit = replace(PRESETS[preset], **given)
     draws, _ = scalar_draws(idata, var_names)
     table = pd.DataFrame.from_dict({name: _measure(values) for name, values in draws.items()}, orient="index")
     table = table.rename_axis("parameter")
-    length = next(iter(draws.values())).shape[1]
+    _, length = chains_and_length(draws)
     # With few draws for each variable, some combination always looks bad by chance.
     is_joint = 1 < len(draws) <= min(20, length // 10)
     multivariate = multivariate_reduction(np.stack(list(draws.values()), axis=-1)) if is_joint else math.nan
@@ -128,7 +168,8 @@ def diagnose(
 def _measure(draws: Array) -> dict[str, float]:
     from arviz_stats.base import array_stats
 
-    found, (psrf, upper) = mixing(draws), scale_reduction(draws)
+    found = mixing(draws)
+    psrf, upper = scale_reduction(draws)
     is_measured = not math.isnan(found["mcse"])
     with np.errstate(all="ignore"):
         lag_1 = float(np.mean(array_stats.autocorr(draws)[:, 1])) if is_measured else math.nan
@@ -150,7 +191,7 @@ def _listed(names: Sequence[str]) -> str:
 
 def _faults(draws: Mapping[str, Array]) -> dict[str, str]:
     """What makes the usual statistics meaningless."""
-    chains, length = next(iter(draws.values())).shape
+    chains, length = chains_and_length(draws)
     faults = {}
     finite = {name: values for name, values in draws.items() if np.isfinite(values).all()}
     if broken := [name for name in draws if name not in finite]:
@@ -183,7 +224,8 @@ def _stuck_chains(draws: Array) -> list[int]:
     for number, chain in enumerate(draws):
         edges = np.concatenate([[0], 1 + np.flatnonzero(np.diff(chain)), [len(chain)]])
         longest = int(np.argmax(np.diff(edges)))
-        held, value = edges[longest + 1] - edges[longest], chain[edges[longest]]
+        held = edges[longest + 1] - edges[longest]
+        value = chain[edges[longest]]
         elsewhere = (np.sum(draws == value) - held) / max(draws.size - held, 1)
         if held >= len(chain) / 5 and elsewhere**held < 1e-9 and elsewhere < 0.5:
             stuck.append(number + 1)
@@ -191,19 +233,31 @@ def _stuck_chains(draws: Array) -> list[int]:
 
 
 def _shortfalls(table: pd.DataFrame, multivariate: float, limit: Thresholds) -> dict[str, str]:
-    checks = [
-        ("r_hat", "r_hat", 1, limit.r_hat, "The chains disagree or drift: rank R-hat is above {}"),
-        ("psrf", "psrf", 1, limit.psrf, "The chains disagree: the Gelman-Rubin factor is above {}"),
-        ("ess_bulk", "ess_bulk", -1, limit.ess, "There are under {} effective draws"),
-        ("ess_tail", "ess_tail", -1, limit.ess, "The ends of the interval rest on under {} effective draws"),
-        ("mcse", "mcse/sd", 1, limit.mcse, "The mean's Monte Carlo error is above {} of the SD"),
-    ]
+    """By the name of each threshold that was missed, a sentence that lists the worst variables."""
+
+    def above(column: str, most: float) -> list[str]:
+        values = table[column][table[column] > most].sort_values(ascending=False)
+        return [f"{name} ({value:,.3f})" for name, value in values.items()]
+
+    def below(column: str, least: float) -> list[str]:
+        values = table[column][table[column] < least].sort_values()
+        return [f"{name} ({value:,.0f})" for name, value in values.items()]
+
     failures = {}
-    for check, column, sign, threshold, sentence in checks:
-        values = table[column][sign * table[column] > sign * threshold].sort_values(ascending=sign < 0)
-        if len(values):
-            cases = [f"{name} ({value:,.{0 if sign < 0 else 3}f})" for name, value in values.items()]
-            failures[check] = f"{sentence.format(f'{threshold:,g}')} for {_listed(cases)}."
+    if cases := above("r_hat", limit.r_hat):
+        failures["r_hat"] = f"The chains disagree or drift: rank R-hat is above {limit.r_hat:,g} for {_listed(cases)}."
+    if cases := above("psrf", limit.psrf):
+        failures["psrf"] = (
+            f"The chains disagree: the Gelman-Rubin factor is above {limit.psrf:,g} for {_listed(cases)}."
+        )
+    if cases := below("ess_bulk", limit.ess):
+        failures["ess_bulk"] = f"There are under {limit.ess:,g} effective draws for {_listed(cases)}."
+    if cases := below("ess_tail", limit.ess):
+        failures["ess_tail"] = (
+            f"The ends of the interval rest on under {limit.ess:,g} effective draws for {_listed(cases)}."
+        )
+    if cases := above("mcse/sd", limit.mcse):
+        failures["mcse"] = f"The mean's Monte Carlo error is above {limit.mcse:,g} of the SD for {_listed(cases)}."
     if multivariate > limit.psrf:
         failures["multivariate"] = f"The chains disagree jointly: the multivariate factor is {multivariate:.3f}."
     return failures
@@ -218,28 +272,38 @@ def _burn_in(variables: list[Array], limit: Thresholds) -> int | None:
     """The fewest draws, up to half, whose loss leaves chains that agree and nearly the most effective draws."""
     from arviz_stats.base import array_stats
 
-    length, options = variables[0].shape[1], {}
+    length = variables[0].shape[1]
+    thinning = 1 + length // 5000
+    is_joint = len(variables) <= length // 10
+    effective = {}  # by the number of draws dropped
     for dropped in sorted({math.ceil(share * length) for share in _BURN_IN_SHARES}):
-        rests = [values[:, dropped :: 1 + length // 5000] for values in variables]
+        rests = [values[:, dropped::thinning] for values in variables]
         with np.errstate(all="ignore"):
-            halves = [rest if len(rest) > 1 else rest[0, rest.shape[1] % 2 :].reshape(2, -1) for rest in rests]
-            factors = [
-                multivariate_reduction(np.stack(halves, axis=-1)),
-                *(scale_reduction(rest)[0] for rest in halves),
-            ]
-            if (
-                max(factors[len(variables) > length // 10 :]) <= limit.psrf
-                and max(map(array_stats.rhat, halves)) <= limit.r_hat
-            ):
-                options[dropped] = min(float(array_stats.ess(rest, method="mean")) for rest in rests)
-    return next((dropped for dropped, size in options.items() if size >= 0.7 * max(options.values())), None)
+            if _agree([_at_least_two_chains(rest) for rest in rests], limit, is_joint):
+                effective[dropped] = min(float(array_stats.ess(rest, method="mean")) for rest in rests)
+    return next((dropped for dropped, size in effective.items() if size >= 0.7 * max(effective.values())), None)
+
+
+def _at_least_two_chains(draws: Array) -> Array:
+    """A single chain is cut into halves, which can be compared."""
+    chains, length = draws.shape
+    return draws if chains > 1 else draws[0, length % 2 :].reshape(2, -1)
+
+
+def _agree(variables: list[Array], limit: Thresholds, is_joint: bool) -> bool:
+    from arviz_stats.base import array_stats
+
+    factors = [multivariate_reduction(np.stack(variables, axis=-1))] if is_joint else []
+    factors += [scale_reduction(draws)[0] for draws in variables]
+    return max(factors) <= limit.psrf and max(map(array_stats.rhat, variables)) <= limit.r_hat
 
 
 def _draws_needed(table: pd.DataFrame, worst: Mapping[str, Array], burn_in: int, limit: Thresholds) -> int:
     if burn_in:
         table = pd.DataFrame([_measure(values[:, burn_in:]) for values in worst.values()])
     factor = max(limit.ess / table[["ess_bulk", "ess_tail"]].min(axis=None), (table["mcse/sd"].max() / limit.mcse) ** 2)
-    kept = next(iter(worst.values())).shape[1] - burn_in
+    _, length = chains_and_length(worst)
+    kept = length - burn_in
     # A tenth more, as the effective size is itself an estimate.
     return int(float(f"{kept * (1.1 * factor - 1):.2g}")) if factor > 1 else 0
 

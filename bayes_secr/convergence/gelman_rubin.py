@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from bayes_secr._types import Array
-from bayes_secr.convergence.variables import scalar_draws
+from bayes_secr.convergence.variables import chains_and_length, scalar_draws
 from bayes_secr.display import Displayed, Section
 from bayes_secr.errors import InputError, check_level
 
@@ -35,8 +35,10 @@ def scale_reduction(draws: Array, level: float = 0.95) -> tuple[float, float]:
     if not np.ptp(draws, axis=1).any():
         return np.inf, np.inf
     centred = (draws - draws.mean()) / draws.std()
-    means, variances = centred.mean(axis=1), centred.var(axis=1, ddof=1)
-    within, between = variances.mean(), (1 + 1 / chains) * means.var(ddof=1)
+    means = centred.mean(axis=1)
+    variances = centred.var(axis=1, ddof=1)
+    within = variances.mean()
+    between = (1 + 1 / chains) * means.var(ddof=1)
     kept = (length - 1) / length
     # The pooled variance is taken to be a scaled chi-squared, with degrees of freedom matched to its own variance.
     within_error = variances.var(ddof=1) / chains
@@ -72,7 +74,8 @@ def multivariate_reduction(draws: Array) -> float:
     means = scaled.mean(axis=1)
     deviations = (scaled - means[:, None]).reshape(chains * length, -1)
     variances, directions = np.linalg.eigh(deviations.T @ deviations / (chains * (length - 1)))
-    apart, moving = means @ directions, variances > 1e-10
+    apart = means @ directions
+    moving = variances > 1e-10
     # A variable that is a multiple of another adds nothing. A direction in which chains differ but never move is fatal.
     if np.abs(apart[:, ~moving]).max(initial=0) > 1e-4:
         return np.inf
@@ -82,7 +85,17 @@ def multivariate_reduction(draws: Array) -> float:
 
 @dataclass(frozen=True, repr=False)
 class GelmanRubin(Displayed):
-    table: pd.DataFrame  # a row a variable, with columns psrf and upper
+    """The result of `gelman_rubin`. Factors near 1 mean that the chains agree.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each variable, with its factor, `psrf`, and the factor's `upper` confidence limit.
+    multivariate : float
+        The largest factor of any weighted sum of the variables.
+    """
+
+    table: pd.DataFrame
     multivariate: float
 
     def sections(self) -> list[Section]:
@@ -91,19 +104,22 @@ class GelmanRubin(Displayed):
         Returns
         -------
         list of str and DataFrame
+            A title, the table and the multivariate factor.
         """
         return ["Potential scale reduction factors", self.table, f"Multivariate factor: {self.multivariate:.4f}"]
 
 
 def gelman_rubin(idata: Any, var_names: Sequence[str] | None = None, level: float = 0.95) -> GelmanRubin:
-    """The classical factors, on all the draws: as R's `coda::gelman.diag(autoburnin = FALSE)` for each variable.
+    """Compare the spread between chains with the spread within them, by the classical Gelman-Rubin factor.
 
-    The multivariate factor has the number of chains where coda has the number of variables, so it differs from coda's.
+    The factor estimates how much narrower the posterior could become if the chains ran for ever, so it should be near
+    1. It uses all the draws, as R's `coda::gelman.diag(autoburnin = FALSE)` does. The multivariate factor has the
+    number of chains where coda has the number of variables, so it differs from coda's.
 
     Parameters
     ----------
     idata : DataTree
-        From any sampler, or from `read_draws`.
+        At least two chains, from any sampler or from `read_draws`.
     var_names : list of str, optional
         By default, all but those with a value for every animal.
     level : float
@@ -112,10 +128,19 @@ def gelman_rubin(idata: Any, var_names: Sequence[str] | None = None, level: floa
     Returns
     -------
     GelmanRubin
+        Each variable's factor in its `table`, and the `multivariate` factor.
+
+    Examples
+    --------
+    >>> import bayes_secr as bs, numpy as np, pandas as pd
+    >>> rng = np.random.default_rng(1)
+    >>> apart = bs.read_draws([pd.DataFrame({"D": rng.normal(mean, 1, 500)}) for mean in (5, 8)])
+    >>> bool(bs.gelman_rubin(apart).table.loc["D", "psrf"] > 1.05)
+    True
     """
     check_level(level)
     draws, _ = scalar_draws(idata, var_names)
-    if min(next(iter(draws.values())).shape) < 2:
+    if min(chains_and_length(draws)) < 2:
         raise InputError(
             "The Gelman-Rubin factor compares chains, so it needs at least two, of at least two draws each."
         )

@@ -1,12 +1,13 @@
 """Figures of posteriors and their chains. Each returns its matplotlib figure."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from bayes_secr.convergence.gelman_rubin import scale_reduction
-from bayes_secr.convergence.variables import posterior_of, scalar_draws
+from bayes_secr.convergence.variables import chains_and_length, posterior_of, scalar_draws
 from bayes_secr.errors import InputError
 from bayes_secr.figures import LINE_STYLES, panels, plain, with_unit
 
@@ -16,22 +17,23 @@ MOST_PANELS = 12
 def plot_posterior(
     idata: Any, var_names: Sequence[str] | None = None, truth: Mapping[str, Any] | None = None, level: float = 0.95
 ) -> Any:
-    """A histogram of each variable, with its mean and interval, and its value in `truth` if that has one.
+    """Draw a histogram of each variable's posterior, with its mean and interval.
 
     Parameters
     ----------
     idata : DataTree
         From any sampler, or from `read_draws`.
     var_names : list of str, optional
-        By default, all but those with a value for every animal.
+        The variables to draw. By default, the first 12 of those that `summary` shows.
     truth : dict, optional
-        True values, by variable.
+        The true values of a simulated survey, by variable. Each is drawn as a dashed line.
     level : float
         The share of the posterior in the interval.
 
     Returns
     -------
     matplotlib.figure.Figure
+        With a panel for each variable.
     """
     draws, units = scalar_draws(idata, var_names)
     names = list(draws)[: MOST_PANELS if var_names is None else None]
@@ -77,29 +79,34 @@ def _edges(values: Any, low: float, high: float) -> Any:
     if not len(gaps) or high == low:
         return 1
     if np.allclose(gaps / gaps.min(), np.round(gaps / gaps.min()), atol=1e-4, rtol=0):
-        step, first = gaps.min() * np.ceil((high - low) / gaps.min() / 40), values[values >= low].min() - gaps.min() / 2
+        step = gaps.min() * np.ceil((high - low) / gaps.min() / 40)
+        first = values[values >= low].min() - gaps.min() / 2
         return np.arange(first, high + step, step)
     return np.linspace(low, high, 41)
 
 
 def plot_gelman_rubin(idata: Any, var_names: Sequence[str] | None = None, threshold: float = 1.05) -> Any:
-    """The classical factor and its upper limit as the chains grow, each time on the second half of the draws so far.
+    """Draw how the Gelman-Rubin factor changes as the chains grow. It should settle near 1.
+
+    Each point uses the second half of the draws so far. The dashed line is the factor's upper confidence limit.
 
     Parameters
     ----------
     idata : DataTree
         From any sampler, or from `read_draws`.
     var_names : list of str, optional
-        By default, all but those with a value for every animal.
+        The variables to draw, of which the first 12 are shown. By default, those that `summary` shows.
     threshold : float
-        Where to draw a line.
+        The factor at which to draw a line for comparison.
 
     Returns
     -------
     matplotlib.figure.Figure
+        With a panel for each variable.
     """
     draws, _ = scalar_draws(idata, var_names)
-    names, (chains, length) = list(draws)[:MOST_PANELS], next(iter(draws.values())).shape
+    names = list(draws)[:MOST_PANELS]
+    chains, length = chains_and_length(draws)
     if chains < 2 or length < 20:
         raise InputError("This plot needs at least two chains, of at least 20 draws each.")
     ends = np.unique(np.geomspace(max(10, length // 1000), length, 60).astype(int))
@@ -117,67 +124,70 @@ def plot_gelman_rubin(idata: Any, var_names: Sequence[str] | None = None, thresh
     return figure
 
 
-def _by_arviz(plot: str, idata: Any, var_names: Sequence[str] | None, labels: tuple[str, str], **options: Any) -> Any:
-    """One of ArviZ's plots, with its axes labelled and a line style for each chain."""
+def _by_arviz(
+    plot: str, idata: Any, var_names: Sequence[str] | None, xlabel: str, ylabel: str | None = None, **options: Any
+) -> Any:
+    """One of ArviZ's plots, with a line style for each chain. Without `ylabel`, each y axis names its variable."""
     import arviz as az
     import xarray as xr
 
     draws, units = scalar_draws(idata, var_names)
-    names, (chains, length) = list(draws)[:MOST_PANELS], next(iter(draws.values())).shape
+    names = list(draws)[:MOST_PANELS]
+    chains, length = chains_and_length(draws)
     coords = {"chain": np.arange(chains), "draw": np.arange(length)}
     posterior = xr.Dataset({plain(name): (("chain", "draw"), draws[name]) for name in names}, coords)
     columns = min(len(names), 3)
-    size = {"figsize": (4.4 * columns, 3.0 * -(-len(names) // columns)), "layout": "constrained"}
+    size = {"figsize": (4.4 * columns, 3.0 * math.ceil(len(names) / columns)), "layout": "constrained"}
     tree = xr.DataTree.from_dict({"posterior": posterior})
-    figure = (
-        getattr(az, plot)(tree, backend="matplotlib", col_wrap=columns, figure_kwargs=size, **options)
-        .viz["figure"]
-        .item()
-    )
+    drawn = getattr(az, plot)(tree, backend="matplotlib", col_wrap=columns, figure_kwargs=size, **options)
+    figure = drawn.viz["figure"].item()
     for name, ax in zip(names, figure.axes, strict=False):
-        ax.set(xlabel=labels[0], ylabel=labels[1] or with_unit(name, units[name]))
+        ax.set(xlabel=xlabel, ylabel=ylabel or with_unit(name, units[name]))
         ax.locator_params(axis="x", nbins=5)
-        for number, line in enumerate(
-            line for line in ax.lines if len(line.get_xdata()) > 2 and np.any(line.get_ydata())
-        ):
-            line.set(linestyle=LINE_STYLES[number % 4], linewidth=1, label=f"chain {number + 1}")
+        of_chains = [line for line in ax.lines if len(line.get_xdata()) > 2 and np.any(line.get_ydata())]
+        for number, line in enumerate(of_chains):
+            line.set(linestyle=LINE_STYLES[number % len(LINE_STYLES)], linewidth=1, label=f"chain {number + 1}")
     if 1 < chains <= 6:
         figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False)
     return figure
 
 
 def plot_trace(idata: Any, var_names: Sequence[str] | None = None) -> Any:
-    """Each chain's draws in order.
+    """Draw each chain's values in the order that they were drawn. Good chains overlap, and show no trend.
 
     Parameters
     ----------
     idata : DataTree
         From any sampler, or from `read_draws`.
     var_names : list of str, optional
-        By default, all but those with a value for every animal.
+        The variables to draw, of which the first 12 are shown. By default, those that `summary` shows.
 
     Returns
     -------
     matplotlib.figure.Figure
+        With a panel for each variable, and a line for each chain.
     """
-    return _by_arviz("plot_trace", idata, var_names, ("Draw", ""))
+    return _by_arviz("plot_trace", idata, var_names, "Draw")
 
 
 def plot_autocorrelation(idata: Any, var_names: Sequence[str] | None = None, max_lag: int = 100) -> Any:
-    """The correlation between draws of a chain, against how far apart they are.
+    """Draw the correlation between a chain's draws against how far apart they are.
+
+    The sooner it falls to zero, the more each draw is worth.
 
     Parameters
     ----------
     idata : DataTree
         From any sampler, or from `read_draws`.
     var_names : list of str, optional
-        By default, all but those with a value for every animal.
+        The variables to draw, of which the first 12 are shown. By default, those that `summary` shows.
     max_lag : int
         The greatest distance, in draws.
 
     Returns
     -------
     matplotlib.figure.Figure
+        With a panel for each variable, and a line for each chain.
     """
     lags = min(max_lag, posterior_of(idata).sizes["draw"] - 1)
-    return _by_arviz("plot_autocorr", idata, var_names, ("Lag (draws)", "Autocorrelation"), max_lag=lags)
+    return _by_arviz("plot_autocorr", idata, var_names, "Lag (draws)", "Autocorrelation", max_lag=lags)

@@ -26,7 +26,7 @@ _DIMENSIONS = ("chain", "draw")
 def read_draws(
     source: Source | Sequence[Source], *, encoding: str | None = None, decimal: str | None = None
 ) -> "xr.DataTree":
-    """Read chains as a DataTree.
+    """Read the chains of another program, such as JAGS or Stan, so that they can be summarised and checked.
 
     Parameters
     ----------
@@ -40,6 +40,13 @@ def read_draws(
     -------
     DataTree
         With a `posterior` group, and Stan's divergences in `sample_stats`. Stan's saved warm-up is left out.
+
+    Examples
+    --------
+    >>> import bayes_secr as bs, pandas as pd
+    >>> table = pd.DataFrame({"chain": [1, 1, 1, 2, 2, 2], "N": [310, 295, 330, 288, 305, 321]})
+    >>> bs.read_draws(table)["posterior"]["N"].shape
+    (2, 3)
     """
     sources: list[Any] = [source] if isinstance(source, str | os.PathLike | pd.DataFrame) else list(source)
     if not sources:

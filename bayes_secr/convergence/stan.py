@@ -22,10 +22,12 @@ def is_stan_output(rows: Rows) -> bool:
     Parameters
     ----------
     rows : Rows
+        The table, with its comments.
 
     Returns
     -------
     bool
+        True if the comments above its header hold Stan's settings.
     """
     if not rows.fields:
         return False

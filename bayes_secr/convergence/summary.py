@@ -49,23 +49,33 @@ def _quantiles(draws: Array, shares: list[float]) -> Array:
 
 
 def summary(idata: Any, var_names: Sequence[str] | None = None, level: float = 0.95) -> pd.DataFrame:
-    """A row a variable: mean, sd, median, the equal-tailed interval, mcse, ess_bulk, ess_tail and r_hat.
-
-    Units are in `attrs["units"]`. z and the locations are left out unless they are named.
+    """Summarise a posterior, with measures of how far the summary can be trusted.
 
     Parameters
     ----------
     idata : DataTree
-        From any sampler, or from `read_draws`.
+        The draws, from a model's `sample`, from any other sampler or from `read_draws`.
     var_names : list of str, optional
-        By default, all but those with a value for every animal.
+        The variables to show. By default, all but those with a value for every animal, such as locations.
     level : float
-        The share of the posterior in the interval.
+        The probability in the interval. Half of the rest lies on each side.
 
     Returns
     -------
     DataFrame
-        A missing draw makes its variable's row NaN. With an infinite one, the quantiles are still given.
+        A row for each variable, with its `mean`, `sd` and `median`, and the `lower` and `upper` ends of its interval.
+        `mcse` is the mean's Monte Carlo error, which more draws would shrink. `ess_bulk` and `ess_tail` are the numbers
+        of independent draws that the chains are worth, for the middle of the posterior and for its ends. `r_hat` is
+        near 1 if the chains agree. Units are in `attrs["units"]`. A missing draw makes its variable's row NaN. With an
+        infinite one, the quantiles are still given.
+
+    Examples
+    --------
+    >>> import bayes_secr as bs, numpy as np, pandas as pd
+    >>> rng = np.random.default_rng(1)
+    >>> draws = bs.read_draws([pd.DataFrame({"D": rng.normal(5, 1, 1000)}) for chain in range(4)])
+    >>> bs.summary(draws)[["mean", "sd", "r_hat"]].round(1).loc["D"].to_dict()
+    {'mean': 5.0, 'sd': 1.0, 'r_hat': 1.0}
     """
     check_level(level)
     draws, units = scalar_draws(idata, var_names)

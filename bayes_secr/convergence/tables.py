@@ -25,6 +25,7 @@ def read_table_of_draws(rows: Rows) -> list[dict[str, Array]]:
     Parameters
     ----------
     rows : Rows
+        The table, with any titles and its header.
 
     Returns
     -------

@@ -1,7 +1,7 @@
 """A posterior as plain arrays, one for each scalar."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,17 @@ _LATENT_DIMENSIONS = {"individual", "size_effect", "density_effect"}
 
 
 def posterior_of(idata: Any) -> Any:
-    """The posterior group.
+    """Take the posterior group from a sampler's result, or raise an `InputError` if it has none.
 
     Parameters
     ----------
     idata : DataTree or Dataset
+        The result, or its posterior alone.
 
     Returns
     -------
     Dataset
+        The draws, with dimensions that include chain and draw.
     """
     import xarray as xr
 
@@ -31,6 +33,22 @@ def posterior_of(idata: Any) -> Any:
     if not isinstance(idata, xr.Dataset) or not {"chain", "draw"} <= set(idata.dims):
         raise InputError("Expected a DataTree with a posterior group, whose dimensions include chain and draw.")
     return idata
+
+
+def chains_and_length(draws: Mapping[str, Array]) -> tuple[int, int]:
+    """Give the size of a posterior.
+
+    Parameters
+    ----------
+    draws : dict
+        Each scalar's draws, from `scalar_draws`.
+
+    Returns
+    -------
+    chains, length : int
+        The number of chains, and the number of draws in each.
+    """
+    return next(iter(draws.values())).shape
 
 
 def scalar_draws(idata: Any, var_names: Sequence[str] | str | None = None) -> tuple[dict[str, Array], dict[str, str]]:
@@ -53,14 +71,20 @@ def scalar_draws(idata: Any, var_names: Sequence[str] | str | None = None) -> tu
         raise InputError("The posterior has no draws.")
     drawn = [str(name) for name, v in posterior.items() if {"chain", "draw"} <= set(v.dims) and v.dtype.kind in "biuf"]
     usual = [name for name in drawn if _LATENT_DIMENSIONS.isdisjoint(posterior[name].dims)] or drawn
-    draws, units = {}, {}
-    for name in usual if var_names is None else [var_names] if isinstance(var_names, str) else var_names:
+    if var_names is None:
+        var_names = usual
+    elif isinstance(var_names, str):
+        var_names = [var_names]
+    draws = {}
+    units = {}
+    for name in var_names:
         check_choice("variable", name, drawn)
         variable = posterior[name].transpose("chain", "draw", ...)
         values = variable.to_numpy().reshape(*variable.shape[:2], -1).astype(float)
         for index, labels in enumerate(itertools.product(*(variable[dim].to_numpy() for dim in variable.dims[2:]))):
             key = f"{name}[{', '.join(map(str, labels))}]" if labels else name
-            draws[key], units[key] = np.ascontiguousarray(values[..., index]), variable.attrs.get("units", "")
+            draws[key] = np.ascontiguousarray(values[..., index])
+            units[key] = variable.attrs.get("units", "")
     if not draws:
         raise InputError("The posterior has no numeric variable.")
     return draws, units

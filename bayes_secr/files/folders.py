@@ -10,13 +10,29 @@ from bayes_secr.errors import InputError
 from bayes_secr.files.leftovers import clear_leftovers, partial_folder
 from bayes_secr.files.output import refuse_existing
 
-# It exists only while files are being swapped. It holds every file to be replaced, and a list of those to be added.
-BACKUP, _ADDED = "earlier-results.backup", ".added"
+# This folder exists only while files are being swapped. It holds every file that is to be replaced.
+BACKUP = "earlier-results.backup"
+_ADDED = ".added"  # in that folder, a list of the files that replace nothing
 
 
 @contextmanager
 def replacing_files(folder: Path, overwrite: bool, last: str) -> Iterator[Path]:
-    """Give a hidden folder to write in. If the block finishes, its files move into `folder`, ending with `last`."""
+    """Write several files into a folder, so that either all of them arrive or none does.
+
+    Parameters
+    ----------
+    folder : Path
+        Where the files belong.
+    overwrite : bool
+        Whether they may replace files of the same names.
+    last : str
+        The name of the file to move last, so that its presence shows that the rest are there.
+
+    Yields
+    ------
+    Path
+        A hidden folder to write in. Its files move into `folder` only if the `with` block finishes.
+    """
     try:
         with partial_folder(folder) as partial:
             new = partial / "new"
@@ -54,7 +70,18 @@ def _back_up(folder: Path, names: list[str], staging: Path) -> None:
 
 
 def recover(folder: Path) -> bool:
-    """Clear up after a killed run, and say whether it had left a swap to undo."""
+    """Clear up after a run that was killed while it wrote its results.
+
+    Parameters
+    ----------
+    folder : Path
+        Where it was writing.
+
+    Returns
+    -------
+    bool
+        Whether it had replaced only some of the files, so that the earlier ones were put back.
+    """
     another_run_is_saving = clear_leftovers(folder)
     return not another_run_is_saving and _undo_swap(folder)
 

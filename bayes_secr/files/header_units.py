@@ -16,6 +16,7 @@ def stated_unit(table: Table, column: str, known: Mapping[str, float]) -> str | 
     Parameters
     ----------
     table : Table
+        The table that has the column.
     column : str
         A role, which need not be present.
     known : dict
@@ -44,6 +45,7 @@ def map_unit(table: Table) -> str | None:
     Parameters
     ----------
     table : Table
+        A table with the roles x and y.
 
     Returns
     -------
@@ -62,6 +64,7 @@ def factor(unit: str | None, wanted: str | None, sizes: Mapping[str, float] = ME
     Parameters
     ----------
     unit, wanted : str or None
+        The unit that the values are in, and the unit that they should be in.
     sizes : dict
         METRES_IN, SQUARE_METRES or SECONDS.
 

@@ -49,7 +49,7 @@ _ROW_NUMBER = re.compile(r"\d{1,15}(\.\d+)?")  # R numbers the copies of row 7 a
 
 
 def split_unit(header: str) -> tuple[str, str | None]:
-    """Part a header into its name and its unit.
+    """Split a header into its name and its unit.
 
     Parameters
     ----------
@@ -59,6 +59,7 @@ def split_unit(header: str) -> tuple[str, str | None]:
     Returns
     -------
     name : str
+        The header without its unit.
     unit : str or None
         In its usual short form, or as written if it is in brackets and unknown.
     """
@@ -86,10 +87,12 @@ def simplify(name: str) -> str:
     Parameters
     ----------
     name : str
+        A header, such as "Trap.Nights" or "Distance (m)".
 
     Returns
     -------
     str
+        Such as "trapnights" or "distance", by which headers are compared.
     """
     return re.sub(r"[\W_]+", "", split_unit(name)[0].casefold())
 
@@ -100,10 +103,12 @@ def without_prefix_from_r(name: str) -> str:
     Parameters
     ----------
     name : str
+        A header.
 
     Returns
     -------
     str
+        The header without that prefix, if it had one.
     """
     prefix = _PREFIX_FROM_R.match(name)
     return name[prefix.end() :] if prefix else name
@@ -115,10 +120,12 @@ def is_unnamed(name: str) -> bool:
     Parameters
     ----------
     name : str
+        A header.
 
     Returns
     -------
     bool
+        True for "", "...1", "Unnamed: 0" and the like.
     """
     return _NO_NAME.fullmatch(name) is not None
 

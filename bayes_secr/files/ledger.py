@@ -26,8 +26,9 @@ class Ledger:
     Parameters
     ----------
     layouts : list of Layout
-        Of every table that may be read.
+        The layout of every table that may be read.
     form : TextFormat
+        The encoding and decimal mark, if the user gave them.
     columns : dict, optional
         From a header in any of the tables to its role.
     """
@@ -51,7 +52,9 @@ class Ledger:
         Parameters
         ----------
         source : path or DataFrame
+            A text file, a workbook or a DataFrame.
         layout : Layout
+            What kind of table it is.
         has_covariates : bool
             Whether its other columns can be covariates.
         explain : function, optional
@@ -60,6 +63,7 @@ class Ledger:
         Returns
         -------
         Table
+            The rows of data, and the place of each role.
         """
         rows = layout.read_rows(source, self._form)
         try:
@@ -84,6 +88,7 @@ class Ledger:
         Parameters
         ----------
         table : Table
+            One that this ledger has read.
         columns : list of str or int
             Roles, which need not be present, or places.
         role : str
@@ -111,6 +116,7 @@ def describe_columns(account: Account, in_formulas: Collection[str]) -> list[str
     Parameters
     ----------
     account : dict
+        A `Ledger`'s record of what became of each column.
     in_formulas : collection of str
         The variables that the model's formulas name.
 
@@ -122,7 +128,9 @@ def describe_columns(account: Account, in_formulas: Collection[str]) -> list[str
     named = {name.casefold() for name in in_formulas}
     lines = []
     for what, roles in account.items():
-        used, covariates, unused = [], [], []
+        used = []
+        covariates = []
+        unused = []
         for header, role in roles.items():
             if role == COVARIATE and header.casefold() in named:
                 covariates.append(header)
@@ -141,12 +149,15 @@ def require_listed(table: Table, column: str, is_listed: Array, listed: Iterable
     Parameters
     ----------
     table : Table
+        The table whose labels are checked.
     column : str
+        The role of the labels.
     is_listed : array of bool
-        By row.
+        Whether the other table has each row's label.
     listed : iterable of str
         The other table's labels.
     cause : str
+        Words that can follow "segment is 'A1', but".
     """
     if np.all(is_listed):
         return
@@ -163,6 +174,7 @@ def warn_of_similar_labels(table: Table, plurals: Mapping[str, str]) -> None:
     Parameters
     ----------
     table : Table
+        The table whose labels are checked.
     plurals : dict
         From a role, which need not be present, to what its labels name.
     """
@@ -172,13 +184,16 @@ def warn_of_similar_labels(table: Table, plurals: Mapping[str, str]) -> None:
 
 
 def warn_of_similar_levels(rows: pd.DataFrame, variables: Collection[str]) -> None:
-    """Likewise for the levels of covariates, each of which would get a coefficient of its own.
+    """Warn of covariate levels that differ only in case, spacing or a final stop.
+
+    Each would get a coefficient of its own.
 
     Parameters
     ----------
     rows : DataFrame
+        A column for each covariate.
     variables : collection of str
-        Those that formulas name.
+        The covariates that the model's formulas name.
     """
     for name in rows:
         if name in variables:

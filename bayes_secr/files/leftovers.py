@@ -23,7 +23,18 @@ _PARTIAL_FILE = re.compile(r"\..+\.[0-9a-f]{8}\.partial(\.[^.]*)?")
 
 @contextmanager
 def partial_folder(parent: Path) -> Iterator[Path]:
-    """Give a hidden folder in `parent`, with an empty folder `new`, that lasts as long as the block."""
+    """Make a hidden folder for unfinished work, which is removed when the `with` block ends.
+
+    Parameters
+    ----------
+    parent : Path
+        Where to make it. This is made too, if need be.
+
+    Yields
+    ------
+    Path
+        The hidden folder. It holds an empty folder named `new`.
+    """
     parent.mkdir(parents=True, exist_ok=True)
     clear_leftovers(parent)
     folder, lock = _claim_folder(parent)
@@ -57,7 +68,18 @@ def _claim_folder(parent: Path) -> tuple[Path, IO[bytes]]:
 
 
 def clear_leftovers(parent: Path) -> bool:
-    """Remove what killed runs left in `parent`, and say whether a live run is writing there."""
+    """Remove the unfinished work of runs that were killed.
+
+    Parameters
+    ----------
+    parent : Path
+        The folder to clear.
+
+    Returns
+    -------
+    bool
+        Whether a run that is still alive is writing there.
+    """
     try:
         names = os.listdir(parent)
     except OSError:

@@ -18,7 +18,9 @@ def length_unit_of(table: Table, column: str) -> str | None:
     Parameters
     ----------
     table : Table
+        The table that has the column.
     column : str
+        Its role.
 
     Returns
     -------
@@ -42,10 +44,12 @@ def read_places(table: Table) -> tuple[Array, str | None]:
     Parameters
     ----------
     table : Table
+        A table with the roles x and y.
 
     Returns
     -------
     xy : array
+        Rows of x and y.
     unit : str or None
         That of x, or else of y, if a header names one.
     """
@@ -62,12 +66,14 @@ def converted(lengths: Array, unit: str | None, wanted: str | None) -> Array:
     Parameters
     ----------
     lengths : array
+        The lengths, in `unit`.
     unit, wanted : str or None
         If either is None, the lengths stay as they are.
 
     Returns
     -------
     array
+        The lengths, in the unit that is `wanted`.
     """
     if unit is None or wanted is None or unit == wanted:
         return lengths

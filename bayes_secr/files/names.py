@@ -9,11 +9,24 @@ import numpy as np
 from bayes_secr.errors import InputError, warn
 
 
-def natural_order(names: Any) -> list[str]:
-    """Sorted with runs of digits as numbers, so that session 10 follows session 9."""
+def natural_order(names: Iterable[str]) -> list[str]:
+    """Sort names as people would, with runs of digits compared as numbers.
+
+    Parameters
+    ----------
+    names : iterable of str
+        The names.
+
+    Returns
+    -------
+    list of str
+        The names in order, so that "trap10" follows "trap9".
+    """
 
     def key(name: str) -> tuple[list[Any], str]:
-        return [int(part[:100]) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name))], name
+        # Splitting on a group puts the runs of digits at the odd places.
+        parts = re.split(r"(\d+)", name)
+        return [int(part[:100]) if index % 2 else part for index, part in enumerate(parts)], name
 
     return sorted(names, key=key)
 
@@ -24,10 +37,12 @@ def session_order(names: Iterable[str]) -> list[str]:
     Parameters
     ----------
     names : iterable of str
+        The sessions' names.
 
     Returns
     -------
     list of str
+        The names in order.
     """
     ordered = natural_order(names)
     if not all(re.fullmatch(r"\d+([.,]\d+)?", name) for name in ordered):
@@ -65,7 +80,24 @@ def warn_of_similar_names(names: Iterable[Any], what: str, label: str) -> None:
 
 
 def for_each_session(value: Any, sessions: Sequence[str], what: str, kind: str = "session") -> dict[str, Any]:
-    """Spread one value over the sessions (or transects), or match a list to them in order, or a mapping by name."""
+    """Give each session its own value of an option.
+
+    Parameters
+    ----------
+    value : object, list or dict
+        One value for all the sessions, a list in their order, or a dict by their names.
+    sessions : list of str
+        The sessions' names.
+    what : str
+        What the values are, in the plural, for messages.
+    kind : str
+        What messages call a session, such as "year" or "transect".
+
+    Returns
+    -------
+    dict
+        From each session's name to its value.
+    """
     if isinstance(value, Mapping):
         named = {str(name): item for name, item in value.items()}
         if absent := [name for name in sessions if name not in named]:

@@ -14,6 +14,18 @@ _COMPRESSED_FROM = 2000  # values. Below this, the index of the chunks costs mor
 
 
 def is_netcdf(path: str | os.PathLike[str]) -> bool:
+    """Whether a file begins as netCDF files do.
+
+    Parameters
+    ----------
+    path : path
+        The file.
+
+    Returns
+    -------
+    bool
+        False also if it does not exist or cannot be read.
+    """
     try:
         if not os.path.isfile(path):  # Reading from a pipe would use up its start.
             return False
@@ -24,7 +36,18 @@ def is_netcdf(path: str | os.PathLike[str]) -> bool:
 
 
 def read_tree(path: str | os.PathLike[str]) -> "xr.DataTree":
-    """All of it in memory, so that the file is free to be moved or replaced."""
+    """Read a netCDF file, if it is within the size limit.
+
+    Parameters
+    ----------
+    path : path
+        The file.
+
+    Returns
+    -------
+    DataTree
+        All of it in memory, so that the file is free to be moved or replaced.
+    """
     import xarray as xr
 
     if not os.path.exists(path):
@@ -46,6 +69,17 @@ def read_tree(path: str | os.PathLike[str]) -> "xr.DataTree":
 
 
 def write_tree(tree: "xr.DataTree", path: str | os.PathLike[str], overwrite: bool = False) -> None:
+    """Write a netCDF file, whole or not at all, with its large arrays compressed.
+
+    Parameters
+    ----------
+    tree : DataTree
+        What to write.
+    path : path
+        The file.
+    overwrite : bool
+        Whether an existing file may be replaced.
+    """
     tree = tree.copy()
     for node in tree.subtree:
         for values in node.variables.values():

@@ -1,6 +1,7 @@
 """Columns that have no role, but whose names suggest that unlike rows of a transect survey are being pooled.
 
-A column that the `columns` option names is settled, and is never asked about.
+A column that the `columns` option names is *settled*, and is never asked about. A *suspect* is a column without a role
+that is not settled, and whose name fits one of the patterns below.
 """
 
 import re
@@ -33,8 +34,9 @@ def suspects(table: Table, pattern: str) -> Iterator[int]:
     Parameters
     ----------
     table : Table
+        The table to search.
     pattern : str
-        For the whole simplified header.
+        A regular expression that the whole simplified header must match.
 
     Yields
     ------
@@ -52,7 +54,9 @@ def values_of(table: Table, place: int) -> list[str]:
     Parameters
     ----------
     table : Table
+        The table that has the column.
     place : int
+        The column's place.
 
     Returns
     -------
@@ -63,18 +67,21 @@ def values_of(table: Table, place: int) -> list[str]:
 
 
 def how_to_settle(table: Table, place: int, meanings: dict[str, str]) -> str:
-    """The end of a question about a column.
+    """Write the end of a question about a column, with a condition for each possible answer.
 
     Parameters
     ----------
     table : Table
+        The table that has the column.
     place : int
+        The column's place.
     meanings : dict
-        From each role on offer to when it is right.
+        From each role on offer to when it is right, as in {"size": "if it counts the animals"}.
 
     Returns
     -------
     str
+        A sentence that shows how to answer, in Python and at the command line.
     """
     header = table.header(place)
     (first, when), *others = meanings.items()
@@ -89,6 +96,7 @@ def first_change(values: Sequence[str], groups: Sequence[Array]) -> tuple[int, s
     Parameters
     ----------
     values : list of str
+        The column, as written.
     groups : list of arrays
         Labels that together give each row's group. With none, the rows are one group.
 
@@ -111,8 +119,11 @@ def ask_if_it_changes(
     Parameters
     ----------
     table : Table
+        The table to search.
     pattern : str
+        A regular expression for the simplified headers of the suspects.
     groups : list of arrays
+        Labels that together give each row's group. With none, the rows are one group.
     cause : str
         Follows "Year is '2020' here and '2019' above".
     meanings : dict
@@ -156,6 +167,7 @@ def warn_of_several_dates(table: Table, transects: Sequence[Array], meanings: di
     Parameters
     ----------
     table : Table
+        The table to search for a column of dates.
     transects : list of arrays
         Labels that together give each row's transect.
     meanings : dict
@@ -170,6 +182,7 @@ def warn_of_mixed_kinds(table: Table) -> None:
     Parameters
     ----------
     table : Table
+        A table of sightings.
     """
     cause = ", and all the rows are analysed together. Remove any that do not belong"
     warn_if_it_changes(table, _KINDS, [], cause, {"covariate": "if they all do"})
@@ -181,6 +194,7 @@ def possible_sizes(table: Table) -> Iterator[int]:
     Parameters
     ----------
     table : Table
+        A table of sightings.
 
     Yields
     ------

@@ -100,13 +100,16 @@ def how_to_settle(header: str, role: str, *other_roles: str) -> str:
     Parameters
     ----------
     header : str
+        The column's header, as written.
     role : str
         The likeliest answer.
     *other_roles : str
+        The other possible answers.
 
     Returns
     -------
     str
+        Such as "columns={'Year': 'session'} (--column Year=session)".
     """
     others = f", or the role {' or '.join(map(repr, other_roles))}" if other_roles else ""
     return f"columns={{{header!r}: {role!r}}} (--column {shlex.quote(f'{header}={role}')}){others}"

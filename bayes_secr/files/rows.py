@@ -1,14 +1,12 @@
 """From a text file, a workbook or a DataFrame to rows of text, each with its line number."""
 
-import codecs
+import math
 import os
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,27 +14,28 @@ import pandas as pd
 
 from bayes_secr import limits
 from bayes_secr.errors import InputError, check_choice, warn
-from bayes_secr.files.cell_errors import NOT_AVAILABLE, UNCALCULATED
-from bayes_secr.files.cell_errors import SPREADSHEET_ERRORS as SPREADSHEET_ERRORS
+from bayes_secr.files.cell_errors import NOT_AVAILABLE, SPREADSHEET_ERRORS, UNCALCULATED
+from bayes_secr.files.decoding import FEWER_ROWS, decode, read_bytes
 from bayes_secr.files.logicals import logicals_as_digits
 from bayes_secr.files.separators import choose_separator, split_line
 from bayes_secr.files.sheets import WORKBOOK_SIGNATURES, read_sheet
 
 type Source = str | os.PathLike[str] | pd.DataFrame
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _ERRORS = frozenset(SPREADSHEET_ERRORS)
-_FEWER_ROWS = "Remove what the analysis does not need, or split the survey."
 
 
 @dataclass(frozen=True)
 class TextFormat:
-    """Settings for a file that can be read in two ways. None leaves the choice to the reader."""
+    """Settings for a file that can be read in two ways. None leaves the choice to the reader.
+
+    Attributes
+    ----------
+    encoding : str or None
+        How the file's letters are stored, such as "cp1252".
+    decimal : {".", ","} or None
+        The decimal mark.
+    """
 
     encoding: str | None = None
     decimal: str | None = None
@@ -51,6 +50,7 @@ class TextFormat:
         Returns
         -------
         TextFormat
+            The settings that apply here.
         """
         outer = _ENCLOSING.get() or self
         return TextFormat(self.encoding or outer.encoding, self.decimal or outer.decimal)
@@ -61,18 +61,30 @@ _ENCLOSING: ContextVar[TextFormat | None] = ContextVar("text format", default=No
 
 @contextmanager
 def reading_as(encoding: str | None = None, decimal: str | None = None) -> Iterator[None]:
-    """Set `encoding` and `decimal` for every file read within a `with` block, unless its reader is given its own.
+    """Say how text files are to be read within a `with` block.
+
+    The readers usually work these settings out, and ask for them only if a file can be read in two ways. A reader's own
+    `encoding` or `decimal` argument takes precedence over the block's.
 
     Parameters
     ----------
     encoding : str, optional
-        Such as "cp1252".
+        How the files' letters are stored, such as "cp1252" for files from older programs on Windows.
     decimal : {".", ","}, optional
-        The decimal mark.
+        The decimal mark. With ",", the text 1,250 means one and a quarter.
 
     Returns
     -------
     context manager
+        For use in a `with` statement.
+
+    Examples
+    --------
+    >>> import bayes_secr as bs, pandas as pd
+    >>> cells = pd.DataFrame({"x": ["1,250", "1,750"], "y": ["0", "0"]})
+    >>> with bs.reading_as(decimal=","):
+    ...     bs.read_mask(cells)
+    Mask of 2 cells, spacing 0.5
     """
     token = _ENCLOSING.set(TextFormat(encoding, decimal).in_force())
     try:
@@ -83,16 +95,36 @@ def reading_as(encoding: str | None = None, decimal: str | None = None) -> Itera
 
 @dataclass(frozen=True)
 class Rows:
-    """The rows that are neither empty nor comments, without trailing empty fields."""
+    """A table's rows that are neither empty nor comments, without trailing empty fields.
+
+    Attributes
+    ----------
+    label : str
+        The table's name in messages, which is usually its file's path.
+    fields : list of list of str
+        The text of each row's cells.
+    lines : list of int
+        Each row's line in the file, counted from 1.
+    comment : list of str
+        The words of the last comment before the first row, which secr uses for a header.
+    decimal : {".", ","} or None
+        The decimal mark, if it is known.
+    line_word : {"line", "row"}
+        What messages call a line.
+    all_comments : dict
+        Every comment, by line. Stan keeps its settings in them.
+    separator : str or None
+        What separated the fields. It is None for spaces, and "" if the source was not text.
+    """
 
     label: str
     fields: list[list[str]]
     lines: list[int]
-    comment: list[str]  # the words of the last comment before the first row, which secr uses for a header
+    comment: list[str]
     decimal: str | None
     line_word: str = "line"
-    all_comments: dict[int, str] = field(default_factory=dict)  # by line, as Stan keeps its settings in them
-    separator: str | None = ""  # None for spaces, and "" if the rows were not text
+    all_comments: dict[int, str] = field(default_factory=dict)
+    separator: str | None = ""
 
     def error(self, row: int, cause: str) -> InputError:
         """An error that names the file and the line.
@@ -102,6 +134,7 @@ class Rows:
         row : int
             An index into `fields`.
         cause : str
+            What is wrong with that row.
 
         Returns
         -------
@@ -125,10 +158,12 @@ def read_rows(source: Source, what: str, least_fields: int, sheet_words: Iterabl
     sheet_words : iterable of str
         Parts of the name of the sheet to choose, if the path names none.
     form : TextFormat
+        The encoding and decimal mark, if the user gave them.
 
     Returns
     -------
     Rows
+        All its rows, with any titles and header.
     """
     rows = _from_source(source, what, least_fields, list(sheet_words), form.in_force())
     logicals_as_digits(rows.fields)
@@ -174,106 +209,23 @@ def _from_source(source: Source, what: str, least_fields: int, sheet_words: list
         return _collect(enumerate(texts, sheet.first_row), sheet.label, form.decimal, "row")
     # Before decoding, which is slow. In any encoding, nearly every such byte ends a line.
     lines = max(content.count(b"\n"), content.count(b"\r"))
-    limits.check_limit(f"{path}: the number of lines", lines, limits.TABLE_ROWS, _FEWER_ROWS)
+    limits.check_limit(f"{path}: the number of lines", lines, limits.TABLE_ROWS, FEWER_ROWS)
     return _from_text(decode(content, str(path), form.encoding), str(path), least_fields, form)
 
 
-def read_bytes(path: Path) -> bytes:
-    """Read a file, if it is within the size limit.
-
-    Parameters
-    ----------
-    path : Path
-
-    Returns
-    -------
-    bytes
-    """
-    try:
-        limits.check_limit(f"{path}: the size in bytes", path.stat().st_size, limits.FILE_BYTES, _FEWER_ROWS)
-        with path.open("rb") as file:
-            content = file.read(limits.FILE_BYTES + 1)  # A pipe reports no size.
-    except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file.") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
-    limits.check_limit(f"{path}: the size in bytes", len(content), limits.FILE_BYTES, _FEWER_ROWS)
-    return content
-
-
-def decode(content: bytes, label: str, encoding: str | None = None) -> str:
-    """Turn a file's bytes into text whose lines end in a line feed.
-
-    Parameters
-    ----------
-    content : bytes
-    label : str
-        The file's name, for messages.
-    encoding : str, optional
-        By default it is detected.
-
-    Returns
-    -------
-    str
-    """
-    encoding = encoding or _detect_encoding(content, label)
-    try:
-        text = content.decode(encoding)
-    except LookupError:
-        raise InputError(f"Unknown encoding {encoding!r}. Try utf-8, utf-16 or cp1252.") from None
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{label}, line {line}: this is not {encoding} text. Set the `encoding` option.") from None
-    if "\0" in text:
-        raise InputError(f"{label}: this is neither a text file nor an Excel workbook.")
-    text = text if text.isascii() else unicodedata.normalize("NFKC", text)
-    return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _detect_encoding(content: bytes, label: str) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            return encoding
-    start = content[:2000]
-    if start.count(0) > len(start) / 4:
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    text = content.decode("utf-8", errors="replace")
-    broken = text.count("\ufffd")
-    # UTF-8 with a stray byte stays UTF-8, so that the error names that line.
-    if 0 in start:
-        return "latin-1"  # Anything decodes, and the caller then finds that it is not text.
-    if 3 * broken <= len(text) - len(text.encode("ascii", errors="ignore")):
-        return "utf-8"
-    encoding, line = _guess_code_page(content), text.count("\n", 0, text.index("\ufffd")) + 1
-    warn(f"{label}, line {line}: this is not UTF-8, so it is read as {encoding}. If names look wrong, set `encoding`.")
-    return encoding
-
-
-def _guess_code_page(content: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    # A few accented names say little, so the western page stands unless the text is implausible in it.
-    pages = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949"]
-    telling = islice((line[:2000] for line in content.split(b"\n") if not line.isascii()), 500)
-    matches = from_bytes(content if len(content) < 100_000 else b"\n".join(telling), cp_isolation=pages)
-    best = matches.best()
-    if best is None or any("cp1252" in match.could_be_from_charset for match in matches):
-        return "latin-1" if set(content) & {0x81, 0x8D, 0x8F, 0x90, 0x9D} else "cp1252"
-    return best.encoding
-
-
 def _from_text(text: str, label: str, least_fields: int, form: TextFormat) -> Rows:
-    limits.check_limit(f"{label}: the number of lines", text.count("\n"), limits.TABLE_ROWS, _FEWER_ROWS)
+    limits.check_limit(f"{label}: the number of lines", text.count("\n"), limits.TABLE_ROWS, FEWER_ROWS)
     lines = text.split("\n")
     if lines[0].lower().startswith("sep="):  # Excel's own hint, which the data make needless
         lines[0] = ""
     separator = choose_separator(lines, least_fields)
     values = text.count(separator or " ")
-    limits.check_limit(f"{label}: the number of values", values, limits.TABLE_VALUES, _FEWER_ROWS)
+    limits.check_limit(f"{label}: the number of values", values, limits.TABLE_VALUES, FEWER_ROWS)
     split = []
     position = 0
     while position < len(lines):
-        line, first = lines[position], position
+        first = position
+        line = lines[first]
         # A quoted cell may hold line breaks.
         while separator and _has_open_quote(line, separator):
             position += 1
@@ -315,14 +267,18 @@ def _collect(numbered: Iterable[tuple[int, list[str]]], label: str, decimal: str
 
 
 def _as_text(value: Any) -> str:
-    if isinstance(value, float):
-        return "" if value != value else str(int(value)) if value.is_integer() else repr(float(value))
-    return "" if value is None or value is pd.NA or value is pd.NaT else str(value).strip()
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if not isinstance(value, float):
+        return str(value).strip()
+    if math.isnan(value):
+        return ""
+    return str(int(value)) if value.is_integer() else repr(float(value))
 
 
 def _from_frame(frame: pd.DataFrame, label: str, form: TextFormat) -> Rows:
-    limits.check_limit(f"{label}: the number of rows", len(frame), limits.TABLE_ROWS, _FEWER_ROWS)
-    limits.check_limit(f"{label}: the number of values", frame.size, limits.TABLE_VALUES, _FEWER_ROWS)
+    limits.check_limit(f"{label}: the number of rows", len(frame), limits.TABLE_ROWS, FEWER_ROWS)
+    limits.check_limit(f"{label}: the number of values", frame.size, limits.TABLE_VALUES, FEWER_ROWS)
     has_header = list(frame.columns) != list(range(frame.shape[1]))
     if has_header and any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()

@@ -10,10 +10,36 @@ _TRAILING_COMMENT = re.compile(r"\s#(\s.*)?$")
 
 
 def is_number(text: str) -> bool:
+    """Whether some text is a number, with either a point or a comma for decimals.
+
+    Parameters
+    ----------
+    text : str
+        One field.
+
+    Returns
+    -------
+    bool
+        False for infinities, missing values and most numbers with separated thousands.
+    """
     return NUMBER.fullmatch(text) is not None
 
 
 def split_line(line: str, separator: str | None) -> list[str]:
+    """Split a line into its fields.
+
+    Parameters
+    ----------
+    line : str
+        The line. A field in double quotes may hold the separator.
+    separator : str or None
+        What separates the fields. With None it is any run of spaces or tabs, and a trailing comment is dropped.
+
+    Returns
+    -------
+    list of str
+        The fields, without quotes or surrounding spaces.
+    """
     if "#" in line and '"' not in line and separator is None and not line.lstrip().startswith("#"):
         line = _TRAILING_COMMENT.sub("", line)
     if '"' not in line:
@@ -27,6 +53,20 @@ def split_line(line: str, separator: str | None) -> list[str]:
 
 
 def choose_separator(lines: list[str], least_fields: int) -> str | None:
+    """Work out from a file's first lines what separates its fields.
+
+    Parameters
+    ----------
+    lines : list of str
+        The file's lines.
+    least_fields : int
+        The fewest fields that a row of data can have.
+
+    Returns
+    -------
+    str or None
+        A tab, a semicolon or a comma, or None for any run of spaces or tabs.
+    """
     data = (line[:20_000] for line in lines if line.strip(" \t,;") and not line.lstrip(' \t"').startswith(("#", "```")))
     sample = list(islice(data, 200))
     if sum(map(len, sample)) > 400_000:  # Very wide lines are slow to judge, and a few tell enough.

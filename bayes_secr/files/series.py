@@ -38,6 +38,7 @@ class Series:
 
     @property
     def has_gaps(self) -> bool:
+        """Whether the numbers skip or repeat, as in week1, week2, week4."""
         return any(after != before + 1 for before, after in pairwise(self.numbers))
 
 

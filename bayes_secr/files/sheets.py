@@ -11,13 +11,13 @@ from typing import Any
 from bayes_secr import limits
 from bayes_secr.errors import InputError, suggestion, warn
 from bayes_secr.files.cell_errors import with_errors_as_text
+from bayes_secr.files.decoding import FEWER_ROWS
 from bayes_secr.files.workbooks import check_size
 from bayes_secr.files.xls_errors import xls_errors
 
 _ZIPPED = b"PK\x03\x04"
 _XLS = b"\xd0\xcf\x11\xe0"
 WORKBOOK_SIGNATURES = (_ZIPPED, _XLS)
-_SMALLER = "Remove what the analysis does not need, or split the survey."
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ def read_sheet(path: Path, content: bytes, what: str, name: str | None, words: l
     Parameters
     ----------
     path : Path
+        The workbook.
     content : bytes
         The file at `path`.
     what : str
@@ -47,10 +48,11 @@ def read_sheet(path: Path, content: bytes, what: str, name: str | None, words: l
     Returns
     -------
     Sheet
+        The sheet's cells.
     """
     from python_calamine import CalamineError, CalamineWorkbook
 
-    check_size(path, _SMALLER)
+    check_size(path, FEWER_ROWS)
     try:
         if content.startswith(_ZIPPED):
             content = with_errors_as_text(content)
@@ -60,7 +62,9 @@ def read_sheet(path: Path, content: bytes, what: str, name: str | None, words: l
         name = name or _choose(book, path, what, words)
         label = f"{path}, sheet {name}"
         sheet = book.get_sheet_by_name(name)
-        limits.check_limit(f"{label}: the number of values", sheet.height * sheet.width, limits.TABLE_VALUES, _SMALLER)
+        limits.check_limit(
+            f"{label}: the number of values", sheet.height * sheet.width, limits.TABLE_VALUES, FEWER_ROWS
+        )
         cells = sheet.to_python()
         top, left = sheet.start or (0, 0)
         if content.startswith(_XLS):

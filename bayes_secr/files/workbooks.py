@@ -9,16 +9,20 @@ from typing import IO
 from bayes_secr import limits
 from bayes_secr.errors import InputError
 
+_CHUNK_BYTES = 1 << 20
 _DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="(?:[A-Z]+\d+:)?([A-Z]{1,3})(\d{1,9})"')
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)><(?!/)')
 
 
 def check_size(path: Path, remedy: str) -> None:
-    """A sheet is held as a full rectangle, so one stray value in a far cell can ask for hundreds of gigabytes.
+    """Raise an `InputError` if a workbook would take too much memory to open.
+
+    A sheet is held as a full rectangle, so one stray value in a far cell can ask for hundreds of gigabytes.
 
     Parameters
     ----------
     path : Path
+        The workbook.
     remedy : str
         What the message tells the user to do.
     """
@@ -40,10 +44,12 @@ def _column_number(letters: bytes) -> int:
 
 
 def _check_sheet(sheet: IO[bytes], path: Path) -> None:
-    text, width, height = sheet.read(1 << 20), 0, 0
+    text = sheet.read(_CHUNK_BYTES)
     # The stated size includes cells that are only formatted, so a large one proves nothing.
     if (stated := _DIMENSION.search(text)) and 1 < _column_number(stated[1]) * int(stated[2]) <= limits.TABLE_VALUES:
         return
+    width = 0
+    height = 0
     while text:
         if cells := _FILLED_CELL.findall(text):
             width = max(width, *map(_column_number, {letters for letters, _ in cells}))
@@ -54,4 +60,7 @@ def _check_sheet(sheet: IO[bytes], path: Path) -> None:
             limits.TABLE_VALUES,
             "Delete any stray value far from the table.",
         )
-        text = (more := sheet.read(1 << 20)) and text[-200:] + more
+        more = sheet.read(_CHUNK_BYTES)
+        if not more:
+            return
+        text = text[-200:] + more  # A cell may straddle two chunks.

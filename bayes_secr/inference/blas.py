@@ -16,5 +16,11 @@ def _libraries() -> Any:
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
-    """The setting belongs to the whole process, so only the main thread changes it."""
+    """Hold the linear algebra libraries to one thread within a `with` block.
+
+    Returns
+    -------
+    context manager
+        It does nothing outside the main thread, because the setting belongs to the whole process.
+    """
     return _libraries().limit(limits=1) if current_thread() is main_thread() else nullcontext()

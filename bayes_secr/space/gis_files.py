@@ -28,7 +28,9 @@ def from_geojson(content: dict[str, Any]) -> tuple[list[Any], str | None]:
     Returns
     -------
     shapes : list of shapely geometry
+        The shape of each feature.
     crs : str or None
+        Their coordinate system, if it is named.
     """
     geometries = [feature.get("geometry", feature) for feature in content.get("features", [content])]
     crs = (content.get("crs") or {}).get("properties", {}).get("name")
@@ -46,7 +48,9 @@ def from_gis_file(label: str) -> tuple[list[Any], str | None]:
     Returns
     -------
     shapes : list of shapely geometry
+        The shape of each feature.
     crs : str or None
+        Their coordinate system, if it is named.
     """
     try:
         import pyogrio

@@ -48,6 +48,7 @@ def drawn_polygon(ring: Array, longitude: float) -> Any:
     Returns
     -------
     Polygon
+        In longitude and latitude. Its longitudes may pass 180.
     """
     steps = np.diff(ring[:, 0])
     leaps = (np.abs(steps) > 270) & (np.abs(steps) < 360)
@@ -64,10 +65,12 @@ def polygons_in(shapes: Any) -> list[Any]:
     Parameters
     ----------
     shapes : shapely geometry, or a list of them
+        Any shapes, which may be collections.
 
     Returns
     -------
     list of Polygon
+        Each separate polygon that is not empty.
     """
     parts = shapely.get_parts(shapely.get_parts(shapes))
     return [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]
@@ -79,11 +82,14 @@ def centred_on(longitude: float, shape: Any) -> Any:
     Parameters
     ----------
     longitude : float
+        The longitude to centre on, in degrees.
     shape : shapely geometry
+        Polygons in longitude and latitude.
 
     Returns
     -------
     shapely geometry
+        The same ground, with its longitudes renumbered.
     """
     window = shapely.box(longitude - 180, -90, longitude + 180, 90)
     pieces = []

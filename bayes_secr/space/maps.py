@@ -16,6 +16,7 @@ def as_grid(mask: Mask, values: Array, outside: float = np.nan) -> tuple[Array, 
     Parameters
     ----------
     mask : Mask
+        The cells.
     values : array
         One for each cell.
     outside : float
@@ -41,7 +42,9 @@ def draw_surface(ax: Any, mask: Mask, values: Array, label: str) -> None:
     Parameters
     ----------
     ax : matplotlib Axes
+        Where to draw.
     mask : Mask
+        The cells.
     values : array
         One for each cell.
     label : str
@@ -60,7 +63,9 @@ def draw_outline(ax: Any, mask: Mask) -> None:
     Parameters
     ----------
     ax : matplotlib Axes
+        Where to draw.
     mask : Mask
+        The cells.
     """
     ax.contour(*as_grid(mask, np.ones(len(mask)), outside=0.0), [0.5], colors="0.45", linestyles="--", linewidths=0.9)
     ax.plot([], [], "--", color="0.45", linewidth=0.9, label="edge of mask")

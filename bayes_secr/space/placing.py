@@ -22,16 +22,18 @@ def place(shapes: Any, crs: Any, projection: Projection, label: str) -> list[Any
     Parameters
     ----------
     shapes : list of shapely geometry
+        The polygons. Lines and points among them are left out.
     crs : anything that pyproj takes, or None
         Their coordinate system. None is longitude and latitude.
     projection : Projection
+        The survey's map.
     label : str
         Their source, for messages.
 
     Returns
     -------
     list of shapely geometry
-        Which may be empty shapes.
+        The polygons on that map. They may be empty, if they lay far from the survey.
     """
     from pyproj import CRS
 

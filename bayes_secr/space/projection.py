@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,16 +14,44 @@ from bayes_secr.space.units import METRES
 
 DEGREES = "EPSG:4326"
 MARGIN_KM = 5000  # how far beyond a survey its regions are kept
-_LONGITUDES, _LATITUDES = ("longitude", "lon", "long", "lng"), ("latitude", "lat")
+_LONGITUDES = ("longitude", "lon", "long", "lng")
+_LATITUDES = ("latitude", "lat")
+
+
+class _Method(NamedTuple):
+    """A kind of projection, such as "Transverse Mercator", with its settings."""
+
+    name: str
+    angles: dict[str, float]  # in degrees, under names such as "Longitude of natural origin"
 
 
 @dataclass(frozen=True)
 class Projection:
-    """A projected coordinate system, such as "EPSG:32633", with lengths in `length_unit`. Degrees are on WGS 84."""
+    """A flat map, on which longitudes and latitudes become x and y.
+
+    The models measure distances in straight lines, so places in degrees must be projected first. A survey that was read
+    with `project` keeps its map as `survey.projection`. Pass that to `read_mask` and `read_region`, so that everything
+    lands on the same map. Degrees are on WGS 84, as a GPS gives them.
+
+    Attributes
+    ----------
+    crs : str
+        A projected coordinate system, such as "EPSG:32633" for UTM zone 33 north.
+    length_unit : {"m", "km", "nmi"}
+        The unit of x and y.
+    survey_extent : tuple of float or None
+        The longitude and latitude of the survey's middle, and the degrees of arc from there to its farthest point.
+
+    Examples
+    --------
+    >>> import bayes_secr as bs
+    >>> utm = bs.Projection("EPSG:32633", length_unit="km")
+    >>> utm([[15.0, 45.0]]).round().tolist()
+    [[500.0, 4983.0]]
+    """
 
     crs: str
     length_unit: str = "m"
-    # The longitude and latitude of the survey's middle, and the degrees of arc from there to its farthest point.
     survey_extent: tuple[float, ...] | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -33,19 +61,21 @@ class Projection:
 
     @classmethod
     def chosen(cls, project: Any, degrees: Array, length_unit: str) -> "Projection":
-        """The map for a survey.
+        """Choose the map for a survey, with a warning if it changes distances by over 1%.
 
         Parameters
         ----------
         project : True, str or Projection
-            True is an equal-area map centred on the points.
+            True is an equal-area map centred on the points. Otherwise, the coordinate system to use.
         degrees : array
             The survey's points, as rows of longitude and latitude.
         length_unit : str
+            The unit of x and y on the map.
 
         Returns
         -------
         Projection
+            The map, which remembers where the survey lies.
         """
         crs = project.crs if isinstance(project, Projection) else str(project)
         longitude, latitude = middle_of(degrees).tolist()
@@ -72,8 +102,7 @@ class Projection:
             )
 
     @cached_property
-    def _method(self) -> tuple[str, dict[str, float]]:
-        """The name of the kind of projection, and its angles in degrees."""
+    def _method(self) -> _Method:
         system = self._system.sub_crs_list[0] if self._system.is_compound else self._system
         operation = (system.source_crs if system.is_bound else system).coordinate_operation
         angles = {
@@ -81,19 +110,19 @@ class Projection:
             for item in operation.params
             if item.unit_category == "angular"
         }
-        return operation.method_name, angles
+        return _Method(operation.method_name, angles)
 
     def _origin(self, axis: str) -> float:
-        return next((angle for name, angle in self._method[1].items() if name.startswith(f"{axis} of")), 0.0)
+        return next((angle for name, angle in self._method.angles.items() if name.startswith(f"{axis} of")), 0.0)
 
     @property
     def _is_azimuthal(self) -> bool:
-        return "Azimuthal" in self._method[0] or "Stereographic" in self._method[0]
+        return "Azimuthal" in self._method.name or "Stereographic" in self._method.name
 
     @property
     def central_meridian(self) -> float | None:
         """The longitude opposite the one along which the map is cut, or None if it has no such cut."""
-        if self._is_azimuthal or "Transverse" in self._method[0]:
+        if self._is_azimuthal or "Transverse" in self._method.name:
             return None
         prime = self._system.prime_meridian
         return self._origin("Longitude") + float(np.degrees(prime.longitude * prime.unit_conversion_factor))
@@ -146,6 +175,7 @@ class Projection:
         points : array
             Rows of longitude and latitude, or of coordinates in the system `source`.
         source : str or pyproj.CRS
+            The coordinate system that the points are in.
 
         Returns
         -------
@@ -161,7 +191,7 @@ class Projection:
         return xy * self._scale
 
     def inverse(self, xy: Any) -> Array:
-        """Take points off the map.
+        """Turn points on the map back into longitudes and latitudes.
 
         Parameters
         ----------
@@ -196,6 +226,7 @@ class Projection:
         Returns
         -------
         float
+            A proportion: 0.01 means that some distances on the map are wrong by 1%.
         """
         some = np.repeat(degrees[:: 1 + len(degrees) // 2000], 4, axis=0)
         return float(np.abs(np.linalg.norm(self._steps(some, np.arange(len(some)) % 4 * 45.0), axis=1) - 1).max())
@@ -225,14 +256,17 @@ def read_degrees(table: Table, columns: tuple[str, str] = ("x", "y")) -> Array:
     Parameters
     ----------
     table : Table
+        A table of places.
     columns : pair of str
+        The roles of the longitude and the latitude.
 
     Returns
     -------
     array
         Rows of longitude and latitude.
     """
-    written, places = [simplify(name) for name in table.names], list[Any](columns)
+    written = [simplify(name) for name in table.names]
+    places: list[str | int] = list(columns)
     named = [[written.index(name) for name in names if name in written] for names in (_LONGITUDES, _LATITUDES)]
     if all(named) and columns == ("x", "y"):
         places = [found[0] for found in named]
@@ -243,15 +277,17 @@ def read_degrees(table: Table, columns: tuple[str, str] = ("x", "y")) -> Array:
 
 
 def checked_projection(project: Any) -> Projection | None:
-    """For readers of masks and regions, which must land on the survey's own map.
+    """Check the `project` option of a mask or a region, which must land on the survey's own map.
 
     Parameters
     ----------
     project : Projection or None
+        What the user gave. True and the name of a system are refused, as they could choose another map.
 
     Returns
     -------
     Projection or None
+        The map, or None if nothing is to be projected.
     """
     if project and not isinstance(project, Projection):
         raise InputError("Here `project` takes the survey's own projection, as in project=survey.projection.")
@@ -259,14 +295,16 @@ def checked_projection(project: Any) -> Projection | None:
 
 
 def restored(settings: dict[str, Any]) -> dict[str, Any]:
-    """Unpacked data, with its projection made again if it has one.
+    """Make the projection again in data that were read from a saved file.
 
     Parameters
     ----------
     settings : dict
+        The fields of a survey, in which "projection" may be a dict.
 
     Returns
     -------
     dict
+        The same fields, with "projection" as a `Projection` or None.
     """
     return settings | {"projection": settings.get("projection") and Projection(**settings["projection"])}

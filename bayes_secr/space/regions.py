@@ -12,7 +12,8 @@ import shapely
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, warn
-from bayes_secr.files.rows import TextFormat, decode, read_bytes, reading_as
+from bayes_secr.files.decoding import decode, read_bytes
+from bayes_secr.files.rows import TextFormat, reading_as
 from bayes_secr.files.table import X_NAMES, Y_NAMES, Layout, read_table
 from bayes_secr.space import globe
 from bayes_secr.space.gis_files import GIS_PATH, from_geojson, from_gis_file
@@ -53,6 +54,14 @@ def read_region(
     -------
     Polygon or MultiPolygon
         In the survey's own projected coordinates. It is empty if all of the source is left out.
+
+    Examples
+    --------
+    >>> import bayes_secr as bs
+    >>> park = [[0, 0], [100, 0], [100, 100], [0, 100]]
+    >>> lake = [[10, 10], [30, 10], [30, 30], [10, 30]]
+    >>> bs.read_region([park, lake]).area
+    9600.0
     """
     label = str(source) if isinstance(source, str | os.PathLike) else "The region"
     projection = checked_projection(project)
@@ -87,10 +96,12 @@ def on_map(shape: Any) -> Any:
     Parameters
     ----------
     shape : shapely geometry
+        A shape in the survey's own coordinates.
 
     Returns
     -------
     shapely geometry
+        A copy that carries the mark.
     """
     return shapely.set_srid(shape, _ON_MAP)
 
@@ -103,7 +114,8 @@ def _shapes(source: Any, label: str, projection: Projection | None) -> list[Any]
     if _is_on_map(source):
         return [source]
     if isinstance(source, shapely.Geometry):
-        shapes, crs = [source], None
+        shapes = [source]
+        crs = None
     elif hasattr(source, "__geo_interface__") or isinstance(source, dict):
         shapes, crs = from_geojson(getattr(source, "__geo_interface__", source))
         crs = getattr(source, "crs", crs)
@@ -166,6 +178,7 @@ def check_not_empty(region: Region) -> None:
     Parameters
     ----------
     region : Polygon or MultiPolygon
+        From `read_region`.
     """
     if region.is_empty:
         raise InputError("No part of the region is near the survey. Check its coordinates, with longitude first.")
@@ -177,12 +190,14 @@ def contains(region: Region, xy: Array) -> Array:
     Parameters
     ----------
     region : Polygon or MultiPolygon
+        From `read_region`.
     xy : array
-        A row a point.
+        Rows of x and y.
 
     Returns
     -------
     array of bool
+        One for each point.
     """
     return shapely.intersects_xy(region, xy[:, 0], xy[:, 1])
 
@@ -193,6 +208,7 @@ def covered_shares(region: Region, xy: Array, cell_size: tuple[float, float]) ->
     Parameters
     ----------
     region : Polygon or MultiPolygon
+        From `read_region`.
     xy : array
         The cells' centres.
     cell_size : pair of float
@@ -201,6 +217,7 @@ def covered_shares(region: Region, xy: Array, cell_size: tuple[float, float]) ->
     Returns
     -------
     array
+        A number from 0 to 1 for each cell.
     """
     half = np.divide(cell_size, 2)
     cells = shapely.box(*(xy - half).T, *(xy + half).T)
@@ -216,11 +233,14 @@ def tiles(region: Region, count: int) -> Array:
     Parameters
     ----------
     region : Polygon or MultiPolygon
+        From `read_region`.
     count : int
+        About how many squares are wanted.
 
     Returns
     -------
     array of Polygon
+        Pieces that together make up the region.
     """
     check_not_empty(region)
     side = np.sqrt(max(region.area / count, region.envelope.area / 250_000))
@@ -241,6 +261,7 @@ def inner_points(shapes: Array) -> Array:
     Parameters
     ----------
     shapes : array of Polygon
+        Such as those from `tiles`.
 
     Returns
     -------

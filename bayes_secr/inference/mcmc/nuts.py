@@ -30,22 +30,65 @@ _STATISTICS = {
 
 
 class Posterior(Protocol):
-    """What NUTS needs of a `Target`."""
+    """What NUTS needs of a posterior. `Target` is the usual one."""
 
     @property
-    def approximation(self) -> tuple[Array, Array]: ...
+    def approximation(self) -> tuple[Array, Array]:
+        """The mode, and a matrix that turns standard normal values into draws about it."""
 
-    def make_log_density(self, loglik: Objective | None = None) -> Objective: ...
+    def make_log_density(self, loglik: Objective | None = None) -> Objective:
+        """Make the log posterior for one chain.
 
-    def to_link(self, u: Array) -> Array: ...
+        Parameters
+        ----------
+        loglik : function, optional
+            A quicker form of the log-likelihood.
+
+        Returns
+        -------
+        function
+            From a point on the sampler's scale to the log density and its gradient.
+        """
+
+    def to_link(self, u: Array) -> Array:
+        """Convert points from the sampler's scale to the link scale.
+
+        Parameters
+        ----------
+        u : array
+            Points, along the last axis.
+
+        Returns
+        -------
+        array
+            The same points, with coefficients along the last axis.
+        """
 
 
 def run_nuts(
     target: Posterior, run: Run, target_accept: float = 0.8, make_loglik: Callable[[], Objective] | None = None
 ) -> tuple[Array, dict[str, Array]]:
-    """Link-scale draws by chain, draw and coefficient; and the sampler's statistics.
+    """Sample a posterior with NUTS, and warn of any divergences.
 
-    `make_loglik` may supply a quicker form of the target's own log-likelihood.
+    A `SamplerError` is raised if the sampler cannot be built or started.
+
+    Parameters
+    ----------
+    target : Posterior
+        The density to sample.
+    run : Run
+        The numbers of draws, chains and cores, and the seed.
+    target_accept : float
+        The acceptance rate to tune for. A higher one takes smaller steps, which diverge less.
+    make_loglik : function, optional
+        Called once for each chain, to make a quicker form of the target's log-likelihood.
+
+    Returns
+    -------
+    draws : array
+        On the link scale, by chain, draw and coefficient.
+    statistics : dict
+        The sampler's statistics under ArviZ's names, each by chain and draw.
     """
     check_level(target_accept, "target_accept")
     mode, spread = target.approximation
@@ -97,9 +140,8 @@ def run_nuts(
                 )
             )
     except (ImportError, OSError, RuntimeError) as error:
-        raise SamplerError(
-            f"NUTS could not run ({type(error).__name__}: {str(error).partition(chr(10))[0]})"
-        ) from error
+        first_line = str(error).partition("\n")[0]
+        raise SamplerError(f"NUTS could not run ({type(error).__name__}: {first_line})") from error
     statistics = {ours: trace.sample_stats[theirs].to_numpy() for theirs, ours in _STATISTICS.items()}
     if divergences := int(statistics["diverging"].sum()):
         warn(f"NUTS had {divergences} divergences, so it may have missed part of the posterior. Raise target_accept.")

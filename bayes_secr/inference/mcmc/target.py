@@ -16,18 +16,48 @@ from bayes_secr.parameters.priors import Prior
 
 @dataclass(frozen=True, eq=False)
 class Target:
+    """A posterior: a log-likelihood with a prior for each coefficient.
+
+    The likelihood takes coefficients `x` on their link scales. The sampler moves on another scale, `u`, on which the
+    priors' bounds are infinitely far away.
+
+    Attributes
+    ----------
+    coefficients : list of Coefficient
+        The unknowns, in the likelihood's order.
+    priors : dict
+        Each coefficient's prior, by name.
+    make_loglik : function
+        It makes the log-likelihood. Each chain calls it once, so that chains share no memory.
+    start : array
+        Where the search for the mode begins, on the link scale.
+    """
+
     coefficients: Sequence[Coefficient]
     priors: Mapping[str, Prior]
-    make_loglik: Callable[[], Objective]  # called once for each chain, so that chains share no memory
-    start: Array  # on the link scale
+    make_loglik: Callable[[], Objective]
+    start: Array
 
     @cached_property
     def table(self) -> PriorTable:
+        """The priors, in the form that compiled code can evaluate."""
         return tabulate(self.coefficients, self.priors)
 
     def make_log_density(self, loglik: Objective | None = None) -> Objective:
-        """The log posterior on the sampler's scale."""
-        likelihood, (settings, knots, cubics) = loglik or self.make_loglik(), self.table
+        """Make the log posterior for one chain.
+
+        Parameters
+        ----------
+        loglik : function, optional
+            A log-likelihood to use in place of the target's own.
+
+        Returns
+        -------
+        function
+            From a point on the sampler's scale to the log density and its gradient.
+        """
+        likelihood = loglik or self.make_loglik()
+        settings, knots, cubics = self.table
         out = np.zeros((3, len(self.coefficients)))
         x, slopes, prior_gradient = out
 
@@ -41,6 +71,18 @@ class Target:
         return log_density
 
     def to_link(self, u: Array) -> Array:
+        """Convert points from the sampler's scale to the link scale.
+
+        Parameters
+        ----------
+        u : array
+            Points, with coefficients along the last axis.
+
+        Returns
+        -------
+        array
+            Of the same shape.
+        """
         return link_values(self.table.settings, np.ascontiguousarray(u).reshape(-1, u.shape[-1])).reshape(u.shape)
 
     @cached_property
@@ -55,7 +97,13 @@ class Target:
         return mode, (directions / np.sqrt(np.maximum(curvatures, 0.1))) @ directions.T
 
     def link_approximation(self) -> tuple[Array, Array]:
-        """The same approximation on the link scale, as a centre and a covariance."""
+        """Give the posterior's normal approximation on the link scale.
+
+        Returns
+        -------
+        centre, covariance : array
+            The mode, and the covariance about it.
+        """
         mode, spread = self.approximation
         axes = (self.to_link(mode + spread) - self.to_link(mode - spread)) / 2
         return self.to_link(mode), axes.T @ axes
@@ -64,10 +112,26 @@ class Target:
 def pressed_bounds(
     coefficients: Sequence[Coefficient], priors: Mapping[str, Prior], draws: Mapping[str, Array]
 ) -> list[str]:
-    """Warn of each posterior that is still high where its prior ends, and return the messages."""
+    """Warn of each posterior that is still high where its prior ends.
+
+    Parameters
+    ----------
+    coefficients : list of Coefficient
+        Those to check.
+    priors : dict
+        Their priors, by name.
+    draws : dict
+        Their draws on the natural scale, by name.
+
+    Returns
+    -------
+    list of str
+        The warnings that were issued.
+    """
     messages = []
     for item in coefficients:
-        values, prior = draws[item.name], priors[item.name]
+        values = draws[item.name]
+        prior = priors[item.name]
         natural_ends = {"identity": (), "log": (0.0,), "logit": (0.0, 1.0)}[item.link]
         for bound, side in zip(prior.bounds(item), ("lower", "upper"), strict=True):
             if bound not in natural_ends and presses_on(values, bound):
@@ -80,5 +144,18 @@ def pressed_bounds(
 
 
 def presses_on(draws: Array, bound: float) -> bool:
-    """Whether over 1% of the draws lie within half a standard deviation of the bound."""
+    """Whether a posterior is still high at a bound.
+
+    Parameters
+    ----------
+    draws : array
+        Of one variable.
+    bound : float
+        On the same scale.
+
+    Returns
+    -------
+    bool
+        True if over 1% of the draws lie within half a standard deviation of the bound.
+    """
     return bool(np.mean(np.abs(draws - bound) <= 0.5 * np.std(draws)) > 0.01)

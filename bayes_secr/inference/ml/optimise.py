@@ -18,9 +18,25 @@ _SEARCH_RANGE = 60.0
 
 @dataclass(frozen=True)
 class Maximum:
+    """The highest point that a search found.
+
+    A direction is *flat* if the data do not bound the coefficients along it, so that they have no standard error.
+
+    Attributes
+    ----------
+    x : array
+        The coefficients, on their link scales.
+    value : float
+        The log-likelihood there.
+    information : array
+        Minus its Hessian there.
+    converged : bool
+        Whether the point is a maximum, and not just where the search stopped.
+    """
+
     x: Array
     value: float
-    information: Array  # minus the Hessian
+    information: Array
     converged: bool
 
     @property
@@ -32,26 +48,65 @@ class Maximum:
 
     @property
     def flat_directions(self) -> Array:
+        """The flat directions, as columns of length 1."""
         curvatures, directions = np.linalg.eigh(self.information)
         return directions[:, curvatures <= FLAT]
 
     @property
     def undetermined(self) -> Array:
+        """Whether each coefficient changes along a flat direction."""
         return np.linalg.norm(self.flat_directions, axis=1) > 0.05
 
     def standard_errors(self, gradients: Array) -> Array:
-        """By the delta method for a row a quantity, or NaN for one that changes along a flat direction."""
+        """Give the standard errors of functions of the coefficients, by the delta method.
+
+        Parameters
+        ----------
+        gradients : array
+            A row for each function, with its derivatives by the coefficients.
+
+        Returns
+        -------
+        array
+            A standard error for each, or NaN for one that changes along a flat direction.
+        """
         is_free = np.linalg.norm(gradients @ self.flat_directions, axis=-1) > 0.05 * np.linalg.norm(gradients, axis=-1)
-        return np.where(
-            is_free, np.nan, np.sqrt(np.maximum(np.sum(gradients @ self.covariance * gradients, axis=-1), 0))
-        )
+        variances = np.sum(gradients @ self.covariance * gradients, axis=-1)
+        return np.where(is_free, np.nan, np.sqrt(np.maximum(variances, 0)))
 
     def standard_error(self, gradient: Array) -> float:
+        """Give the standard error of one function of the coefficients, by the delta method.
+
+        Parameters
+        ----------
+        gradient : array
+            Its derivatives by the coefficients.
+
+        Returns
+        -------
+        float
+            NaN if it changes along a flat direction.
+        """
         return float(self.standard_errors(gradient))
 
 
 def jacobian(function: Callable[[Array], Array], x: Array, step: float = 1e-4) -> Array:
-    """Central differences, with a last axis for the elements of x."""
+    """Differentiate a function by central differences.
+
+    Parameters
+    ----------
+    function : function
+        From a vector to an array.
+    x : array
+        Where to differentiate it.
+    step : float
+        How far to move each element of x either way.
+
+    Returns
+    -------
+    array
+        The shape of the function's result, with a last axis for the elements of x.
+    """
     if not len(x):
         return np.zeros((*np.shape(function(x)), 0))
     columns = [(np.array(function(x + shift)) - function(x - shift)) / (2 * step) for shift in step * np.eye(len(x))]
@@ -59,12 +114,41 @@ def jacobian(function: Callable[[Array], Array], x: Array, step: float = 1e-4) -
 
 
 def information_at(objective: Objective, x: Array) -> Array:
+    """Measure a log-likelihood's curvature, by differences of its gradient.
+
+    Parameters
+    ----------
+    objective : function
+        From the coefficients to the log-likelihood and its gradient.
+    x : array
+        Where to measure it.
+
+    Returns
+    -------
+    array
+        Minus the Hessian, made symmetric. Differences that are not finite count as zero.
+    """
     hessian = np.nan_to_num(jacobian(lambda point: objective(point)[1], x), posinf=0.0, neginf=0.0)
     return -(hessian + hessian.T) / 2
 
 
 def climb(objective: Objective, start: Array) -> tuple[Array, float]:
-    """The highest point that quasi-Newton steps reach from `start`."""
+    """Go uphill by quasi-Newton steps.
+
+    Parameters
+    ----------
+    objective : function
+        From the coefficients to the log-likelihood and its gradient.
+    start : array
+        Where to begin.
+
+    Returns
+    -------
+    x : array
+        The highest point reached.
+    value : float
+        The log-likelihood there, which is minus infinity if the data are impossible at the start.
+    """
     with one_blas_thread(), np.errstate(all="ignore"):
         first = objective(start)[0]
         if not len(start) or not np.isfinite(first):
@@ -91,7 +175,8 @@ def _polish(objective: Objective, x: Array) -> Maximum:
     """Newton steps, until they promise no gain."""
     for _ in range(12):
         value, gradient = objective(x)
-        gradient, found = gradient.copy(), Maximum(x, float(value), information_at(objective, x), False)
+        gradient = gradient.copy()  # The objective may write its next gradient over this one.
+        found = Maximum(x, float(value), information_at(objective, x), converged=False)
         step = found.covariance @ gradient
         if gradient @ step < 1e-6:
             level = np.abs(gradient @ found.flat_directions).max(initial=0) < 0.01
@@ -105,7 +190,23 @@ def _polish(objective: Objective, x: Array) -> Maximum:
 
 
 def maximise(objective: Objective, starts: Iterable[Array], compare: int = 1) -> Maximum:
-    """The best maximum from the first `compare` starts, going on to the others only while it is unsatisfactory."""
+    """Find the maximum of a log-likelihood, or raise a `FitError` if the data are impossible at every start.
+
+    Parameters
+    ----------
+    objective : function
+        From the coefficients to the log-likelihood and its gradient.
+    starts : iterable of array
+        Points to begin from, the most promising first.
+    compare : int
+        How many of them are always tried. The others are tried only while the best maximum has not converged, or has a
+        flat direction.
+
+    Returns
+    -------
+    Maximum
+        The best that was found.
+    """
     best = None
     for count, start in enumerate(starts, 1):
         x, value = climb(objective, np.asarray(start, dtype=float))
