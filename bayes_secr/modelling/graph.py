@@ -15,6 +15,7 @@ from bayes_secr._types import Array
 from bayes_secr.inference.mcmc.target import Target
 from bayes_secr.modelling.identity import SIGNATURE
 from bayes_secr.parameters.coefficients import Coefficient
+from bayes_secr.parameters.prior_cutting import transform_options
 from bayes_secr.parameters.priors import Prior
 from bayes_secr.parameters.starting import starting_at
 
@@ -72,9 +73,7 @@ def add_priors(
         low, high = prior.bounds(item)
         dist = pm.distributions.shape_utils.change_dist_size(prior.make_dist(), ())  # One .dist() may serve twice.
         value = float(item.natural(x))
-        options = {}
-        if "LogitNormal" in prior.text:  # PyMC gives it no transform.
-            options["default_transform"] = pm.distributions.transforms.logodds
+        options = transform_options(prior, dist)
         if low < value < high:
             dist = starting_at(dist, value)
         variables[item.name] = model.register_rv(dist, item.name, **options)

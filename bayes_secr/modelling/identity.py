@@ -13,17 +13,49 @@ SIGNATURE = "model_identity"
 
 
 def digests(parts: Mapping[str, Any]) -> dict[str, str]:
-    """A digest for each part. Parts that are None are left out, so a new option leaves old signatures as they were."""
+    """Digest each part of a model.
+
+    Parameters
+    ----------
+    parts : dict
+        Those that are None are left out, so a new option leaves old signatures as they were.
+
+    Returns
+    -------
+    dict of str
+    """
     return {name: _digest(_canonical(part)) for name, part in parts.items() if part is not None}
 
 
 def signature(identity: Mapping[str, str]) -> int:
-    """One number for all the digests. It has 28 bits, as PyMC keeps integer data in 32."""
+    """Reduce a model's digests to one number.
+
+    Parameters
+    ----------
+    identity : dict of str
+        From `digests`.
+
+    Returns
+    -------
+    int
+        It has 28 bits, as PyMC keeps integer data in 32.
+    """
     return int(_digest(sorted(identity.items()))[:7], 16)
 
 
 def recorded_number(idata: Any, name: str) -> float | None:
-    """A setting that came with the draws, from `sample()` or from a PyMC graph."""
+    """Read a setting that came with draws, from `sample()` or from a PyMC graph.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+    name : str
+
+    Returns
+    -------
+    float or None
+        None if the draws do not record it.
+    """
     if name in idata["posterior"].attrs:
         return float(idata["posterior"].attrs[name])
     if "constant_data" in idata.children and name in idata["constant_data"]:

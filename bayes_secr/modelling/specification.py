@@ -2,11 +2,8 @@
 
 import importlib
 import math
-import platform
 from collections.abc import Mapping
-from contextlib import suppress
-from functools import cache
-from importlib import metadata
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +11,6 @@ from scipy import special
 from scipy.interpolate import CubicSpline
 
 from bayes_secr._types import Array
-from bayes_secr._version import __version__
 from bayes_secr.errors import InputError, collecting_warnings
 from bayes_secr.files.packing import pack, unpack
 from bayes_secr.parameters.coefficients import Coefficient
@@ -25,28 +21,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 GROUP = "specification"
-
-
-@cache
-def library_versions() -> str:
-    names = [
-        "numpy",
-        "scipy",
-        "pandas",
-        "xarray",
-        "numba",
-        "formulaic",
-        "shapely",
-        "nutpie",
-        "pymc",
-        "pytensor",
-        "arviz",
-    ]
-    versions = {"bayes-secr": __version__, "python": platform.python_version()}
-    for name in names:
-        with suppress(metadata.PackageNotFoundError):
-            versions[name] = metadata.version(name)
-    return ", ".join(f"{name} {version}" for name, version in versions.items())
 
 
 def family_of(model: Any) -> str:
@@ -113,4 +87,5 @@ def _tabulated_prior(text: str, support: list[float], is_proper: bool, knots: Ar
         points, first = np.unique(natural[bulk], return_index=True)
         return pm.Interpolated.dist(points, np.exp((values - log_slope)[bulk][first]))
 
-    return Prior(text, (low, high), log_density, make_dist, is_proper, is_text=False)
+    remake = partial(_tabulated_prior, text, support, is_proper, knots, values)
+    return Prior(text, (low, high), log_density, make_dist, remake, is_proper, is_text=False)

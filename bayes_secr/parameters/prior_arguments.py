@@ -36,7 +36,18 @@ def _unused(family: str, given: dict[str, float]) -> list[str]:
 
 
 def checked_dist(call: PriorCall, name: str) -> Any:
-    """The `.dist()` of a prior's text, if every argument counts."""
+    """Make the distribution that a prior's text names, and refuse it unless every argument counts.
+
+    Parameters
+    ----------
+    call : PriorCall
+    name : str
+        The coefficient that it is for.
+
+    Returns
+    -------
+    PyMC `.dist()`
+    """
     label = f"The prior for {name}, {call},"
     positional, known = _parameters(call.family)
     for key in call.keywords:
@@ -65,7 +76,16 @@ def checked_dist(call: PriorCall, name: str) -> Any:
 
 
 def without_ignored(call: PriorCall) -> PriorCall:
-    """The call with only the arguments that PyMC reads."""
+    """Drop the arguments that PyMC does not read.
+
+    Parameters
+    ----------
+    call : PriorCall
+
+    Returns
+    -------
+    PriorCall
+    """
     positional, known = _parameters(call.family)
     given = dict(zip(positional, call.arguments, strict=False))
     given |= {key: value for key, value in call.keywords.items() if key in known}
@@ -76,7 +96,16 @@ def without_ignored(call: PriorCall) -> PriorCall:
 
 
 def warn_of_ignored_arguments(dist: Any, name: str) -> None:
-    """A `.dist()` keeps nothing of an ignored argument, but it knows the line that made it, which may be readable."""
+    """Warn if the line that made a distribution, where that can be read, has an argument that PyMC ignores.
+
+    The distribution itself keeps nothing of such an argument.
+
+    Parameters
+    ----------
+    dist : PyMC `.dist()`
+    name : str
+        The coefficient that it is for.
+    """
     for family, call in _calls_that_made(dist):
         positional, known = _parameters(family)
         ignored = [item.arg for item in call.keywords if item.arg and item.arg not in (*known, *_GENERAL_KEYWORDS)]

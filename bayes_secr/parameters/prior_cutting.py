@@ -7,16 +7,28 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.transforms import Interval, _default_transform
+from pymc.distributions.transforms import Interval, logodds
 from pytensor.tensor.interpolate import interp
 
 from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.parameters.prior_dists import family_of
+from bayes_secr.parameters.prior_record import Prior
 from bayes_secr.parameters.prior_table import distribution_function
-from bayes_secr.parameters.priors import Prior
 
 
 def cut_dist(prior: Prior, coefficient: Coefficient) -> Any:
+    """Cut a prior to a coefficient's range. Put it in a model with `transform_options`.
+
+    Parameters
+    ----------
+    prior : Prior
+        As yet uncut.
+    coefficient : Coefficient
+
+    Returns
+    -------
+    PyMC `.dist()`
+    """
     low, high = prior.bounds(coefficient)
     upper = high if math.isfinite(high) else None
     if not prior.is_proper:
@@ -27,6 +39,28 @@ def cut_dist(prior: Prior, coefficient: Coefficient) -> Any:
         pm.logp(truncated, pt.dscalar())  # Only now does PyMC ask for the log-CDF, which many families lack.
         return truncated
     return _cut_by_table(prior, coefficient, dist)
+
+
+def transform_options(prior: Prior, dist: Any) -> dict[str, Any]:
+    """Supply the transform that keeps a sampler within a prior's bounds, where PyMC may know none.
+
+    Parameters
+    ----------
+    prior : Prior
+    dist : PyMC `.dist()`
+        From the prior's `make_dist`.
+
+    Returns
+    -------
+    dict
+        Keywords for `pymc.Model.register_rv`.
+    """
+    if prior.is_cut and prior.is_proper:
+        low, high = prior.support
+        return {"default_transform": Interval(low, high if math.isfinite(high) else None)}
+    if family_of(dist) == "LogitNormal":
+        return {"default_transform": logodds}
+    return {}
 
 
 def _cut_by_table(prior: Prior, coefficient: Coefficient, dist: Any) -> Any:
@@ -45,8 +79,4 @@ def _cut_by_table(prior: Prior, coefficient: Coefficient, dist: Any) -> Any:
     def support_point(variable: Any, size: Any) -> Any:
         return pt.full_like(variable, median)
 
-    cut = pm.CustomDist.dist(dist=draw, logp=logp, support_point=support_point, class_name=f"Cut{family_of(dist)}")
-    # Each CustomDist has a class of its own.
-    transform = Interval(low, high if math.isfinite(high) else None)
-    _default_transform.register(type(cut.owner.op), lambda op, variable: transform)
-    return cut
+    return pm.CustomDist.dist(dist=draw, logp=logp, support_point=support_point, class_name=f"Cut{family_of(dist)}")

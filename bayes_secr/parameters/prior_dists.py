@@ -8,7 +8,6 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.transforms import _default_transform
 from pymc.logprob.utils import ParameterValueError
 from pymc.pytensorf import rvs_in_graph
 from pytensor.graph.basic import Constant
@@ -28,17 +27,45 @@ _WITH_POINT_MASS = ("Censored", "DiracDelta", "Hurdle")
 
 
 def family_of(dist: Any) -> str:
+    """Name a distribution's family.
+
+    Parameters
+    ----------
+    dist : PyMC `.dist()`
+
+    Returns
+    -------
+    str
+        Such as "Weibull".
+    """
     return type(dist.owner.op).__name__.removesuffix("RV").removeprefix("_")
 
 
 def copy_of(dist: Any) -> Any:
+    """Copy a distribution, so that a model can name the copy and leave the original as it is.
+
+    Parameters
+    ----------
+    dist : PyMC `.dist()`
+
+    Returns
+    -------
+    PyMC `.dist()`
+    """
     copy = dist.owner.clone().outputs[dist.index]
     copy.tag.trace = []  # Its line has been checked, and need not be again in each worker.
     return copy
 
 
 def check_dist(dist: Any, name: str) -> None:
-    """Refuse anything but a continuous distribution of one number, which belongs to no model."""
+    """Refuse anything but a continuous distribution of one number, which belongs to no model.
+
+    Parameters
+    ----------
+    dist : object
+    name : str
+        The coefficient that it is for.
+    """
     label = f"The prior for {name}"
     if isinstance(dist, pt.TensorVariable) and (variable := _model_variable_in(dist)) is not None:
         relation = "is" if variable is dist else "depends on"
@@ -65,7 +92,20 @@ def _model_variable_in(dist: Any) -> Any:
 
 
 def density_and_support(dist: Any, name: str) -> tuple[Callable[[Array], Array], tuple[float, float]]:
-    """The log density and the bounds of a `.dist()` whose arguments are possible."""
+    """Compile a distribution's density, and refuse it if its arguments are impossible.
+
+    Parameters
+    ----------
+    dist : PyMC `.dist()`
+    name : str
+        The coefficient that it is for.
+
+    Returns
+    -------
+    log_density : function
+        Of an array. Several threads may call it.
+    support : (float, float)
+    """
     label = f"The prior for {name}"
     value = pt.vector("value")
     try:
@@ -98,7 +138,9 @@ def density_and_support(dist: Any, name: str) -> tuple[Callable[[Array], Array],
 def _support(dist: Any) -> tuple[float, float]:
     if family_of(dist) in _SUPPORTS:
         return _SUPPORTS[family_of(dist)]
-    transform = _default_transform(dist.owner.op, dist)
+    scratch = pm.Model(model=None)  # It is no part of any model that the user has open.
+    variable = scratch.register_rv(copy_of(dist), "prior")
+    transform = scratch.rvs_to_transforms[variable]
     if transform is None:
         return DOMAINS["identity"]
     value = pt.vector("value")

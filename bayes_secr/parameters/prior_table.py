@@ -16,37 +16,63 @@ from bayes_secr._types import Array
 from bayes_secr.compiling import compiled
 from bayes_secr.errors import InputError
 from bayes_secr.parameters.coefficients import Coefficient
-from bayes_secr.parameters.priors import Prior
+from bayes_secr.parameters.prior_record import Prior
 
 _KNOTS = 3001
 _LINKS = {"identity": 0.0, "log": 1.0, "logit": 2.0}
 
 
 class PriorTable(NamedTuple):
+    """The priors of a model's coefficients, as arrays."""
+
     settings: Array  # by coefficient: lower bound, upper bound, link, scale
     knots: Array
     cubics: Array  # by coefficient, interval and power, highest first
 
 
 class DistributionFunction(NamedTuple):
+    """One prior's distribution function, at the knots of its table."""
+
     values: Array  # on the natural scale
     shares: Array  # of the prior, up to each value
     log_total: float  # the log of the integral of the prior's own density, within the coefficient's range
 
 
+class _Spline(NamedTuple):
+    knots: Array
+    cubics: Array
+    log_total: float  # the log of the integral that normalised the cubics
+
+
 def bounded(u: Array, low: float, high: float, scale: float) -> tuple[Array, Array]:
-    """The natural value, and the log of its derivative by u."""
+    """Map values on the sampler's scale into a prior's bounds.
+
+    Parameters
+    ----------
+    u : array
+    low, high : float
+        Either may be infinite.
+    scale : float
+        The coefficient's, which applies only if both are.
+
+    Returns
+    -------
+    value : array
+        On the natural scale.
+    log_slope : array
+        The log of its derivative by u.
+    """
     if math.isfinite(low) and math.isfinite(high):
-        return low + (high - low) * special.expit(u), math.log(high - low) + special.log_expit(u) + special.log_expit(
-            -u
-        )
+        log_slope = math.log(high - low) + special.log_expit(u) + special.log_expit(-u)
+        return low + (high - low) * special.expit(u), log_slope
     if math.isfinite(low):
         return low + np.exp(u), u
-    return (high - np.exp(u), u) if math.isfinite(high) else (u / scale, np.full_like(u, -math.log(scale)))
+    if math.isfinite(high):
+        return high - np.exp(u), u
+    return u / scale, np.full_like(u, -math.log(scale))
 
 
-def _tabulate(coefficient: Coefficient, prior: Prior) -> tuple[Array, Array, float]:
-    """The knots, the cubics, and the log of the integral that normalises them."""
+def _tabulate(coefficient: Coefficient, prior: Prior) -> _Spline:
     low, high = prior.bounds(coefficient)
 
     def log_prior(u: Array) -> Array:
@@ -61,14 +87,18 @@ def _tabulate(coefficient: Coefficient, prior: Prior) -> tuple[Array, Array, flo
     usable = np.flatnonzero(np.isfinite(values))
     if len(usable) < 3:
         raise InputError(f"The prior for {coefficient.name}, {prior}, is too narrow to sample. Fix the parameter.")
-    first, last, centre, width = survey[usable[0]], survey[usable[-1]], 0.0, 1.0
+    ends = survey[usable[[0, -1]]]
+    centre = 0.0
+    width = 1.0
     for _ in range(3 if prior.is_proper else 0):
         bulk = np.flatnonzero(values > values.max() - 2)
-        start, stop = survey[max(bulk[0] - 1, 0)], survey[min(bulk[-1] + 1, _KNOTS - 1)]
-        centre, width = survey[np.argmax(values)], (stop - start) / 4
+        start = survey[max(bulk[0] - 1, 0)]
+        stop = survey[min(bulk[-1] + 1, _KNOTS - 1)]
+        centre = survey[np.argmax(values)]
+        width = (stop - start) / 4
         survey = np.linspace(start, stop, _KNOTS)
         values = log_prior(survey)
-    first, last = np.arcsinh((np.array([first, last]) - centre) / width)
+    first, last = np.arcsinh((ends - centre) / width)
     knots = centre + width * np.sinh(np.linspace(first, last, _KNOTS))
     values = log_prior(knots)
     middles = (knots[1:] + knots[:-1]) / 2
@@ -82,7 +112,7 @@ def _tabulate(coefficient: Coefficient, prior: Prior) -> tuple[Array, Array, flo
     log_total = float(special.logsumexp(exact, b=np.diff(knots)))
     if prior.is_proper or (math.isfinite(low) and math.isfinite(high)):
         cubics[:, 3] -= log_total
-    return knots, cubics, log_total
+    return _Spline(knots, cubics, log_total)
 
 
 def _cumulative(knots: Array, cubics: Array) -> Array:
@@ -92,6 +122,17 @@ def _cumulative(knots: Array, cubics: Array) -> Array:
 
 
 def distribution_function(coefficient: Coefficient, prior: Prior) -> DistributionFunction:
+    """Tabulate the distribution function of a prior, within a coefficient's range.
+
+    Parameters
+    ----------
+    coefficient : Coefficient
+    prior : Prior
+
+    Returns
+    -------
+    DistributionFunction
+    """
     knots, cubics, log_total = _tabulate(coefficient, prior)
     values, _ = bounded(knots, *prior.bounds(coefficient), coefficient.scale)
     cumulative = _cumulative(knots, cubics)
@@ -100,14 +141,42 @@ def distribution_function(coefficient: Coefficient, prior: Prior) -> Distributio
 
 
 def tabulate(coefficients: Sequence[Coefficient], priors: Mapping[str, Prior]) -> PriorTable:
+    """Tabulate priors for the samplers. One with a gap or a jump is refused.
+
+    Parameters
+    ----------
+    coefficients : list of Coefficient
+    priors : dict of Prior
+        By name.
+
+    Returns
+    -------
+    PriorTable
+    """
     settings = [(*priors[item.name].bounds(item), _LINKS[item.link], item.scale) for item in coefficients]
     tables = [_tabulate(item, priors[item.name]) for item in coefficients]
-    return PriorTable(np.array(settings), np.array([t[0] for t in tables]), np.array([t[1] for t in tables]))
+    knots = np.array([table.knots for table in tables])
+    cubics = np.array([table.cubics for table in tables])
+    return PriorTable(np.array(settings), knots, cubics)
 
 
 @compiled(nogil=True, error_model="numpy")
 def log_prior_at(knots: Array, cubics: Array, index: int, u: float) -> tuple[float, float]:
-    """One coefficient's log prior on the sampler's scale, and its derivative."""
+    """Evaluate one coefficient's log prior on the sampler's scale.
+
+    Parameters
+    ----------
+    knots, cubics : array
+        Of a `PriorTable`.
+    index : int
+        The coefficient's place in it.
+    u : float
+
+    Returns
+    -------
+    (float, float)
+        The value and its derivative.
+    """
     if not knots[index, 0] < u < knots[index, -1]:
         return -math.inf, 0.0
     interval = np.searchsorted(knots[index], u) - 1
@@ -118,13 +187,28 @@ def log_prior_at(knots: Array, cubics: Array, index: int, u: float) -> tuple[flo
 
 @compiled(nogil=True, error_model="numpy")
 def link_value(settings: Array, index: int, u: float) -> tuple[float, float]:
-    """One coefficient's value on the link scale, and its derivative by u."""
+    """Take one coefficient from the sampler's scale to the link scale.
+
+    Parameters
+    ----------
+    settings : array
+        Of a `PriorTable`.
+    index : int
+        The coefficient's place in it.
+    u : float
+
+    Returns
+    -------
+    (float, float)
+        The value, and its derivative by u.
+    """
     low, high, link, scale = settings[index]
     if low == (0.0 if link else -math.inf) and high == (1.0 if link == 2 else math.inf):
         return u, 1.0
     if math.isfinite(low) and math.isfinite(high):
         share = 1.0 / (1.0 + math.exp(-u))
-        value, slope = low + (high - low) * share, (high - low) * share * (1.0 - share)
+        value = low + (high - low) * share
+        slope = (high - low) * share * (1.0 - share)
     else:
         slope = math.exp(u) if math.isfinite(low) else -math.exp(u)
         value = slope + (low if math.isfinite(low) else high)
@@ -138,7 +222,21 @@ def link_value(settings: Array, index: int, u: float) -> tuple[float, float]:
 # This is too quick to be worth giving up the interpreter's lock for.
 @compiled(error_model="numpy")
 def evaluate_priors(settings: Array, knots: Array, cubics: Array, u: Array, out: Array) -> float:
-    """Return the log prior. The rows of `out` get the link values, their derivatives, and the log prior's gradient."""
+    """Evaluate the log prior of all coefficients on the sampler's scale.
+
+    Parameters
+    ----------
+    settings, knots, cubics : array
+        Of a `PriorTable`.
+    u : array
+        By coefficient.
+    out : array
+        Its three rows get the link values, their derivatives by u, and the log prior's gradient.
+
+    Returns
+    -------
+    float
+    """
     total = 0.0
     for index in range(len(u)):
         out[0, index], out[1, index] = link_value(settings, index, u[index])
@@ -149,7 +247,20 @@ def evaluate_priors(settings: Array, knots: Array, cubics: Array, u: Array, out:
 
 @compiled(nogil=True)
 def link_values(settings: Array, u: Array) -> Array:
-    """`link_value` for a row a draw."""
+    """Take draws from the sampler's scale to the link scale.
+
+    Parameters
+    ----------
+    settings : array
+        Of a `PriorTable`.
+    u : array
+        By draw and coefficient.
+
+    Returns
+    -------
+    array
+        Of the same shape.
+    """
     x = np.empty_like(u)
     for draw in range(len(u)):
         for index in range(u.shape[1]):
@@ -158,24 +269,51 @@ def link_values(settings: Array, u: Array) -> Array:
 
 
 def unbounded_values(table: PriorTable, coefficients: Sequence[Coefficient], x: Array, margin: float = 0.0) -> Array:
-    """The inverse of `link_values`. A value outside its prior's bounds, or within `margin` of them, is moved inside."""
+    """Take values from the link scale to the sampler's. One outside its prior's bounds is moved inside.
+
+    Parameters
+    ----------
+    table : PriorTable
+    coefficients : list of Coefficient
+    x : array
+        With the coefficients on its last axis.
+    margin : float
+        How far inside to keep: a share of the range, or of the bound if there is only one.
+
+    Returns
+    -------
+    array
+        Of the same shape.
+    """
     u = np.empty(np.shape(x))
     for index, item in enumerate(coefficients):
-        (low, high), value = table.settings[index, :2], item.natural(x[..., index])
+        low, high = table.settings[index, :2]
+        value = item.natural(x[..., index])
         if math.isfinite(low) and math.isfinite(high):
             u[..., index] = special.logit(np.clip((value - low) / (high - low), margin if low else 1e-12, 1 - margin))
-        elif math.isfinite(low) or math.isfinite(high):
-            bound = low if math.isfinite(low) else high
-            u[..., index] = np.log(
-                np.maximum(value - low if bound == low else high - value, margin * abs(bound) + 1e-12)
-            )
+        elif math.isfinite(low):
+            u[..., index] = np.log(np.maximum(value - low, margin * abs(low) + 1e-12))
+        elif math.isfinite(high):
+            u[..., index] = np.log(np.maximum(high - value, margin * abs(high) + 1e-12))
         else:
             u[..., index] = value * item.scale
     return np.clip(u, table.knots[:, 1], table.knots[:, -2])
 
 
 def draw_from_priors(table: PriorTable, count: int, rng: np.random.Generator) -> Array:
-    """Link-scale draws, a row each, by inverting the tabulated distribution functions."""
+    """Draw from the priors, by inverting their tabulated distribution functions.
+
+    Parameters
+    ----------
+    table : PriorTable
+    count : int
+    rng : Generator
+
+    Returns
+    -------
+    array
+        On the link scale, by draw and coefficient.
+    """
     columns = []
     for knots, cubics in zip(table.knots, table.cubics, strict=True):
         cumulative = _cumulative(knots, cubics)

@@ -11,6 +11,8 @@ _LONGEST = 500
 
 
 class PriorCall(NamedTuple):
+    """A prior's text, taken apart."""
+
     family: str
     arguments: list[float]
     keywords: dict[str, float]
@@ -22,6 +24,20 @@ class PriorCall(NamedTuple):
 
 
 def parse_prior(text: str, name: str, families: Iterable[str]) -> PriorCall:
+    """Read a prior's text.
+
+    Parameters
+    ----------
+    text : str
+    name : str
+        The coefficient that it is for.
+    families : list of str
+        The distributions allowed. The text may name one in any case.
+
+    Returns
+    -------
+    PriorCall
+    """
     try:
         call = _parse_call(text.strip().removeprefix("pm."))
     except (SyntaxError, ValueError, RecursionError, MemoryError):

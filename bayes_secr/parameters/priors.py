@@ -3,18 +3,21 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from bayes_secr._types import Array
 from bayes_secr.errors import InputError, warn
 from bayes_secr.parameters.coefficients import DOMAINS, Coefficient
+from bayes_secr.parameters.prior_record import Prior
 from bayes_secr.parameters.prior_text import PriorCall, parse_prior
 
-_REAL, _POSITIVE, _UNIT = DOMAINS["identity"], DOMAINS["log"], DOMAINS["logit"]
+_REAL = DOMAINS["identity"]
+_POSITIVE = DOMAINS["log"]
+_UNIT = DOMAINS["logit"]
 
 # The commonest families need no compilation. Each has PyMC's arguments, its support, and its log density less a constant.
 _COMMON: dict[str, tuple[tuple[str, ...], tuple[float, float], Callable[..., Any]]] = {
@@ -39,65 +42,51 @@ _FROM_PYMC = (
     "Moyal Pareto Rice SkewNormal SkewStudentT StudentT Triangular TruncatedNormal Wald Weibull"
 )
 _FAMILIES = [*_COMMON, *_FROM_PYMC.split()]
+_IMPROPER = ("Flat", "HalfFlat")
 # A prior with less than this share inside its coefficient's range is probably on the wrong scale.
 _LEAST_SHARE = 1e-3
 
 
-@dataclass(frozen=True, eq=False)
-class Prior:
-    """A distribution on one coefficient's natural scale. It is cut to the values that the coefficient can take."""
-
-    text: str
-    support: tuple[float, float]
-    log_density: Callable[[Array], Array] = field(repr=False)  # up to a constant
-    make_dist: Callable[[], Any] = field(repr=False)
-    is_proper: bool = True
-    is_text: bool = True  # whether `text` is enough to make it again
-    cut_from: tuple["Prior", Coefficient] | None = field(default=None, repr=False)
-
-    def bounds(self, coefficient: Coefficient) -> tuple[float, float]:
-        low, high = DOMAINS[coefficient.link]
-        return max(low, self.support[0]), min(high, self.support[1])
-
-    def cut_to(self, coefficient: Coefficient) -> "Prior":
-        """This prior, with its support and its `.dist()` inside the coefficient's range."""
-        low, high = self.bounds(coefficient)
-        if not low < high:
-            raise InputError(
-                f"The prior for {coefficient.name}, {self}, allows no value that {coefficient.name} can take."
-            )
-        if (low, high) == self.support:
-            return self
-
-        def make_dist() -> Any:
-            from bayes_secr.parameters.prior_cutting import cut_dist
-
-            return cut_dist(self, coefficient)
-
-        return replace(self, support=(low, high), make_dist=make_dist, cut_from=(self, coefficient))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Its functions cannot be pickled, so it is made afresh in another process.
-        if self.cut_from:
-            return Prior.cut_to, self.cut_from
-        return make_prior, (self.text if self.is_text else self.make_dist(), "")
-
-    def __str__(self) -> str:
-        return self.text
-
-
 def make_prior(prior: Any, name: str) -> Prior:
+    """Check a user's prior, and take its density and support.
+
+    Parameters
+    ----------
+    prior : str, PyMC `.dist()` or Prior
+        Text is such as "Uniform(1, 50)".
+    name : str
+        The coefficient that it is for, as messages should call it.
+
+    Returns
+    -------
+    Prior
+    """
     if isinstance(prior, Prior):
         return prior
     if not isinstance(prior, str):
         return _from_dist(prior, name)
     call = parse_prior(prior, name, _FAMILIES)
     values = _common_arguments(call)
-    return _from_pymc_call(call, name) if values is None else _from_common_call(call, values, name)
+    if values is None:
+        return _from_pymc_call(call, name)
+    return _from_common_call(call, values, name)
 
 
 def saved_prior_text(text: str, name: str) -> str:
-    """The prior that a saved result was made with. Its text may hold arguments that PyMC ignored."""
+    """Find the prior that a saved result was made with. Its text may hold arguments that PyMC ignored.
+
+    Parameters
+    ----------
+    text : str
+        As it was saved.
+    name : str
+        The coefficient that it is for.
+
+    Returns
+    -------
+    str
+        With only the arguments that counted.
+    """
     call = parse_prior(text, name, _FAMILIES)
     if _common_arguments(call) is not None:
         return text
@@ -133,8 +122,14 @@ def _from_common_call(call: PriorCall, values: dict[str, float], name: str) -> P
         support = (values["lower"], values["upper"])
         if not support[0] < support[1]:
             raise InputError(f"{impossible}: lower must be below upper.")
-    is_proper = "Flat" not in call.family
-    return Prior(str(call), support, lambda v: log_density(v, *values.values()), lambda: _make_dist(call), is_proper)
+    return Prior(
+        str(call),
+        support,
+        log_density=lambda value: log_density(value, *values.values()),
+        make_dist=partial(_make_dist, call),
+        remake=partial(_from_common_call, call, values, name),
+        is_proper=call.family not in _IMPROPER,
+    )
 
 
 def _from_pymc_call(call: PriorCall, name: str) -> Prior:
@@ -142,7 +137,7 @@ def _from_pymc_call(call: PriorCall, name: str) -> Prior:
     from bayes_secr.parameters.prior_dists import density_and_support
 
     log_density, support = density_and_support(checked_dist(call, name), f"{name}, {call},")
-    return Prior(str(call), support, log_density, lambda: _make_dist(call))
+    return Prior(str(call), support, log_density, partial(_make_dist, call), partial(_from_pymc_call, call, name))
 
 
 def _from_dist(dist: Any, name: str) -> Prior:
@@ -155,17 +150,57 @@ def _from_dist(dist: Any, name: str) -> Prior:
     dist = copy_of(dist)
     log_density, support = density_and_support(dist, name)
     family = family_of(dist)
-    return Prior(f"a PyMC {family}", support, log_density, lambda: dist, "Flat" not in family, is_text=False)
+    return Prior(
+        f"a PyMC {family}",
+        support,
+        log_density,
+        make_dist=lambda: dist,
+        remake=partial(_from_dist, dist, name),
+        is_proper=family not in _IMPROPER,
+        is_text=False,
+    )
+
+
+def _cut(prior: Prior, coefficient: Coefficient) -> Prior:
+    """The prior, with its support and its `.dist()` inside the coefficient's range."""
+    low, high = prior.bounds(coefficient)
+    if not low < high:
+        name = coefficient.name
+        raise InputError(f"The prior for {name}, {prior}, allows no value that {name} can take.")
+    if (low, high) == prior.support:
+        return prior
+
+    def make_dist() -> Any:
+        from bayes_secr.parameters.prior_cutting import cut_dist
+
+        return cut_dist(prior, coefficient)
+
+    remake = partial(_cut, prior, coefficient)
+    return replace(prior, support=(low, high), make_dist=make_dist, remake=remake, is_cut=True)
 
 
 def resolve_priors(
     coefficients: Sequence[Coefficient], given: Mapping[str, Any], defaults: Mapping[str, str]
 ) -> dict[str, Prior]:
-    """A prior for each coefficient, cut to its range: the user's where there is one."""
+    """Give each coefficient its prior, cut to the values that it can take.
+
+    Parameters
+    ----------
+    coefficients : list of Coefficient
+    given : dict
+        The user's priors by name, in any form that `make_prior` takes.
+    defaults : dict of str
+        For the other coefficients.
+
+    Returns
+    -------
+    dict of Prior
+        By name, in the order of `coefficients`.
+    """
     priors = {}
     for item in coefficients:
         whole = make_prior(given.get(item.name, defaults.get(item.name)), item.name)
-        priors[item.name] = whole.cut_to(item)
+        priors[item.name] = _cut(whole, item)
         if item.name in given and whole.is_proper and priors[item.name] is not whole:
             _warn_if_mostly_cut(whole, item)
     return priors
@@ -187,9 +222,32 @@ def _warn_if_mostly_cut(prior: Prior, coefficient: Coefficient) -> None:
 
 
 def lognormal_text(median: float, spread: float) -> str:
+    """Write the default prior of a positive parameter.
+
+    Parameters
+    ----------
+    median : float
+    spread : float
+        The SD of its log.
+
+    Returns
+    -------
+    str
+    """
     return f"LogNormal({math.log(median):.4g}, {spread:g})"
 
 
 def slope_text(slope: Coefficient, spread: float = 2.5) -> str:
-    """The default prior of a formula's slope, whose SD is `spread` for each standard deviation of its column."""
+    """Write the default prior of a formula's slope.
+
+    Parameters
+    ----------
+    slope : Coefficient
+    spread : float
+        The prior's SD, for a change of one standard deviation in the slope's column.
+
+    Returns
+    -------
+    str
+    """
     return f"Normal(0, {spread / slope.scale:.4g})"

@@ -10,7 +10,19 @@ import pytensor.tensor as pt
 
 
 def starting_at(dist: pt.TensorVariable, value: Any) -> pt.TensorVariable:
-    """The same distribution, with `value` as its support point, where PyMC's samplers start."""
+    """Give a distribution another support point, which is where PyMC's samplers start.
+
+    Parameters
+    ----------
+    dist : PyMC `.dist()`
+    value : float or array
+        Of the distribution's shape.
+
+    Returns
+    -------
+    PyMC `.dist()`
+        The same distribution otherwise.
+    """
     node = dist.owner
     op = copy.copy(node.op)
     kind: type = type(op)

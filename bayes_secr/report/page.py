@@ -10,7 +10,8 @@ import pandas as pd
 
 from bayes_secr.display import Section, table_html
 from bayes_secr.errors import BayesSecrError, warn
-from bayes_secr.modelling.specification import family_of, library_versions
+from bayes_secr.libraries import library_versions
+from bayes_secr.modelling.specification import family_of
 from bayes_secr.report.methods import methods
 from bayes_secr.report.outcome import Outcome
 

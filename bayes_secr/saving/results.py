@@ -10,8 +10,9 @@ from bayes_secr.errors import BayesSecrError, InputError, warn
 from bayes_secr.files.netcdf import read_tree, write_tree
 from bayes_secr.files.packing import FORMAT_VERSION, check_format, pack, unpack
 from bayes_secr.inference.ml.optimise import Maximum
+from bayes_secr.libraries import library_versions
 from bayes_secr.modelling.fit import Fit
-from bayes_secr.modelling.specification import GROUP, describe, library_versions, model_of
+from bayes_secr.modelling.specification import GROUP, describe, model_of
 
 if TYPE_CHECKING:
     import xarray as xr

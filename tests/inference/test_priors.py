@@ -9,6 +9,7 @@ from scipy import stats
 import bayes_secr as bs
 from bayes_secr.errors import collecting_warnings
 from bayes_secr.modelling.graph import add_priors
+from bayes_secr.modelling.specification import prior_settings, restore_priors
 from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.parameters.prior_table import draw_from_priors, evaluate_priors, tabulate
 from bayes_secr.parameters.priors import make_prior, resolve_priors
@@ -167,3 +168,27 @@ def test_a_cut_prior_works_in_a_graph_with_or_without_a_log_cdf(prior, coefficie
     assert evaluate(0.3) == pytest.approx([exact[1], (exact[2] - exact[0]) / 2e-5], abs=1e-4)
     draws = pm.draw(variable, 300, random_seed=1, mode=python)
     assert stats.kstest(draws, lambda value: (whole.cdf(value) - whole.cdf(0)) / mass).pvalue > 0.001
+
+
+def test_checking_a_prior_leaves_it_and_an_open_model_untouched():
+    dist = pm.Pareto.dist(3, 20)
+    with pm.Model() as graph:
+        prior = make_prior(dist, "sigma")
+    assert prior.support == (20, np.inf)
+    assert not graph.named_vars
+    assert dist.name is None
+
+
+@pytest.mark.parametrize("prior", ["LogitNormal(0, 1)", pm.LogitNormal.dist(0, 1), "Normal(0.5, 1)"])
+def test_a_graph_keeps_a_probability_within_its_bounds(prior):
+    with pm.Model() as graph:
+        variable = add_priors([G0], resolved(prior, G0), np.zeros(1))["g0"]
+    ends = graph.rvs_to_transforms[variable].backward(np.array([-40.0, 40.0]), *variable.owner.inputs)
+    assert ends.eval(mode="FAST_COMPILE") == pytest.approx([0, 1])
+
+
+def test_a_saved_pymc_prior_keeps_its_density_in_another_process():
+    saved = prior_settings({"sigma": make_prior(pm.Weibull.dist(2, 30), "sigma")})
+    prior = pickle.loads(pickle.dumps(restore_priors(saved)["sigma"]))
+    values = np.array([1.0, 30.0, 120.0])
+    assert prior.log_density(values) == pytest.approx(stats.weibull_min(2, scale=30).logpdf(values), abs=1e-3)

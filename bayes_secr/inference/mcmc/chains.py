@@ -14,7 +14,7 @@ from bayes_secr._types import Array, Seed
 from bayes_secr._version import __version__
 from bayes_secr.convergence.variables import posterior_of
 from bayes_secr.errors import FitError, InputError, check_count
-from bayes_secr.modelling.specification import library_versions
+from bayes_secr.libraries import library_versions
 from bayes_secr.parameters.coefficients import Coefficient
 
 if TYPE_CHECKING:
@@ -29,13 +29,27 @@ class SamplerError(FitError):
 
 
 def usable_cores() -> int:
-    return _MOST_CORES.get() or (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+    """Count the cores that this process may use.
+
+    Returns
+    -------
+    int
+    """
+    if limit := _MOST_CORES.get():
+        return limit
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @contextmanager
 def limited_cores(count: int) -> Iterator[None]:
+    """Keep the fits and samplers within a `with` block to a number of cores.
+
+    Parameters
+    ----------
+    count : int
+    """
     token = _MOST_CORES.set(count)
     try:
         yield
@@ -44,7 +58,16 @@ def limited_cores(count: int) -> Iterator[None]:
 
 
 def whole_seed(seed: Seed) -> int:
-    """An integer that repeats the run, and is recorded with it."""
+    """Turn any seed into an integer, which repeats the run and can be recorded with it.
+
+    Parameters
+    ----------
+    seed : int, Generator, SeedSequence or None
+
+    Returns
+    -------
+    int
+    """
     if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
         return int(np.random.default_rng(seed).integers(2**31))
     return check_count("random_seed", seed, least=0)
@@ -52,6 +75,8 @@ def whole_seed(seed: Seed) -> int:
 
 @dataclass(frozen=True)
 class Run:
+    """The settings of one call to a sampler."""
+
     draws: int
     tune: int
     chains: int
@@ -63,20 +88,39 @@ class Run:
     def checked(
         cls, draws: int, tune: int | None, chains: int, cores: int | None, seed: Seed, progressbar: bool
     ) -> "Run":
-        draws, chains = check_count("draws", draws), check_count("chains", chains)
+        """Check a user's settings, and fill in the defaults.
+
+        Parameters
+        ----------
+        draws, chains : int
+        tune, cores : int or None
+            None gives the warm-up that NUTS needs, and a core for each chain as far as there are any.
+        seed : int, Generator or None
+        progressbar : bool
+
+        Returns
+        -------
+        Run
+        """
+        draws = check_count("draws", draws)
+        chains = check_count("chains", chains)
         limits.check_sampling(draws, chains)
-        cores = min(chains, usable_cores() if cores is None else check_count("cores", cores))
-        return cls(
-            draws,
-            _NUTS_TUNE if tune is None else check_count("tune", tune, least=0),
-            chains,
-            cores,
-            whole_seed(seed),
-            progressbar,
-        )
+        cores = usable_cores() if cores is None else check_count("cores", cores)
+        tune = _NUTS_TUNE if tune is None else check_count("tune", tune, least=0)
+        return cls(draws, tune, chains, min(chains, cores), whole_seed(seed), progressbar)
 
     def rng(self, stream: int) -> np.random.Generator:
-        """An independent stream: one for each chain from 0, and negative ones for work after sampling."""
+        """Start an independent stream of random numbers.
+
+        Parameters
+        ----------
+        stream : int
+            A chain's number from 0, or a negative number for work after sampling.
+
+        Returns
+        -------
+        Generator
+        """
         return np.random.default_rng([self.seed, int(stream < 0), abs(stream)])
 
 
@@ -86,10 +130,27 @@ def make_dataset(
     coords: Mapping[str, Any] | None = None,
     units: Mapping[str, str] | None = None,
 ) -> "xr.Dataset":
-    """Arrays whose first axes are chain and draw, and whose others are named by `dims`."""
+    """Label draws.
+
+    Parameters
+    ----------
+    values : dict of array
+        Their first axes are chain and draw.
+    dims : dict, optional
+        The names of each variable's further axes.
+    coords : dict, optional
+        The labels along those axes.
+    units : dict, optional
+        By variable.
+
+    Returns
+    -------
+    xarray.Dataset
+    """
     import xarray as xr
 
-    dims, units = dims or {}, units or {}
+    dims = dims or {}
+    units = units or {}
     variables = {
         name: (("chain", "draw", *dims.get(name, ())), array, {"units": units[name]} if units.get(name) else {})
         for name, array in values.items()
@@ -101,6 +162,21 @@ def make_dataset(
 
 
 def make_tree(groups: Mapping[str, "xr.Dataset"], run: Run, sampler: str, **attributes: Any) -> "xr.DataTree":
+    """Gather a sampler's groups, and record how they were made.
+
+    Parameters
+    ----------
+    groups : dict of xarray.Dataset
+        By ArviZ's names, with at least "posterior".
+    run : Run
+    sampler : str
+    **attributes
+        Further attributes of the posterior.
+
+    Returns
+    -------
+    xarray.DataTree
+    """
     import xarray as xr
 
     groups["posterior"].attrs |= {
@@ -117,7 +193,18 @@ def make_tree(groups: Mapping[str, "xr.Dataset"], run: Run, sampler: str, **attr
 
 
 def link_draws(idata: Any, coefficients: Sequence[Coefficient]) -> Array:
-    """A posterior's coefficients on their link scales, by chain, draw and coefficient."""
+    """Take a posterior's coefficients to their link scales.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+    coefficients : list of Coefficient
+
+    Returns
+    -------
+    array
+        By chain, draw and coefficient.
+    """
     posterior = posterior_of(idata)
     # `pm.do` turns a variable into constant data.
     held = idata["constant_data"] if "constant_data" in getattr(idata, "children", ()) else {}
@@ -133,6 +220,19 @@ def link_draws(idata: Any, coefficients: Sequence[Coefficient]) -> Array:
 
 
 def thinned(x: Array, count: int) -> Array:
-    """At most `count` evenly spaced draws from all chains, a row each."""
+    """Take evenly spaced draws from all chains.
+
+    Parameters
+    ----------
+    x : array
+        With chain and draw as its first axes.
+    count : int
+        The most to take.
+
+    Returns
+    -------
+    array
+        With one axis for the draws.
+    """
     rows = x.reshape(x.shape[0] * x.shape[1], *x.shape[2:])
     return np.ascontiguousarray(rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)])
