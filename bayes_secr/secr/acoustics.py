@@ -13,7 +13,7 @@ from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, check_count, check_positive, warn
 from bayes_secr.files.names import for_each_session
 from bayes_secr.parameters.coefficients import Coefficient
-from bayes_secr.secr.components.curve import DetectionFunction
+from bayes_secr.secr.components.curve import Curve
 from bayes_secr.secr.data.survey import Session, Survey
 from bayes_secr.space.units import METRES
 
@@ -37,7 +37,7 @@ class Acoustics:
     islands: Any = None
     duration: Any = None
 
-    def checked(self, survey: Survey, function: DetectionFunction) -> "Acoustics":
+    def checked(self, survey: Survey, function: Curve) -> "Acoustics":
         use = (self.use,) if isinstance(self.use, str) else tuple(self.use or ())
         for name in use:
             check_choice("kind of data to use", name, ["toa", "bearing", "distance"])
@@ -94,7 +94,7 @@ class Acoustics:
                     f"A depth of {depths.max():g} {survey.length_unit} is impossible. Depths are in the survey's unit."
                 )
 
-    def is_active(self, function: DetectionFunction) -> bool:
+    def is_active(self, function: Curve) -> bool:
         """Whether the likelihood needs more than which detectors heard each call."""
         extras = (self.varying, self.source_depth, self.islands)
         return (
@@ -115,7 +115,7 @@ class Acoustics:
         ]
         return [item if is_present else None for item, is_present in all_of_them]
 
-    def kept(self, survey: Survey, function: DetectionFunction) -> Survey:
+    def kept(self, survey: Survey, function: Curve) -> Survey:
         """Drop the records below the cutoff, and then the calls with too few."""
         for name in [*self.use, *["signal"] * (self.cutoff is not None)]:
             values = np.concatenate([session.measurements.get(name, np.zeros(0)) for session in survey.sessions])

@@ -6,8 +6,10 @@ from typing import Any
 import pandas as pd
 
 from bayes_secr.secr.acoustics import Acoustics
-from bayes_secr.secr.data.survey import TRAPS
 from bayes_secr.secr.likelihood.likelihood import Likelihood
+
+# Types that share a likelihood, such as single and multi, count as the same.
+_STAGE_MARKS = {"competing": "trap", "poisson": True, "binary": False}
 
 
 def identity_parts(likelihood: Likelihood) -> dict[str, Any]:
@@ -16,7 +18,7 @@ def identity_parts(likelihood: Likelihood) -> dict[str, Any]:
     formulas = {name: matrix.formula.terms for name, matrix in design.matrices.items()}
     return {
         "detections": survey.fingerprint,
-        "detector type": "trap" if survey.detector in TRAPS else survey.detector == "count",
+        "detector type": _STAGE_MARKS.get(survey.detector_type.stage or "", survey.detector),
         "unit of length": survey.length_unit,
         "mask": [(_cells(likelihood, index), mask.cell_size) for index, mask in enumerate(likelihood.masks)],
         "detection function": design.function.name,

@@ -30,7 +30,7 @@ from bayes_secr.modelling.specification import GROUP, describe
 from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.parameters.priors import make_prior, resolve_priors
 from bayes_secr.secr.acoustics import Acoustics
-from bayes_secr.secr.components.curve import detection_function
+from bayes_secr.secr.components.catalogue import CURVES
 from bayes_secr.secr.data.covariates import Covariates
 from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.fitting import mask_choice
@@ -120,7 +120,7 @@ class SECR(ResultMethods):
     ) -> None:
         if not isinstance(survey, Survey):
             raise InputError(f"SECR needs a survey from `read_survey`, not {type(survey).__name__}.")
-        function, measured = detection_function(detection), (cutoff, use, sound_speed, min_detections, wild_bearings)
+        function, measured = CURVES.named(detection), (cutoff, use, sound_speed, min_detections, wild_bearings)
         acoustics = Acoustics(*measured, varying, nodes, source_depth, detector_depth, islands, duration).checked(
             survey, function
         )
@@ -164,10 +164,8 @@ class SECR(ResultMethods):
                     f"The mask lies {gap:,.0f} {self.survey.length_unit} from the detectors of session {session.name!r}. "
                     "Check that both files use the same coordinates and unit."
                 )
-        if self.survey.detector == "single":
-            warn(
-                "Single-catch traps are fitted as multi-catch. Density holds up well, but g0 is too low if traps fill."
-            )
+        if caution := self.survey.detector_type.caution:
+            warn(caution)
 
     @cached_property
     def masks(self) -> list[Mask]:

@@ -22,8 +22,7 @@ from bayes_secr.inference.mcmc.chains import whole_seed
 from bayes_secr.inference.ml.optimise import information_at
 from bayes_secr.parameters.coefficients import Objective
 from bayes_secr.progress import progress
-from bayes_secr.secr.components.curve import detection_function
-from bayes_secr.secr.data.survey import TRAPS
+from bayes_secr.secr.components.catalogue import CURVES, DETECTOR_TYPES
 from bayes_secr.secr.model import SECR
 from bayes_secr.secr.simulation.surveys import empty_survey, simulate_survey
 from bayes_secr.space.mask import Mask
@@ -89,7 +88,7 @@ def _expected_per_animal(hazard: Array, effort: Array, detector: str) -> Array:
     detections, log_absent = np.zeros(len(hazard)), np.zeros(hazard.shape)
     for used, repeats in zip(*np.unique(effort.T, axis=0, return_counts=True), strict=True):
         rates = hazard * used
-        if detector in TRAPS:
+        if DETECTOR_TYPES[detector].holds_animal:
             total = rates.sum(axis=1, keepdims=True) + 1e-300
             rates = -np.log1p(np.maximum(np.expm1(-total) * rates / total, 1e-16 - 1))
         detections += repeats * (rates if detector == "count" else -np.expm1(-rates)).sum(axis=1)
@@ -119,7 +118,7 @@ def expected_survey(
     check_positive("density", density)
     if isinstance(detectors, pd.DataFrame | np.ndarray):
         limits.check_design(len(detectors))
-    function, template = detection_function(detection), empty_survey(detectors, detector, occasions, 1, length_unit)
+    function, template = CURVES.named(detection), empty_survey(detectors, detector, occasions, 1, length_unit)
     if function.is_signal or set(parameters) != set(function.parameters):
         raise InputError("A design needs a detection function of distance, and a value for each of its parameters.")
     parameters = {item.name: item.checked(parameters[item.name]) for item in function.coefficients(length_unit)}

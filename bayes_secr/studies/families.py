@@ -42,7 +42,7 @@ def units_of(family: str, scenarios: Sequence[Mapping[str, Any]]) -> dict[str, s
 
 
 def _secr(random_seed: int, **settings: Any) -> Any:
-    from bayes_secr.secr.components.curve import detection_function
+    from bayes_secr.secr.components.catalogue import CURVES
     from bayes_secr.secr.model import SECR
     from bayes_secr.secr.simulation.surveys import detector_grid, simulate_survey
 
@@ -58,7 +58,7 @@ def _secr(random_seed: int, **settings: Any) -> Any:
         random_seed=random_seed,
         **settings,
     )
-    fixed = {"g0": 1.0} if parameters.get("g0") == 1 and "g0" in detection_function(fitted).parameters else {}
+    fixed = {"g0": 1.0} if parameters.get("g0") == 1 and "g0" in CURVES.named(fitted).parameters else {}
     return partial(SECR, survey, detection=fitted, fixed=fixed, per=settings["per"]), {"D": density, **parameters}
 
 

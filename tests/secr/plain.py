@@ -11,6 +11,12 @@ def hazard(detection, d, p):
     with np.errstate(divide="ignore", over="ignore"):
         if detection == "hazard_rate":
             return -np.log1p(p["g0"] * np.expm1(-((d / p["sigma"]) ** -p["z"])))
+        if detection == "hazard_hazard_rate":
+            return -p["lambda0"] * np.expm1(-((d / p["sigma"]) ** -p["z"]))
+        if detection == "variable_power":
+            return p["lambda0"] * np.exp(-((d / p["sigma"]) ** p["z"]))
+        if "annular" in detection:
+            d, detection = d - p["w"], "halfnormal"
         k = np.exp(-(d**2) / (2 * p["sigma"] ** 2)) if "halfnormal" in detection else np.exp(-d / p["sigma"])
         return p["lambda0"] * k if "lambda0" in p else -np.log1p(-p["g0"] * k)
 

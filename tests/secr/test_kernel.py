@@ -11,9 +11,7 @@ from hypothesis import strategies as st
 from scipy.special import logit
 
 import bayes_secr as bs
-from bayes_secr.secr import likelihood as likelihood_module
-from bayes_secr.secr.kernel import planning
-from bayes_secr.secr.likelihood.likelihood import Kernel
+from bayes_secr.secr.kernel import table_planning, vector
 from tests.secr import plain
 from tests.support import CURVES, finite_differences, grid_survey
 
@@ -94,18 +92,25 @@ def test_a_long_history_does_not_underflow():
 
 
 def test_workers_and_memory_budget_do_not_change_the_result(monkeypatch):
-    survey, mask = grid_survey("multi", side=7)
-    model = bs.SECR(survey, mask)
-    x, expected = at(model), model.likelihood.kernel()(at(model))
-    threaded = Kernel(model.likelihood.planned, workers=3)
-    monkeypatch.setattr(likelihood_module, "_WORTH_THREADS_SECONDS", 0)
-    for _ in range(5):  # The first calls are timed on one thread.
-        threaded(x)
-    np.testing.assert_array_equal(threaded.work.totals, expected)
-    monkeypatch.setattr(planning, "_SHARED_TABLE_BYTES", 0)
-    frugal = bs.SECR(survey, mask).likelihood
-    assert frugal.planned.plan.n_slots < model.likelihood.planned.plan.n_slots
-    np.testing.assert_array_equal(frugal.kernel()(x), expected)
+    survey, mask = grid_survey("multi", side=9, spacing=5)
+
+    def evaluations(workers):
+        likelihood = bs.SECR(survey, mask, formulas={"g0": "x", "D": "y"}).likelihood
+        evaluator = likelihood.kernel(workers=workers)
+        x = np.array([-7, -1, 0.2, 3.3, 0.1])
+        results = [
+            np.append(*likelihood.full(evaluator)(x)) for _ in range(5)
+        ]  # The first calls are timed on one thread.
+        return results, evaluator.kernel.planned.plan
+
+    (expected, *_), plan = evaluations(1)
+    assert len(plan.planes) > 3
+    monkeypatch.setattr(vector, "_WORTH_THREADS_SECONDS", 0)
+    np.testing.assert_array_equal(evaluations(3)[0], [expected] * 5)
+    monkeypatch.setattr(table_planning, "_SHARED_TABLE_BYTES", 0)
+    results, frugal = evaluations(1)
+    assert frugal.n_slots < plan.n_slots
+    np.testing.assert_array_equal(results[-1], expected)
 
 
 def test_an_undetected_animal_has_the_textbook_probability():

@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayes_secr as bs
 from bayes_secr.inference.mcmc.chains import Run
-from bayes_secr.secr.bayes.interpolated import TOLERANCE, InterpolatedKernel, interpolate_kernel
+from bayes_secr.secr.bayes.interpolated import TOLERANCE, interpolate_kernel
 from tests.secr.exact import M, exact_posterior, small_model
 from tests.support import CURVES, QUIET, assert_moments, grid_survey, no_warnings
 
@@ -90,7 +90,7 @@ def test_interpolant_matches_the_kernel_inside_and_outside_its_box(model):
     bayes = model.bayesian()
     target = bayes.target()
     interpolant = interpolate_kernel(model.likelihood, target, Run(1000, 400, 4, 1, 1, False))
-    fast, exact = bayes.loglik(InterpolatedKernel(model.likelihood, interpolant)), target.make_loglik()
+    fast, exact = bayes.quick_loglik(interpolant), target.make_loglik()
     centre, covariance = target.link_approximation()
     for x in np.random.default_rng(1).multivariate_normal(centre, 9 * covariance, 200):
         assert fast(x)[0] == pytest.approx(exact(x)[0], abs=5 * TOLERANCE)

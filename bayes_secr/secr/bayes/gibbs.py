@@ -15,10 +15,10 @@ from bayes_secr.secr.bayes.latent import check_latent_size, latent_dataset
 from bayes_secr.secr.bayes.posterior import BayesianSECR
 from bayes_secr.secr.bayes.sampling import assemble
 from bayes_secr.secr.bayes.sweeps import CAPTURE, EXPOSURE, Chain, Problem, run_sweeps
-from bayes_secr.secr.data.survey import TRAPS
+from bayes_secr.secr.components.curve import TABULATED
 from bayes_secr.secr.kernel.compiled.lanes import LANES
-from bayes_secr.secr.likelihood.likelihood import SAMPLING_TOLERANCE, Likelihood
-from bayes_secr.secr.likelihood.surfaces import location_posteriors
+from bayes_secr.secr.kernel.interface import SAMPLING_TOLERANCE
+from bayes_secr.secr.likelihood.likelihood import Likelihood
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,7 +40,7 @@ def _probes(likelihood: Likelihood, size: int) -> dict[str, Array]:
             owners[EXPOSURE, index, lived.sum(axis=1).tobytes() if session.died[animal] else whole].append(
                 first + animal
             )
-            for occasion in session.occasion[span] if likelihood.survey.detector in TRAPS else ():
+            for occasion in session.occasion[span] if likelihood.survey.detector_type.holds_animal else ():
                 owners[CAPTURE, index, session.effort[:, occasion].tobytes()].append(first + animal)
         owners[EXPOSURE, index, whole] += range(likelihood.n, size)
         first += session.n_animals
@@ -57,6 +57,7 @@ def _probes(likelihood: Likelihood, size: int) -> dict[str, Array]:
     return {
         "detectors": np.ascontiguousarray(np.concatenate(places).T),
         "counting": np.arange(used),
+        "detector_curves": np.zeros(used, dtype=np.int64),
         "runs": np.array(runs, dtype=np.int64).reshape(-1, 2),
         "run_weights": np.array(weights),
         "groups": np.array(groups, dtype=np.int64),
@@ -66,11 +67,11 @@ def _probes(likelihood: Likelihood, size: int) -> dict[str, Array]:
 
 def _proposals(likelihood: Likelihood, x: Array, first_cells: Array) -> dict[str, Array]:
     """Each detected animal's posterior at the mode, flattened so that it still serves when the parameters move."""
-    kernel, cells, chances = likelihood.kernel(SAMPLING_TOLERANCE), [np.zeros(0, dtype=np.int64)], [np.zeros(0)]
-    kernel(x)
+    evaluator, cells, chances = likelihood.kernel(SAMPLING_TOLERANCE), [np.zeros(0, dtype=np.int64)], [np.zeros(0)]
+    evaluator(x)
     for index, session in enumerate(likelihood.survey.sessions):
         for animal in range(session.n_animals):
-            weights = location_posteriors(likelihood, kernel, index, np.array([animal]))[0, 0] ** 0.7
+            weights = evaluator.kernel.locations(index, np.array([animal]))[0, 0] ** 0.7
             likely = np.flatnonzero(weights > 1e-4 * weights.max())
             cells.append(first_cells[index] + likely)
             chances.append(weights[likely] / weights[likely].sum())
@@ -91,10 +92,10 @@ def _problem(likelihood: Likelihood, size: int, x: Array) -> Problem:
     return Problem(
         shape=design.function.shape,
         is_hazard=design.function.is_hazard,
-        is_binary=likelihood.survey.detector not in (*TRAPS, "count"),
+        is_binary=likelihood.survey.detector_type.stage == "binary",
         n_detected=likelihood.n,
         size=size,
-        offsets=likelihood.planned.plan.curve_offsets,
+        offsets=np.append(design.offsets, 0.0)[:3],
         parameter_of=design.parameter_of,
         cells=np.ascontiguousarray(cells.T),
         first_cells=first_cells,
@@ -111,6 +112,10 @@ def sample_by_gibbs(bayes: BayesianSECR, run: Run, latent: bool) -> "xr.DataTree
     if not (likelihood.is_basic and size):
         raise InputError(
             "The Gibbs sampler needs an M, and takes no formulas, classes or acoustic data. Use sampler='nuts'."
+        )
+    if likelihood.design.function.shape == TABULATED or likelihood.survey.detector_type.stage is None:
+        raise InputError(
+            "The Gibbs sampler does not have this detection function or detector type. Use sampler='nuts'."
         )
     limits.check_sampling(run.draws, run.chains, size, "gibbs")
     if latent:

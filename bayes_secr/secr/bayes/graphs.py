@@ -14,34 +14,40 @@ from bayes_secr.modelling.graph import KernelOp, add_priors, link_vector
 from bayes_secr.parameters.starting import starting_at
 from bayes_secr.secr.bayes.latent import individual_names
 from bayes_secr.secr.bayes.posterior import BayesianSECR
-from bayes_secr.secr.data.survey import TRAPS, Session
-from bayes_secr.secr.kernel.compiled.plan import CONDITIONED, EXPECTED, MASS, OBSERVED
+from bayes_secr.secr.data.survey import Session
 from bayes_secr.secr.likelihood.likelihood import Likelihood
 from bayes_secr.space.mask import Mask
 
 
 def marginal_graph(bayes: BayesianSECR) -> pm.Model:
     """z and the locations are summed out by the kernel."""
-    likelihood, n = bayes.likelihood, bayes.likelihood.n
+    likelihood = bayes.likelihood
     with pm.Model() as model:
         variables = add_priors(bayes.coefficients, bayes.priors, bayes.start)
-        totals = KernelOp(likelihood.kernel(), 4)(link_vector(likelihood.coefficients, variables))[0]
-        if bayes.form == "conditional":
-            pm.Potential(
-                "detections", totals[OBSERVED] - totals[CONDITIONED] + likelihood.log_orders - likelihood.log_repeats
-            )
-            return model
-        pbar = pm.Deterministic("pbar", totals[EXPECTED] / totals[MASS])
-        histories = totals[OBSERVED] - n * pt.log(totals[MASS]) - likelihood.log_repeats
-        if bayes.form == "poisson":
-            expected = variables["D_expected"] * likelihood.area / bayes.unit.size
-            pm.Potential("detections", histories + n * pt.log(expected) - expected * pbar)
-        else:
-            psi, unseen = variables["psi"], bayes.size - n
-            orders = math.lgamma(bayes.size + 1) - math.lgamma(unseen + 1)
-            pm.Deterministic("D_expected", psi * bayes.size * bayes.unit.size / likelihood.area)
-            pm.Potential("detections", histories + n * pt.log(psi) + unseen * pt.log1p(-psi * pbar) + orders)
+        loglik = KernelOp(_AsRow(bayes, is_loglik=True), 1)(link_vector(bayes.coefficients, variables))[0][0]
+        pm.Potential("detections", loglik)
+        if bayes.form != "conditional":
+            pbar = KernelOp(_AsRow(bayes, is_loglik=False), 1)(link_vector(likelihood.coefficients, variables))[0][0]
+            pm.Deterministic("pbar", pbar)
+        if bayes.form == "augmented":
+            pm.Deterministic("D_expected", variables["psi"] * bayes.size * bayes.unit.size / likelihood.area)
     return model
+
+
+class _AsRow:
+    """The log-likelihood, or else the mean chance of detection, followed by its gradient. It can be pickled."""
+
+    def __init__(self, bayes: BayesianSECR, is_loglik: bool) -> None:
+        self.bayes = bayes
+        self.is_loglik = is_loglik
+        evaluator = bayes.likelihood.kernel(histories=is_loglik)
+        self.function = bayes.loglik(evaluator) if is_loglik else evaluator.mean_detection_slopes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _AsRow, (self.bayes, self.is_loglik)
+
+    def __call__(self, x: Array) -> Array:
+        return np.append(*self.function(x))[None]
 
 
 def augmented_graph(bayes: BayesianSECR, locations: str = "auto") -> pm.Model:
@@ -104,9 +110,9 @@ def _log_histories(likelihood: Likelihood, session: Session, first: int, size: i
         exposure[first + animal] = session.effort[:, : session.occasion[session.spans[animal]].max() + 1].sum(axis=1)
     who, effort = first + session.animal, session.effort[session.detector, session.occasion]
     rate = hazard[who, session.detector] * effort
-    if likelihood.survey.detector == "count":
+    if likelihood.survey.detector_type.stage == "poisson":
         detection = pt.log(rate)
-    elif likelihood.survey.detector in TRAPS:
+    elif likelihood.survey.detector_type.stage == "competing":
         total = (hazard[who] * session.effort.T[session.occasion]).sum(axis=1)
         detection = pt.log(rate / total) + pt.log1mexp(-total) + total
     else:

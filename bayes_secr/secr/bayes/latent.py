@@ -8,9 +8,11 @@ from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.inference.mcmc.chains import Run, make_dataset
 from bayes_secr.progress import progress
-from bayes_secr.secr.kernel.compiled.evaluate import draw_cells
-from bayes_secr.secr.likelihood.likelihood import SAMPLING_TOLERANCE, Kernel, Likelihood
-from bayes_secr.secr.likelihood.surfaces import location_posteriors, unseen_weights
+from bayes_secr.secr.kernel.compiled.drawing import draw_cells
+from bayes_secr.secr.kernel.interface import SAMPLING_TOLERANCE
+from bayes_secr.secr.likelihood.evaluator import Evaluator
+from bayes_secr.secr.likelihood.likelihood import Likelihood
+from bayes_secr.secr.likelihood.surfaces import unseen_weights
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,24 +30,22 @@ def _draw_columns(weights: Array, rows: Array, rng: np.random.Generator) -> Arra
 
 
 def draw_states(
-    likelihood: Likelihood, kernel: Kernel, x: Array, unseen: Array, size: int, rng: np.random.Generator
+    likelihood: Likelihood, evaluator: Evaluator, x: Array, unseen: Array, size: int, rng: np.random.Generator
 ) -> tuple[Array, Array, Array, Array]:
     """One draw of z, session, class and cell for `size` individuals, of which the detected come first."""
-    kernel(x)
+    evaluator(x)
     z, (session, kind, cell) = np.ones(size, np.int8), np.zeros((3, size), dtype=np.int64)
     start, weights = 0, []
     for index, mask in enumerate(likelihood.masks):
         count = likelihood.survey.sessions[index].n_animals
         for animals in np.array_split(np.arange(count), 1 + count * len(mask) // 2_000_000) if count else ():
-            columns = _draw_columns(
-                location_posteriors(likelihood, kernel, index, animals), np.arange(len(animals)), rng
-            )
+            columns = _draw_columns(evaluator.kernel.locations(index, animals), np.arange(len(animals)), rng)
             session[start + animals], (kind[start + animals], cell[start + animals]) = (
                 index,
                 np.divmod(columns, len(mask)),
             )
         start += count
-        weights.append(unseen_weights(likelihood, kernel, index, x))
+        weights.append(unseen_weights(likelihood, evaluator, index, x))
     if size > start:
         # The undetected are exchangeable, so those present take random places. The absent follow the prior.
         masses = np.array([everyone.sum() for everyone, _ in weights])
@@ -63,11 +63,11 @@ def draw_states(
 def draw_latent(likelihood: Likelihood, x: Array, unseen: Array, size: int, run: Run) -> "xr.Dataset":
     """`x` has axes chain and draw, and `unseen` a row a draw."""
     check_latent_size(size, run)
-    kernel, rng, draws = likelihood.kernel(SAMPLING_TOLERANCE, run.cores), run.rng(-2), x.reshape(len(unseen), -1)
+    evaluator, rng, draws = likelihood.kernel(SAMPLING_TOLERANCE, run.cores), run.rng(-2), x.reshape(len(unseen), -1)
     states = [np.zeros((len(draws), size), kind) for kind in (np.int8, np.int16, np.int8, np.int32)]
     with progress("Drawing z and locations", len(draws), run.progressbar) as advance:
         for draw, (point, counts) in enumerate(zip(draws, unseen, strict=True)):
-            for store, values in zip(states, draw_states(likelihood, kernel, point, counts, size, rng), strict=True):
+            for store, values in zip(states, draw_states(likelihood, evaluator, point, counts, size, rng), strict=True):
                 store[draw] = values
             advance(1)
     return latent_dataset(likelihood, *(values.reshape(*x.shape[:2], size) for values in states))

@@ -1,7 +1,7 @@
 """The Bayesian SECR model: its priors, its density with z and locations summed out, and drawing N back."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,10 +16,12 @@ from bayes_secr.inference.mcmc.target import Target, pressed_bounds, presses_on
 from bayes_secr.parameters.coefficients import Coefficient, Objective, naturals
 from bayes_secr.parameters.priors import Prior, lognormal_text, resolve_priors, slope_text
 from bayes_secr.progress import progress
+from bayes_secr.secr.bayes.interpolated import N_TOTALS, interpolated_loglik
 from bayes_secr.secr.fitting.starts import first_guess
-from bayes_secr.secr.kernel.planning import build_plan
+from bayes_secr.secr.kernel.interface import SAMPLING_TOLERANCE
 from bayes_secr.secr.likelihood.design import DetectionDesign
-from bayes_secr.secr.likelihood.likelihood import SAMPLING_TOLERANCE, Kernel, Likelihood, mean_detection
+from bayes_secr.secr.likelihood.evaluator import Evaluator
+from bayes_secr.secr.likelihood.likelihood import Likelihood
 from bayes_secr.space.units import AreaUnit
 
 if TYPE_CHECKING:
@@ -39,6 +41,8 @@ def default_priors(design: DetectionDesign, coefficients: list[Coefficient]) -> 
         "sigma": lognormal_text(max(survey.spread, survey.detector_spacing / 4), 1.5),
         "z": lognormal_text(4, 1),
     }
+    for name in set(design.function.parameters[1:]) - set(defaults):
+        defaults[name] = lognormal_text(first_guess(design)[name], 1.5)
     if design.is_acoustic:
         guess = first_guess(design)
         defaults |= {
@@ -96,49 +100,52 @@ class BayesianSECR:
         size = abundance * float(np.clip(math.exp(5 * math.sqrt(covariance[0, 0])), 2, 100)) + 10
         return min(math.ceil(size), limits.AUGMENTED_ANIMALS)
 
-    def loglik(self, kernel: Kernel) -> Objective:
+    def loglik(self, evaluator: Evaluator) -> Objective:
         if self.form == "conditional":
-            return self.likelihood.conditional(kernel)
+            return self.likelihood.conditional(evaluator)
         return (
-            self.likelihood.augmented(kernel, self.size) if self.size else self.likelihood.full(kernel, self.unit.size)
+            self.likelihood.augmented(evaluator, self.size)
+            if self.size
+            else self.likelihood.full(evaluator, self.unit.size)
         )
+
+    def quick_loglik(self, interpolant: Interpolant | None) -> Objective:
+        """The log-likelihood for one chain: from the interpolant if there is one, and with the sampler's tolerance."""
+        exact = self.loglik(self.likelihood.kernel(SAMPLING_TOLERANCE))
+        if interpolant is None:
+            return exact
+        size = None if self.form == "conditional" else self.size
+        return interpolated_loglik(self.likelihood, interpolant, exact, size, self.unit.size)
 
     @cached_property
     def start(self) -> Array:
         likelihood, x = self.likelihood, self._kernel_start
         if self.form == "conditional":
             return x
-        abundance = max(likelihood.n, 1) / max(mean_detection(likelihood.kernel()(x)), 1e-12)
+        abundance = max(likelihood.n, 1) / max(likelihood.kernel(histories=False).mean_detection(x), 1e-12)
         first = min(abundance / self.size, 0.9) if self.size else abundance * self.unit.size / likelihood.area
         return np.append(self.coefficients[0].linked(first), x)
 
-    def target(self, make_kernel: Callable[[], Kernel] | None = None) -> Target:
-        make = make_kernel or self.likelihood.kernel
-        return Target(self.coefficients, self.priors, lambda: self.loglik(make()), self.start)
+    def target(self) -> Target:
+        return Target(self.coefficients, self.priors, lambda: self.loglik(self.likelihood.kernel()), self.start)
 
     def kernel_part(self, x: Array) -> Array:
         return np.ascontiguousarray(x[..., int(self.form != "conditional") :])
 
     def _naive_integrals(self, x: Array, interpolant: Interpolant | None, run: Run) -> tuple[Array, list[Array]]:
         """For each draw, the integral of density times p.(x): by session, and by session and detected animal."""
-        likelihood, planned = self.likelihood, self.likelihood.planned
-        units = planned.all_naive_units
-        values = (
-            np.full((len(x), len(units)), np.nan)
-            if interpolant is None
-            else interpolant.part(slice(4, None)).at_rows(x)
-        )
+        structure = self.likelihood.structure
+        values = np.full((len(x), len(structure.populations)), np.nan)
+        if interpolant is not None:
+            values = interpolant.part(slice(N_TOTALS, None)).at_rows(x)
         if len(missing := np.flatnonzero(np.isnan(values[:, 0]))):
-            naive = build_plan(likelihood.design, likelihood.density, likelihood.masks, observed=False)
-            kernel = Kernel(naive, SAMPLING_TOLERANCE, run.cores)
+            evaluator = self.likelihood.kernel(SAMPLING_TOLERANCE, run.cores, histories=False)
             with progress("Drawing N", len(missing), run.progressbar) as advance:
                 for draw in missing:
-                    kernel(x[draw])
-                    values[draw] = kernel.work.unit_values[:, 0]
+                    values[draw] = evaluator(x[draw]).detected
                     advance(1)
-        by_session = np.exp(values[:, np.searchsorted(units, planned.naive_units)])
-        own = planned.own_naive_units if self.form == "conditional" else []
-        return by_session, [np.exp(values[:, np.searchsorted(units, animals)]) for animals in own]
+        own = structure.animal_populations if self.form == "conditional" else []
+        return np.exp(values[:, structure.session_populations]), [np.exp(values[:, animals]) for animals in own]
 
     def draw_unseen(self, x: Array, run: Run, interpolant: Interpolant | None = None) -> tuple[Array, Array]:
         """For a row a draw: the number of undetected animals in each session, and the expected total of all animals."""

@@ -9,10 +9,9 @@ from bayes_secr._types import Array
 from bayes_secr.inference.mcmc.chains import Run, make_dataset, make_tree
 from bayes_secr.inference.mcmc.interpolation import Interpolant
 from bayes_secr.inference.mcmc.nuts import run_nuts
-from bayes_secr.secr.bayes.interpolated import InterpolatedKernel, interpolate_kernel
+from bayes_secr.secr.bayes.interpolated import interpolate_kernel
 from bayes_secr.secr.bayes.latent import check_latent_size, draw_latent
 from bayes_secr.secr.bayes.posterior import BayesianSECR
-from bayes_secr.secr.likelihood.likelihood import SAMPLING_TOLERANCE, Kernel
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -26,17 +25,12 @@ def sample_by_nuts(
         check_latent_size(bayes.size or likelihood.n, run)
     interpolant = interpolate_kernel(likelihood, target, run) if interpolate else None
 
-    def make_kernel() -> Kernel:
-        if interpolant is not None:
-            return InterpolatedKernel(likelihood, interpolant)
-        return likelihood.kernel(SAMPLING_TOLERANCE)
-
     # An interpolant is so cheap that threads would only queue for the interpreter.
     x, statistics = run_nuts(
         target,
         run if interpolant is None else replace(run, cores=1),
         target_accept,
-        lambda: bayes.loglik(make_kernel()),
+        lambda: bayes.quick_loglik(interpolant),
     )
     groups = {"posterior": complete(bayes, x, run, latent, interpolant), "sample_stats": make_dataset(statistics)}
     return assemble(bayes, groups, run, "nuts", interpolation_error=interpolant.error if interpolant else 0.0)

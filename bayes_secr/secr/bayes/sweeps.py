@@ -12,15 +12,15 @@ import numpy as np
 from bayes_secr._types import Array
 from bayes_secr.inference.mcmc.gibbs import tuned
 from bayes_secr.parameters.prior_table import PriorTable, link_value, log_prior_at
+from bayes_secr.secr.components.curve import HALFNORMAL
 from bayes_secr.secr.kernel.compiled.curves import (
     CURVE,
-    HALFNORMAL,
-    Curve,
     capture_excess,
     fall_off,
     hazard_of,
     miss_probability,
     set_curve,
+    sum_hazards_inline,
 )
 from bayes_secr.secr.kernel.compiled.lanes import (
     LANES,
@@ -35,7 +35,6 @@ from bayes_secr.secr.kernel.compiled.lanes import (
     store,
     total,
 )
-from bayes_secr.secr.kernel.compiled.tables import sum_hazards_inline
 
 # A probe is one individual's summed hazard over a set of detectors: its whole exposure, or an occasion of capture.
 EXPOSURE, CAPTURE = 0, 1
@@ -55,6 +54,7 @@ class Problem(NamedTuple):
     session_shares: Array  # cumulative, by area
     detectors: Array
     counting: Array  # 0, 1, 2 ...
+    detector_curves: Array  # all 0, as there is one curve
     runs: Array  # start and stop in `detectors`
     run_weights: Array
     groups: Array  # for each LANES probes: kind, session, first run, end of runs
@@ -80,17 +80,15 @@ class Chain(NamedTuple):
 
 
 @inlined
-def _probe(problem: Problem, curve: Curve, x: Lanes, y: Lanes, group: int) -> Lanes:
+def _probe(problem: Problem, curves: Array, x: Lanes, y: Lanes, group: int) -> Lanes:
     hazard = splat(0.0)
     for run in range(problem.groups[group, 2], problem.groups[group, 3]):
         start, stop = problem.runs[run, 0], problem.runs[run, 1]
-        chosen = problem.counting[start:stop]
+        chosen, xy, own = problem.counting[start:stop], problem.detectors, problem.detector_curves
         if problem.shape == HALFNORMAL and not problem.is_hazard:
-            part = sum_hazards_inline(HALFNORMAL, False, curve, x, y, problem.detectors, chosen, stop - start)[0]
+            part = sum_hazards_inline(HALFNORMAL, False, curves, own, x, y, xy, chosen, stop - start)[0]
         else:
-            part = sum_hazards_inline(
-                problem.shape, problem.is_hazard, curve, x, y, problem.detectors, chosen, stop - start
-            )[0]
+            part = sum_hazards_inline(problem.shape, problem.is_hazard, curves, own, x, y, xy, chosen, stop - start)[0]
         hazard += part * problem.run_weights[run]
     return capture_excess(hazard)[0] if problem.groups[group, 0] == CAPTURE else -hazard
 
@@ -103,13 +101,14 @@ def _gather(problem: Problem, cell: Array, owners: Array, lanes: Array) -> None:
 
 
 @helper
-def _log_histories(problem: Problem, curve: Curve, cell: Array, lanes: Array, out: Array) -> None:
+def _log_histories(problem: Problem, curves: Array, cell: Array, lanes: Array, out: Array) -> None:
     """For each individual, log Pr(history | its cell), if it is present."""
     out[:] = 0.0
+    curve = curves[0]
     _gather(problem, cell, problem.probe_owners, lanes)
     for group in range(len(problem.groups)):
         start = group * LANES
-        store(lanes, (0, start), _probe(problem, curve, load(lanes, (0, start)), load(lanes, (1, start)), group))
+        store(lanes, (0, start), _probe(problem, curves, load(lanes, (0, start)), load(lanes, (1, start)), group))
         for item in range(start, start + LANES):
             if problem.cells[2, cell[problem.probe_owners[item]]] == problem.groups[group, 1]:
                 out[problem.probe_owners[item]] += lanes[0, item]
@@ -142,7 +141,7 @@ def _loglik(problem: Problem, histories: Array, priors: PriorTable, u: float) ->
 
 
 @inlined
-def _set(problem: Problem, priors: PriorTable, u: Array, links: Array, curve: Curve) -> float:
+def _set(problem: Problem, priors: PriorTable, u: Array, links: Array, curves: Array) -> float:
     """Fill the curve from the sampler's values, and return the log prior of the detection coefficients."""
     log_prior = 0.0
     for parameter in range(3):
@@ -150,7 +149,8 @@ def _set(problem: Problem, priors: PriorTable, u: Array, links: Array, curve: Cu
     for column in range(len(problem.parameter_of)):
         links[problem.parameter_of[column]] += link_value(priors.settings, 1 + column, u[1 + column])[0]
         log_prior += log_prior_at(priors.knots, priors.cubics, 1 + column, u[1 + column])[0]
-    set_curve(curve, problem.is_hazard, links[0], links[1], links[2])
+    peak = math.exp(links[0]) if problem.is_hazard else 1.0 / (1.0 + math.exp(-links[0]))
+    set_curve(curves[0], peak, math.exp(links[1]), math.exp(links[2]))
     return log_prior
 
 
@@ -204,7 +204,7 @@ def run_sweeps(
     lanes = np.zeros((2, max(len(problem.probe_owners), len(problem.detection_owners))))
     histories, trial = np.zeros(size + LANES), np.zeros(size + LANES)
     proposal, uniforms, log_correction, moved = cell.copy(), np.zeros(size), np.zeros(n), u.copy()
-    curves, links, noise = np.zeros(2, CURVE), np.zeros(3), np.zeros(len(u) - 1)
+    curves, links, noise = np.zeros((2, 1), CURVE), np.zeros(3), np.zeros(len(u) - 1)
     log_prior = _set(problem, priors, u, links, curves[0])
     _log_histories(problem, curves[0], cell, lanes, histories)
     for sweep in range(start, stop):

@@ -12,6 +12,7 @@ from bayes_secr.files.headers import simplify
 from bayes_secr.files.names import warn_of_similar_names
 from bayes_secr.files.roles import COVARIATE, how_to_settle
 from bayes_secr.files.table import MISSING, Table
+from bayes_secr.secr.components.catalogue import DETECTOR_TYPES
 
 _BEFORE = r"(?:sampl(?:e|ing)|survey|study|trap(?:ping)?|capture|field|primary|secondary)?"
 _AFTER = r"(?:id|no|nr|num|number|name|code|label)?"
@@ -58,9 +59,9 @@ def check_columns(table: Table, session: Array, animal: Array, detector: str, co
             change = f"{name} changes from {first[row]} to {values[row]} within animal {animal[row]!r}"
         if "session" not in table:
             _check_for_sessions(table, name, row, change)
-        if "occasion" not in table and change and detector != "count":
+        if "occasion" not in table and change and not DETECTOR_TYPES[detector].repeats:
             _check_for_occasions(table, name, row, change)
-        if "count" not in table and detector == "count" and _COUNT_LIKE.fullmatch(simplify(name)):
+        if "count" not in table and DETECTOR_TYPES[detector].repeats and _COUNT_LIKE.fullmatch(simplify(name)):
             remedy = how_to_settle(name, "count", COVARIATE)
             raise table.error(row, f"{name} could be the number of detections on each line. Say so with {remedy}.")
         if _DEATH_LIKE.fullmatch(simplify(name)):

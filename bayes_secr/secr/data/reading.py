@@ -16,6 +16,7 @@ from bayes_secr.files.names import for_each_session, natural_order, session_orde
 from bayes_secr.files.roles import ColumnRoles
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.files.table import Table
+from bayes_secr.secr.components.catalogue import DETECTOR_TYPES
 from bayes_secr.secr.data.capture_columns import animal_covariates, check_columns
 from bayes_secr.secr.data.capture_file import (
     CAPTURE_ROLES,
@@ -34,7 +35,7 @@ from bayes_secr.secr.data.detector_file import (
     read_detectors,
 )
 from bayes_secr.secr.data.measurements import read_measurements
-from bayes_secr.secr.data.survey import DETECTOR_TYPES, TRAPS, Detectors, Session, Survey
+from bayes_secr.secr.data.survey import Detectors, Session, Survey
 from bayes_secr.space.projection import Projection, read_degrees
 from bayes_secr.space.units import METRES
 
@@ -135,7 +136,7 @@ def read_survey(
         last_anywhere = int(np.abs(rows.occasion[[by_session[s] is by_session[name] for s in rows.session]]).max())
         layout, count = _with_occasions(by_session[name], given[name], last, last_anywhere)
         if count > 1 and "occasion" not in table:
-            _check_single_occasion(table, count, detector)
+            _check_single_occasion(table, count, detector, occasions is not None)
         here = caught.session == name
         extras = {kind: column[here] for kind, column in measurements.items()}
         if projection and "bearing" in extras and here.any():
@@ -196,9 +197,10 @@ def _changed(files: dict[str, DetectorFile], change: Callable[[DetectorFile], De
     return {name: changed[id(file)] for name, file in files.items()}
 
 
-def _check_single_occasion(table: Table, occasions: int, detector: str) -> None:
+def _check_single_occasion(table: Table, occasions: int, detector: str, is_stated: bool) -> None:
     cause = f"{table.label}: the survey has {occasions} occasions, but no column gives the captures' occasion."
-    if detector != "count":
+    # Where the user has stated the number of occasions, the missing column is no surprise.
+    if not (is_stated or DETECTOR_TYPES[detector].repeats):
         raise InputError(f"{cause} Add one, or give a column the role 'occasion' in `columns`.")
     warn(f"{cause} All are put on the first, so detection must not be modelled as changing with time.")
 
@@ -269,8 +271,8 @@ def _assemble(
     np.minimum.at(death, animal[rows.occasion < 0], occasion[rows.occasion < 0])
     refuse(occasion > death[animal], "it died on an earlier occasion")
     visit = animal * occasions + occasion
-    repeated = pd.Index(visit * len(detectors) + detector).duplicated() & (kind != "count")
-    if kind in TRAPS:
+    repeated = pd.Index(visit * len(detectors) + detector).duplicated() & (not DETECTOR_TYPES[kind].repeats)
+    if DETECTOR_TYPES[kind].holds_animal:
         cause = "another trap held it then. If animals are not held, the detectors are of type 'proximity'"
         refuse(pd.Index(visit).duplicated() & ~repeated, cause)
     if repeated.any():

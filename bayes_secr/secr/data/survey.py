@@ -17,10 +17,9 @@ import pandas as pd
 from bayes_secr._types import Array
 from bayes_secr.display import Displayed, Section
 from bayes_secr.files.output import csv_text, refuse_existing, write_text
+from bayes_secr.secr.components.catalogue import DETECTOR_TYPES
+from bayes_secr.secr.components.detector_type import DetectorType
 from bayes_secr.space.projection import Projection
-
-DETECTOR_TYPES = ("proximity", "multi", "single", "count", "signal")
-TRAPS = ("multi", "single")
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +126,11 @@ class Survey(Displayed):
     columns: dict[str, str] | None = None  # if it was read, the headers that gave the session, occasion and effort
 
     @property
+    def detector_type(self) -> DetectorType:
+        """The component that `detector` names."""
+        return DETECTOR_TYPES.named(self.detector)
+
+    @property
     def n_animals(self) -> int:
         return sum(session.n_animals for session in self.sessions)
 
@@ -163,7 +167,7 @@ class Survey(Displayed):
     @cached_property
     def fingerprint(self) -> str:
         """Equal for two surveys with the same detections and effort, in whatever order they were listed."""
-        digest = hashlib.sha256(str(self.detector in TRAPS).encode())
+        digest = hashlib.sha256(str(self.detector_type.holds_animal).encode())
         for session in self.sessions:
             names = session.detectors.names
             events = zip(

@@ -17,7 +17,7 @@ from bayes_secr.modelling.fit import Estimate, Fit
 from bayes_secr.parameters.coefficients import Coefficient, Objective, holding
 from bayes_secr.secr.fitting.starts import starting_points
 from bayes_secr.secr.likelihood.design import DetectionDesign
-from bayes_secr.secr.likelihood.likelihood import Likelihood, mean_detection
+from bayes_secr.secr.likelihood.likelihood import Likelihood
 from bayes_secr.space.mask import Mask
 from bayes_secr.space.units import AreaUnit
 
@@ -75,7 +75,7 @@ class SECRFit(Fit):
     def _starts(self, first: Array | None) -> Iterator[Array]:
         for start in [*([] if first is None else [first]), *starting_points(self.likelihood)]:
             if self._estimates_density:
-                area = self.likelihood.area * max(mean_detection(self.kernel(start)), 1e-300) / self.unit.size
+                area = self.likelihood.area * max(self.kernel.mean_detection(start), 1e-300) / self.unit.size
                 start = np.append(math.log(self.likelihood.n / area), start)
             if self.likelihood.design.acoustics.varying and first is None:
                 start = self._settled(start)
@@ -158,34 +158,33 @@ class SECRFit(Fit):
         return estimates
 
     def _horvitz_thompson(self, variance: str) -> list[Estimate]:
-        likelihood, planned = self.likelihood, self.likelihood.planned
-        self.kernel(self.maximum.x)
-        values = self.kernel.work.unit_values
-        areas, slopes = np.exp(values[:, 0]), values[:, 1:]
+        likelihood, structure, x = self.likelihood, self.likelihood.structure, self.maximum.x
+        areas = np.exp(self.kernel(x).detected)
 
-        def estimate(name: str, weights: Array, gradient: Array, chances: Array) -> Estimate:
+        def estimate(name: str, weights: Array, chances: Array, populations: Array, parts: Array) -> Estimate:
+            """Each animal adds its weight to the density, of which `parts` are inverse to the populations' areas."""
+            gradient = self.kernel.detected_slopes(x, -np.bincount(populations, parts, len(areas)))
             counting = np.sum(weights**2 * (1 - chances if variance == "fixed_n" else 1))
             se = math.sqrt(self.maximum.standard_error(gradient) ** 2 + counting)
             return Estimate.positive(name, weights.sum() * self.unit.size, se * self.unit.size, self._density.unit)
 
-        units = np.concatenate(planned.own_naive_units)
-        mask_areas = np.repeat(likelihood.session_areas, [len(own) for own in planned.own_naive_units])
+        animals = np.concatenate(structure.animal_populations)
+        mask_areas = np.repeat(likelihood.session_areas, [len(own) for own in structure.animal_populations])
+        chances = areas[animals] / mask_areas
         if likelihood.design.has_animal_covariates:
-            weights = mask_areas / likelihood.area / areas[units]
-            gradient = -weights @ slopes[units]
+            weights = mask_areas / likelihood.area / areas[animals]
+            rows = [estimate("D", weights, chances, animals, weights)]
         else:
             # Pooling the effective areas is more precise, and an empty session counts in proportion to its effort.
-            pooled = areas[planned.naive_units]
-            weights = np.full(len(units), 1 / pooled.sum())
-            gradient = -weights.sum() * (pooled @ slopes[planned.naive_units]) / pooled.sum()
-        rows = [estimate("D", weights, gradient, areas[units] / mask_areas)]
-        for session, own, area in zip(
-            likelihood.survey.sessions, planned.own_naive_units, likelihood.session_areas, strict=True
-        ):
-            if len(likelihood.masks) > 1:
-                rows.append(
-                    estimate(f"D[{session.name}]", 1 / areas[own], -(1 / areas[own]) @ slopes[own], areas[own] / area)
-                )
+            pooled = areas[structure.session_populations]
+            weights = np.full(len(animals), 1 / pooled.sum())
+            rows = [
+                estimate("D", weights, chances, structure.session_populations, weights.sum() * pooled / pooled.sum())
+            ]
+        for index, session in enumerate(likelihood.survey.sessions if len(likelihood.masks) > 1 else ()):
+            own = structure.animal_populations[index]
+            chances = areas[own] / likelihood.session_areas[index]
+            rows.append(estimate(f"D[{session.name}]", 1 / areas[own], chances, own, 1 / areas[own]))
         return rows
 
     def effective_area(self) -> pd.DataFrame:

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bayes_secr._types import Array
+from bayes_secr.secr.components.curve import HALFNORMAL
 from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.fitting.fit import SECRFit
-from bayes_secr.secr.kernel.compiled.curves import HALFNORMAL
 from bayes_secr.secr.likelihood.likelihood import Likelihood
-from bayes_secr.secr.likelihood.surfaces import detection_by_cell, location_posteriors
+from bayes_secr.secr.likelihood.surfaces import detection_by_cell
 from bayes_secr.space.mask import Mask
 
 STABLE = 0.001
@@ -169,7 +169,7 @@ def _share_in_one_cell(fit: SECRFit) -> float:
     fit.kernel(fit.kernel_part(fit.maximum.x))
     sessions = fit.likelihood.survey.sessions
     some = [np.arange(session.n_animals)[:: 1 + fit.likelihood.n // 100] for session in sessions]
-    peaks = [location_posteriors(fit.likelihood, fit.kernel, *pair).sum(axis=1).max(axis=1) for pair in enumerate(some)]
+    peaks = [fit.kernel.kernel.locations(*pair).sum(axis=1).max(axis=1) for pair in enumerate(some)]
     return float(np.mean(np.concatenate(peaks) > 0.5))
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bayes_secr._types import Array
-from bayes_secr.secr.kernel.compiled.curves import EXPONENTIAL, HAZARD_RATE
 from bayes_secr.secr.likelihood.design import DetectionDesign
 from bayes_secr.secr.likelihood.likelihood import Likelihood
 
@@ -17,8 +16,10 @@ def first_guess(design: DetectionDesign, stretch: float = 1.0) -> dict[str, floa
     survey, function = design.survey, design.function
     # Where most recaptures are at the same detector, the spread understates sigma.
     spread = max(survey.spread, survey.detector_spacing / 4) * stretch
-    sigma = spread * {EXPONENTIAL: 0.7, HAZARD_RATE: 1.4}.get(function.shape, 1.0)
-    values = {"sigma": sigma, "z": 5.0, "pmix": 0.5, "g0": 1e-3, "lambda0": 1e-3} | design.fixed
+    values = {"sigma": spread, "pmix": 0.5, "g0": 1e-3, "lambda0": 1e-3}
+    for name in function.parameters[1:]:
+        values[name] = function.starts.get(name, 1.0) * (spread if name in function.lengths else 1.0)
+    values |= design.fixed
     if design.is_acoustic:
         values = _acoustic_guess(design, values, spread)
     if function.is_signal:
@@ -60,8 +61,10 @@ def _acoustic_guess(design: DetectionDesign, values: dict[str, float], spread: f
 def starting_points(likelihood: Likelihood) -> Iterator[Array]:
     """The first guess, then others to try if it leads nowhere."""
     design = likelihood.design
-    for stretch, split, shape in ((1.0, 0.5, 5.0), (2.0, -0.5, 3.0), (0.6, 1.5, 9.0), (1.3, -1.5, 2.5)):
-        values = first_guess(design, stretch) | {"z": shape}
+    for stretch, split, shape in ((1.0, 0.5, 1.0), (2.0, -0.5, 0.6), (0.6, 1.5, 1.8), (1.3, -1.5, 0.5)):
+        values = first_guess(design, stretch)
+        if "z" in values:
+            values["z"] *= shape
         start = np.array(
             [item.linked(values[item.name]) if item.name in values else 0.0 for item in likelihood.coefficients]
         )

@@ -1,1 +1,1 @@
-"""The one SECR likelihood kernel. docs/architecture.md explains how its parts fit together."""
+"""The SECR likelihood on plain arrays, with its gradient. It knows nothing of formulas, links or priors."""

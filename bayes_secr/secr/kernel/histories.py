@@ -13,9 +13,8 @@ import numpy as np
 
 from bayes_secr._types import Array
 from bayes_secr.secr.data.covariates import RESPONSES
-from bayes_secr.secr.data.survey import TRAPS
 from bayes_secr.secr.kernel.compiled.plan import ADJUSTMENT, FIELD, LOG_HAZARD, LOG_ODDS, OCCASION
-from bayes_secr.secr.likelihood.design import DetectionDesign
+from bayes_secr.secr.kernel.structure import Structure
 
 _BEFORE, _LAST, _HERE_BEFORE, _HERE_LAST = RESPONSES.values()
 
@@ -58,12 +57,15 @@ class Catalogue:
 
 
 class SessionHistories:
-    def __init__(self, catalogue: Catalogue, design: DetectionDesign, index: int, layout: int) -> None:
-        self.catalogue, self.layout, self.responses = catalogue, layout, design.responses
-        self.session, self.detector_type = design.survey.sessions[index], design.survey.detector
+    def __init__(self, catalogue: Catalogue, structure: Structure, index: int, layout: int) -> None:
+        self.catalogue = catalogue
+        self.layout = layout
+        self.responses = structure.grouping.responses
+        self.session = structure.survey.sessions[index]
+        self.stage = structure.survey.detector_type.stage
         self.effort = self.session.effort
-        self.occasion_group = design.occasions.index[index].tolist()
-        self.detector_group = design.detectors.index[index].tolist()
+        self.occasion_group = structure.grouping.occasions[index].tolist()
+        self.detector_group = structure.grouping.detectors[index].tolist()
         self.patterns = [self._pattern(column) for column in self.effort.T]
         self._exposures: dict[Any, Terms] = {}
 
@@ -89,12 +91,11 @@ class SessionHistories:
         """Minus the hazard summed over detectors and the occasions lived, given the animal's past on each."""
         if (kind, pasts) not in self._exposures:
             # One field of pooled effort is cheapest, unless each occasion's field is needed anyway.
-            pooled = not self.responses & (_BEFORE | _LAST) and self.detector_type not in TRAPS
+            pooled = not self.responses & (_BEFORE | _LAST) and self.stage != "competing"
             together = defaultdict(list)
             for occasion, past in enumerate(pasts):
-                together[self.occasion_group[occasion], past, None if pooled else self.patterns[occasion][0]].append(
-                    occasion
-                )
+                own_pattern = None if pooled else self.patterns[occasion][0]
+                together[self.occasion_group[occasion], past, own_pattern].append(occasion)
             terms = []
             for (group, past, pattern), occasions in together.items():
                 size = sum(self.patterns[occasion][1] for occasion in occasions)
@@ -114,7 +115,8 @@ class SessionHistories:
         pasts = (0,) * lived
         if self.responses & (_BEFORE | _LAST):
             first = min(caught)
-            pasts = tuple((_BEFORE * (s > first) | _LAST * (s - 1 in caught)) & self.responses for s in range(lived))
+            bits = ((_BEFORE if s > first else 0) | (_LAST if s - 1 in caught else 0) for s in range(lived))
+            pasts = tuple(past & self.responses for past in bits)
         local = self._local_pasts(counts, lived) if self.responses & (_HERE_BEFORE | _HERE_LAST) else {}
         corrections: dict[int, float] = defaultdict(float)
         swaps = defaultdict(list)
@@ -124,11 +126,11 @@ class SessionHistories:
                 corrections[self._table(ADJUSTMENT, ((detector, curve, 1.0),))] -= weight
                 swaps[occasion].append((detector, curve, weight))
         detections: dict[int, float] = defaultdict(float)
-        table_kind = LOG_HAZARD if self.detector_type in (*TRAPS, "count") else LOG_ODDS
+        table_kind = LOG_ODDS if self.stage == "binary" else LOG_HAZARD
         for (occasion, detector), count in counts.items():
             curve = self._curve(kind, occasion, detector, pasts[occasion] | local.get((occasion, detector), 0))
             detections[self._table(table_kind, ((detector, curve, float(self.effort[detector, occasion])),))] += count
-            if self.detector_type in TRAPS:
+            if self.stage == "competing":
                 pattern, size = self.patterns[occasion]
                 field = self._field(kind, pattern, self.occasion_group[occasion], pasts[occasion])
                 corrections[self._table(OCCASION, tuple(swaps.get(occasion, ())), field, size)] += 1
@@ -143,6 +145,7 @@ class SessionHistories:
         local = {}
         for detector, start in sorted(first.items()):
             for occasion in (start + 1 + np.flatnonzero(self.effort[detector, start + 1 : lived])).tolist():
-                if past := (_HERE_BEFORE | _HERE_LAST * ((occasion - 1, detector) in counts)) & self.responses:
+                was_just_here = (occasion - 1, detector) in counts
+                if past := (_HERE_BEFORE | _HERE_LAST if was_just_here else _HERE_BEFORE) & self.responses:
                     local[occasion, detector] = past
         return local

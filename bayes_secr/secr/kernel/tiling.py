@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from bayes_secr._types import Array
 from bayes_secr.secr.kernel.compiled.lanes import LANES
@@ -31,9 +32,14 @@ class Tiling:
         tile_boxes[:, math.ceil(count / LANES) :] = _FAR
         return cls(order, cells, tile_boxes, _boxes(cells, BLOCK))
 
-    def arrange(self, by_cell: Array) -> Array:
-        """From a row a mask cell to a column a position."""
-        return np.pad(by_cell[self.order].T, ((0, 0), (0, self.cells.shape[1] - len(self.order))))
+    @property
+    def size(self) -> int:
+        """The number of positions, with the padding."""
+        return self.cells.shape[1]
+
+    @property
+    def padded_order(self) -> Array:
+        return np.pad(self.order, (0, self.size - len(self.order)), mode="edge")
 
     def restore(self, by_position: Array) -> Array:
         """From positions on the last axis to the mask's own order."""
@@ -55,3 +61,15 @@ def _sort_into_tiles(xy: Array) -> Array:
 def _boxes(cells: Array, size: int) -> Array:
     x, y = cells[0].reshape(-1, size), cells[1].reshape(-1, size)
     return np.array([x.min(axis=1), x.max(axis=1), y.min(axis=1), y.max(axis=1)])
+
+
+@dataclass
+class Layout:
+    """A mask with its detectors and its density surface. Sessions that have all three in common share one."""
+
+    tiling: Tiling
+    tree: KDTree  # of the cells, in the tiling's order
+    detector_xy: Array
+    detector_groups: Array
+    first_density_cell: int
+    effort: float = 0.0  # the most at one detector in one session

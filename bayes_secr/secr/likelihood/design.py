@@ -14,8 +14,9 @@ from bayes_secr.errors import InputError, check_choice, suggestion
 from bayes_secr.modelling.formulas import DesignMatrix, Formula
 from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.secr.acoustics import Acoustics
-from bayes_secr.secr.components.curve import DetectionFunction
+from bayes_secr.secr.components.curve import Curve
 from bayes_secr.secr.data.covariates import RESPONSES, Covariates
+from bayes_secr.secr.kernel.structure import Grouping
 from bayes_secr.space.mask import Mask
 
 PMIX = Coefficient("pmix", "logit")
@@ -31,7 +32,7 @@ class DetectionDesign:
     def __init__(
         self,
         covariates: Covariates,
-        function: DetectionFunction,
+        function: Curve,
         formulas: Mapping[str, str],
         fixed: Mapping[str, float],
         classes: str | None,
@@ -84,6 +85,12 @@ class DetectionDesign:
     @property
     def has_animal_covariates(self) -> bool:
         return self.animals.values.shape[1] > 0
+
+    @property
+    def grouping(self) -> Grouping:
+        """Which animals, occasions and detectors share a curve."""
+        groups = (self.animals.index, self.occasions.index, self.detectors.index)
+        return Grouping(*groups, self.known_class, self.n_classes, self.responses)
 
     def _checked_fixed(self, fixed: Mapping[str, float], formulas: Mapping[str, str]) -> dict[str, float]:
         known = {item.name: item for item in [*self.parameters, PMIX] if item.name in self.matrices}

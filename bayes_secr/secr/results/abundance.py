@@ -10,8 +10,9 @@ from bayes_secr._types import Array
 from bayes_secr.errors import InputError, warn
 from bayes_secr.modelling.fit import COLUMNS
 from bayes_secr.progress import progress
-from bayes_secr.secr.likelihood.likelihood import SAMPLING_TOLERANCE, Kernel, Likelihood
-from bayes_secr.secr.likelihood.surfaces import class_shares, location_posteriors
+from bayes_secr.secr.kernel.interface import SAMPLING_TOLERANCE
+from bayes_secr.secr.likelihood.evaluator import Evaluator
+from bayes_secr.secr.likelihood.likelihood import Likelihood
 from bayes_secr.secr.results.scenarios import Scenarios, stand_ins
 from bayes_secr.space.mask import Mask
 
@@ -57,38 +58,43 @@ def _cover(model: Any, mask: Mask, region: Any) -> _Cover:
 
 
 def _densities(
-    likelihood: Likelihood, kernel: Kernel, session: int, x: Array, scale: float | None, rng: np.random.Generator | None
+    likelihood: Likelihood,
+    evaluator: Evaluator,
+    session: int,
+    x: Array,
+    scale: float | None,
+    rng: np.random.Generator | None,
 ) -> tuple[float, Array, Array]:
     """The factor on relative density; and by cell, the expected number of all animals and of undetected ones."""
-    planned, mask = likelihood.planned, likelihood.masks[session]
-    units, weights = planned.naive_units[[session]], np.array([scale])
+    structure, integrals = likelihood.structure, evaluator(x)
+    populations, weights = structure.session_populations[[session]], np.array([scale])
     if scale is None:
-        units, group = np.unique(planned.own_naive_units[session], return_inverse=True)
-        weights = np.bincount(group, stand_ins(likelihood, kernel, session, rng))
-    missed = np.zeros(kernel.work.integrand.shape[1])
-    for unit, weight in zip(units, weights, strict=True):
-        missed += weight * class_shares(planned, planned.rows_of(unit), x) @ kernel.by_cell(planned.rows_of(unit))
-    relative = likelihood.density.relative(session, mask, x[likelihood.density_part]) * likelihood.cell_weights[session]
-    return weights.sum(), weights.sum() * relative, planned.tilings[session].restore(missed) * relative
+        populations, group = np.unique(structure.animal_populations[session], return_inverse=True)
+        weights = np.bincount(group, stand_ins(likelihood, integrals, session, rng))
+    missed = np.zeros(len(likelihood.masks[session]))
+    for population, weight in zip(populations, weights, strict=True):
+        missed += weight * evaluator.class_shares(x, session) @ evaluator.kernel.missed(population)
+    relative = likelihood.density.relative(session, likelihood.masks[session], x[likelihood.density_part])
+    relative = relative * likelihood.cell_weights[session]
+    return weights.sum(), weights.sum() * relative, missed * relative
 
 
 def _count(model: Any, draws: Scenarios, session: int, cover: _Cover, rng: np.random.Generator) -> Array:
     """The expected and realised numbers, a row a draw."""
     likelihood, inside = model.likelihood, np.minimum(cover.shares, 1)
-    kernel, counts = likelihood.kernel(SAMPLING_TOLERANCE), np.zeros((len(draws.x), 2))
+    evaluator, counts = likelihood.kernel(SAMPLING_TOLERANCE), np.zeros((len(draws.x), 2))
     scales = [None] * len(draws.x) if draws.density is None else draws.scales(likelihood)
     animals, certain = np.arange(likelihood.survey.sessions[session].n_animals), 0.0
     if inside.min() == 1:
         animals, certain = animals[:0], len(animals)
     with progress("Counting animals", len(draws.x)) as advance:
         for draw, (x, scale) in enumerate(zip(draws.x, scales, strict=True)):
-            kernel(x)
             is_estimate = draws.is_fit and draw == 0
-            factor, everyone, unseen = _densities(likelihood, kernel, session, x, scale, None if is_estimate else rng)
-            parts = np.array_split(animals, 1 + len(animals) * len(inside) // 5_000_000)
-            chances = np.concatenate(
-                [location_posteriors(likelihood, kernel, session, part).sum(axis=1) @ inside for part in parts]
+            factor, everyone, unseen = _densities(
+                likelihood, evaluator, session, x, scale, None if is_estimate else rng
             )
+            parts = np.array_split(animals, 1 + len(animals) * len(inside) // 5_000_000)
+            chances = np.concatenate([evaluator.kernel.locations(session, part).sum(axis=1) @ inside for part in parts])
             if draw == 0:  # Animals far from the region's edge need no further work.
                 doubtful = (chances > 1e-6) & (chances < 1 - 1e-6)
                 animals, certain, chances = (

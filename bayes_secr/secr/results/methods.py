@@ -11,9 +11,11 @@ from bayes_secr.errors import InputError, check_choice, check_count, check_level
 from bayes_secr.inference.mcmc.chains import link_draws, make_dataset, thinned
 from bayes_secr.modelling.model import Model
 from bayes_secr.progress import progress
+from bayes_secr.secr.bayes.latent import individual_names
 from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.fitting.fit import SECRFit
-from bayes_secr.secr.likelihood.likelihood import SAMPLING_TOLERANCE, Likelihood
+from bayes_secr.secr.kernel.interface import SAMPLING_TOLERANCE
+from bayes_secr.secr.likelihood.likelihood import Likelihood
 from bayes_secr.secr.likelihood.surfaces import location_table
 from bayes_secr.secr.results import abundance, call_density, plots, prediction
 from bayes_secr.secr.results.predictive import PredictiveCheck
@@ -166,22 +168,20 @@ class ResultMethods(Model):
         Each detected animal has one term: the probability of its session and history, with its location summed out,
         given that it was detected. With `conditional`, its session and covariates are given too.
         """
-        from bayes_secr.secr.bayes.latent import individual_names
-        from bayes_secr.secr.kernel.compiled.plan import EXPECTED
-
-        sizes, likelihood, planned = self._own(idata)["posterior"].sizes, self.likelihood, self.likelihood.planned  # type: ignore[index]
+        self.check_own(idata)
+        sizes, likelihood = idata["posterior"].sizes, self.likelihood
         step = -(-sizes["chain"] * sizes["draw"] // _LOO_DRAWS)
         result = idata.isel(draw=slice(None, None, step), missing_dims="ignore")
-        x, kernel = link_draws(result, likelihood.coefficients), likelihood.kernel(SAMPLING_TOLERANCE)
-        own, naive = np.concatenate(planned.animal_units), np.concatenate(planned.own_naive_units)
-        terms, conditional = (
-            np.zeros((*x.shape[:2], likelihood.n)),
-            conditional or likelihood.design.has_animal_covariates,
-        )
+        x, evaluator = link_draws(result, likelihood.coefficients), likelihood.kernel(SAMPLING_TOLERANCE)
+        own = np.concatenate(likelihood.structure.animal_populations)
+        terms = np.zeros((*x.shape[:2], likelihood.n))
+        conditional = conditional or likelihood.design.has_animal_covariates
         with progress("Terms for LOO", x.shape[0] * x.shape[1]) as advance:
             for place in np.ndindex(x.shape[:2]):
-                expected, values = kernel(x[place])[EXPECTED, 0], kernel.work.unit_values[:, 0]
-                terms[place] = values[own] - (values[naive] if conditional else np.log(expected))
+                totals, integrals = evaluator.totals(x[place])
+                terms[place] = integrals.histories - (
+                    integrals.detected[own] if conditional else np.log(totals.expected)
+                )
                 advance(1)
         group = make_dataset(
             {"history": terms}, {"history": ("animal",)}, {"animal": individual_names(likelihood, likelihood.n)}

@@ -12,7 +12,7 @@ from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice
 from bayes_secr.parameters.coefficients import Coefficient, naturals
 from bayes_secr.secr.data.survey import Survey
-from bayes_secr.secr.likelihood.likelihood import SAMPLING_TOLERANCE
+from bayes_secr.secr.kernel.interface import SAMPLING_TOLERANCE
 from bayes_secr.secr.results.scenarios import Scenarios, stand_ins
 from bayes_secr.secr.simulation.calls import repeat_calls
 from bayes_secr.secr.simulation.surveys import place_animals, record
@@ -39,15 +39,14 @@ def replicate(
     likelihood, design, x = model.likelihood, model.design, scenarios.x[row]
     sessions, populations = [], []
     if scenarios.density is None:
-        kernel = likelihood.kernel(SAMPLING_TOLERANCE)
-        kernel(x)
+        integrals = likelihood.kernel(SAMPLING_TOLERANCE, histories=False)(x)
     else:
         scale = scenarios.density[row] * likelihood.area / likelihood.session_masses(x[None]).sum()
     for index, (observed, mask) in enumerate(zip(model.survey.sessions, likelihood.masks, strict=True)):
         # Where animals have covariates, new ones copy those of the detected, weighted by how easily they are missed.
         likeness = np.ones(observed.n_animals)
         if scenarios.density is None:
-            likeness = stand_ins(likelihood, kernel, index, None if scenarios.is_fit else rng)
+            likeness = stand_ins(likelihood, integrals, index, None if scenarios.is_fit else rng)
             scale = likeness.sum()
         calls_each = 1.0 if call_rates is None else call_rates.mean() * design.hours[index]
         xy = place_animals(

@@ -10,7 +10,8 @@ from bayes_secr.errors import InputError
 from bayes_secr.inference.mcmc.chains import link_draws, thinned
 from bayes_secr.modelling.identity import recorded_number
 from bayes_secr.secr.fitting.fit import SECRFit
-from bayes_secr.secr.likelihood.likelihood import Kernel, Likelihood
+from bayes_secr.secr.kernel.interface import Integrals
+from bayes_secr.secr.likelihood.likelihood import Likelihood
 from bayes_secr.space.units import AreaUnit
 
 
@@ -59,7 +60,7 @@ class Scenarios:
         return np.stack([values[0] if self.is_fit else values.mean(axis=0), spread.std(axis=0, ddof=1), *ends], axis=-1)
 
 
-def stand_ins(likelihood: Likelihood, kernel: Kernel, session: int, rng: np.random.Generator | None) -> Array:
-    """After a call of `kernel`: the density of animals like each detected one, with the noise of counting if `rng` is given."""
-    areas = np.exp(kernel.work.unit_values[likelihood.planned.own_naive_units[session], 0])
+def stand_ins(likelihood: Likelihood, integrals: Integrals, session: int, rng: np.random.Generator | None) -> Array:
+    """The density of animals like each detected one, with the noise of counting if `rng` is given."""
+    areas = np.exp(integrals.detected[likelihood.structure.animal_populations[session]])
     return (1.0 if rng is None else rng.exponential(size=len(areas))) / areas

@@ -13,10 +13,10 @@ from bayes_secr._types import Array, Seed
 from bayes_secr.errors import InputError, check_choice, check_count, check_positive
 from bayes_secr.files.rows import TextFormat
 from bayes_secr.secr.acoustics import Acoustics
-from bayes_secr.secr.components.curve import detection_function
+from bayes_secr.secr.components.catalogue import CURVES, DETECTOR_TYPES
 from bayes_secr.secr.data.covariates import RESPONSES, Covariates
 from bayes_secr.secr.data.detector_file import read_detectors
-from bayes_secr.secr.data.survey import DETECTOR_TYPES, TRAPS, Detectors, Session, Survey
+from bayes_secr.secr.data.survey import Detectors, Session, Survey
 from bayes_secr.secr.likelihood.design import DetectionDesign
 from bayes_secr.secr.simulation.calls import misassociate, record_calls, repeat_calls
 from bayes_secr.space.mask import Mask
@@ -100,7 +100,7 @@ def simulate_survey(
         raise InputError("Give either `density` or `n_animals`.")
     if not 0 <= death_rate <= 1:
         raise InputError(f"death_rate must lie between 0 and 1, not {death_rate!r}.")
-    unit, function, rng = area_unit(length_unit, per), detection_function(detection), np.random.default_rng(random_seed)
+    unit, function, rng = area_unit(length_unit, per), CURVES.named(detection), np.random.default_rng(random_seed)
     template = empty_survey(detectors, detector, occasions, sessions, length_unit)
     acoustics = Acoustics(**acoustic_options).checked(template, function)
     design = DetectionDesign(Covariates(template), function, {}, parameters, None, acoustics)
@@ -157,7 +157,7 @@ def record(
     death_rate: float = 0.0,
 ) -> Session:
     """What the detectors of one session record of animals at `xy`. `kinds` has each one's group and class."""
-    session, detector_type = design.survey.sessions[index], design.survey.detector
+    session = design.survey.sessions[index]
     kinds = np.zeros((len(xy), 2), dtype=int) if kinds is None else kinds
     if design.is_acoustic:
         return record_calls(design, index, xy, x, design.extra_values(x), rng, kinds)
@@ -181,9 +181,8 @@ def record(
             )
             keys = np.column_stack([kinds[animal], *groups, past & design.responses])
             hazard = design.function.hazard(distance, design.values_at(keys, x))
-        counts = _detect(
-            hazard * session.effort[detector, occasion] * alive[animal], animal, detector, detector_type, rng
-        )
+        rates = hazard * session.effort[detector, occasion] * alive[animal]
+        counts = design.survey.detector_type.draw(rates, animal, detector, rng)
         pairs = np.repeat(np.arange(len(near)), counts)
         found.append(np.column_stack([animal[pairs], np.full(len(pairs), occasion), detector[pairs]]))
         caught = np.bincount(animal[pairs], minlength=len(xy)) > 0
@@ -205,21 +204,3 @@ def record(
         detections[:, 2],
         ~alive[seen],
     )
-
-
-def _detect(rate: Array, animal: Array, detector: Array, detector_type: str, rng: np.random.Generator) -> Array:
-    """The number of detections for each pair on one occasion."""
-    if detector_type == "count":
-        return rng.poisson(rate)
-    with np.errstate(divide="ignore", over="ignore"):
-        times = rng.exponential(size=len(rate)) / rate
-    counts = (times < 1).astype(int)
-    if detector_type in TRAPS:
-        # The first trap to catch an animal holds it, and a single-catch trap then closes.
-        held, closed = set(), set()
-        for pair in sorted(np.flatnonzero(counts), key=times.__getitem__):
-            counts[pair] = animal[pair] not in held and detector[pair] not in closed
-            if counts[pair]:
-                held.add(animal[pair])
-                closed.update([detector[pair]] * (detector_type == "single"))
-    return counts

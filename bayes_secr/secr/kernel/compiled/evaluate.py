@@ -1,173 +1,111 @@
-"""The kernel's entry points: one evaluation from coefficients to totals, and what can be read from it afterwards."""
-
-import math
+"""The vector kernel's entry point."""
 
 import numpy as np
 
-from bayes_secr._types import Array
-from bayes_secr.secr.kernel.compiled.curves import set_curve
-from bayes_secr.secr.kernel.compiled.lanes import (
-    LANES,
-    entry_point,
-    exp,
-    helper,
-    largest,
-    load,
-    maximum,
-    splat,
-    store,
-    total,
+from bayes_secr.secr.kernel.compiled.curves import LEAST_PEAK, set_curve
+from bayes_secr.secr.kernel.compiled.fields import fill_fields, pull_fields, set_radii
+from bayes_secr.secr.kernel.compiled.lanes import LANES, entry_point, exp, helper, inlined, load, store
+from bayes_secr.secr.kernel.compiled.plan import Plan, Workspace
+from bayes_secr.secr.kernel.compiled.rows import pull_history, pull_naive, weigh_history, weigh_naive
+from bayes_secr.secr.kernel.compiled.stages import (
+    CELL_VALUES,
+    COLLECT,
+    DETECTORS,
+    FIELDS,
+    GATHER,
+    NAIVE,
+    PREPARE,
+    ROWS,
+    collect_integrals,
+    finish_row,
+    finish_unit,
+    gather_density,
+    prepare_weights,
+    row_factor,
+    weigh_populations,
+    write_posterior,
 )
-from bayes_secr.secr.kernel.compiled.plan import CONDITIONED, EXPECTED, MASS, OBSERVED, Plan, Workspace
-from bayes_secr.secr.kernel.compiled.rows import integrate_row, log_never_detected, weigh_history
-from bayes_secr.secr.kernel.compiled.tables import fill_fields
-
-# The stages of an evaluation, as bits. Workers may share FIELDS and ROWS, but each stage must end before the next.
-PREPARE, FIELDS, ROWS, COMBINE = 1, 2, 4, 8
-ALL_STAGES = PREPARE | FIELDS | ROWS | COMBINE
 
 
-@helper
-def set_curves(plan: Plan, curves: Array, coefficients: Array) -> None:
-    for curve in range(len(curves)):
-        peak, log_sigma, log_z = plan.curve_offsets[0], plan.curve_offsets[1], plan.curve_offsets[2]
-        for column in range(len(plan.parameter_of)):
-            value, parameter = plan.curve_design[curve, column] * coefficients[column], plan.parameter_of[column]
-            peak += value if parameter == 0 else 0.0
-            log_sigma += value if parameter == 1 else 0.0
-            log_z += value if parameter == 2 else 0.0
-        set_curve(curves[curve], plan.is_hazard, peak, log_sigma, log_z)
-
-
-@helper
-def set_weights(plan: Plan, work: Workspace, coefficients: Array) -> None:
-    for index in range(len(plan.layouts)):
-        start = plan.layouts[index].first_cell
-        stop, best = start + plan.layouts[index].cells, splat(-math.inf)
-        for cell in range(start, stop, LANES):
-            value = load(plan.cells, (2, cell))
-            for column in range(len(plan.surface_design)):
-                value += load(plan.surface_design, (column, cell)) * coefficients[len(plan.parameter_of) + column]
-            store(work.log_weight, cell, value)
-            best = maximum(best, value)
-        work.greatest[index] = largest(best)
-        for cell in range(start, stop, LANES):
-            store(work.weight, cell, exp(load(work.log_weight, cell) - work.greatest[index]))
-
-
-@helper
-def add_level_and_class(plan: Plan, work: Workspace, index: int, coefficients: Array) -> None:
-    out, sign = work.row_values[index], plan.rows[index].class_sign
-    logit = plan.class_design[index, len(coefficients)]
-    for column in range(len(coefficients)):
-        logit += plan.class_design[index, column] * coefficients[column]
-        out[0] += plan.level_design[index, column] * coefficients[column]
-        out[1 + column] += plan.level_design[index, column]
-    if sign:
-        share = 1.0 / (1.0 + math.exp(-sign * logit))
-        out[0] += math.log(share)
-        for column in range(len(coefficients)):
-            out[1 + column] += sign * (1.0 - share) * plan.class_design[index, column]
-
-
-@helper
-def _add_mass(plan: Plan, work: Workspace, row: int, sessions: float, coefficients: Array) -> None:
-    """Add the summed weight of the cells, for the sessions that this naive row stands for."""
-    layout = plan.rows[row].layout
-    start = plan.layouts[layout].first_cell
-    stop, level, summed = start + plan.layouts[layout].cells, work.greatest[layout], splat(0.0)
-    for column in range(len(coefficients)):
-        level += plan.level_design[row, column] * coefficients[column]
-    for cell in range(start, stop, LANES):
-        summed += load(work.weight, cell)
-    scale = sessions * math.exp(level)
-    work.totals[MASS, 0] += scale * total(summed)
-    for column in range(len(coefficients)):
-        work.totals[MASS, 1 + column] += scale * total(summed) * plan.level_design[row, column]
-    for column in range(len(plan.surface_design)):
-        summed = splat(0.0)
-        for cell in range(start, stop, LANES):
-            summed += load(work.weight, cell) * load(plan.surface_design, (column, cell))
-        work.totals[MASS, 1 + len(plan.parameter_of) + column] += scale * total(summed)
-
-
-@helper
-def combine(plan: Plan, work: Workspace, coefficients: Array) -> None:
-    width = work.totals.shape[1]
-    for kind in range(len(work.totals)):
-        for column in range(width):
-            work.totals[kind, column] = 0.0
-    for index in range(len(plan.units)):
-        unit, out = plan.units[index], work.unit_values[index]
-        for column in range(width):
-            out[column] = work.row_values[unit.start, column]
-        for row in range(unit.start + 1, unit.stop):
-            summed = np.logaddexp(out[0], work.row_values[row, 0])
-            share = math.exp(work.row_values[row, 0] - summed)
-            out[0] = summed
-            for column in range(1, width):
-                out[column] += share * (work.row_values[row, column] - out[column])
-        for column in range(width):
-            work.totals[OBSERVED, column] += unit.observed * out[column]
-            work.totals[CONDITIONED, column] += unit.conditioned * out[column]
-        if unit.sessions:
-            expected = unit.sessions * math.exp(out[0])
-            work.totals[EXPECTED, 0] += expected
-            for column in range(1, width):
-                work.totals[EXPECTED, column] += expected * out[column]
-            _add_mass(plan, work, unit.start, unit.sessions, coefficients)
-
-
-@entry_point
-def evaluate(
-    plan: Plan, work: Workspace, coefficients: Array, log_tolerance: float, stages: int, worker: int, workers: int
-) -> None:
-    """Run the given stages. After the last, the results are in `work.totals` and `work.unit_values`."""
-    if stages & PREPARE:
-        work.clock[0] += 1
-        set_curves(plan, work.curves, coefficients)
-        if work.clock[0] == 1 or len(plan.surface_design):
-            set_weights(plan, work, coefficients)
-    if stages & FIELDS:
-        fill_fields(plan, work, log_tolerance, worker, workers)
-    if stages & ROWS:
-        for index in range(worker, len(plan.rows), workers):
-            integrate_row(plan, work, index, log_tolerance, worker)
-            add_level_and_class(plan, work, index, coefficients)
-    if stages & COMBINE:
-        combine(plan, work, coefficients)
-
-
-@entry_point
-def cell_values(plan: Plan, work: Workspace, rows: Array, log_tolerance: float, out: Array) -> None:
-    """After an evaluation, write by cell each history's posterior for its location, or a naive row's 1 - p.(x)."""
-    out[:] = 0.0
-    for index in range(len(rows)):
-        if plan.rows[rows[index]].home < 0:
-            count = log_never_detected(plan, work, rows[index], np.int64(0))
-            for cell in range(0, count * LANES, LANES):
-                store(out, (index, cell), exp(load(work.integrand, (0, cell))))
+@inlined
+def _integrate_unit(plan: Plan, work: Workspace, index: int, log_tolerance: float, worker: int, share: int) -> None:
+    """A history's weight is carried back at once, while its tables are still in the processor's cache."""
+    unit = plan.units[index]
+    is_naive = plan.rows[unit.start].home < 0
+    first_place = worker * plan.most_rows - unit.start
+    for row in range(unit.start, unit.stop):
+        if is_naive:
+            count, summed, log_scale = weigh_naive(plan, work, row, worker, first_place + row)
         else:
-            count, integral, _ = weigh_history(plan, work, rows[index], log_tolerance, np.int64(0))
-            for position in range(count):
-                share = load(work.integrand, (0, position * LANES)) * (1.0 / integral)
-                store(out, (index, work.chosen[0, 0, position] * LANES), share)
+            count, summed, log_scale = weigh_history(plan, work, row, log_tolerance, worker, first_place + row)
+        finish_row(plan, work, row, count, summed, log_scale)
+    finish_unit(plan, work, index)
+    for row in range(unit.start, unit.stop):
+        factor = row_factor(work, index, row, log_tolerance)
+        if factor:
+            pull_history(plan, work, row, factor, worker, first_place + row, share)
+
+
+@helper
+def _pull_populations(plan: Plan, work: Workspace, log_tolerance: float, worker: int, share: int) -> None:
+    weigh_populations(plan, work, share)
+    for unit in range(plan.share_starts[share], plan.share_starts[share + 1]):
+        for row in range(plan.units[unit].start, plan.units[unit].stop):
+            factor = row_factor(work, unit, row, log_tolerance)
+            if factor:
+                pull_naive(plan, work, row, factor, worker, share)
+
+
+@helper
+def _gather_curves(plan: Plan, work: Workspace) -> None:
+    for curve in range(plan.n_curves):
+        for parameter in range(3):
+            by_log = 0.0
+            for share in range(len(plan.planes)):
+                by_log += work.curve_slopes[share, curve, parameter]
+                work.curve_slopes[share, curve, parameter] = 0.0
+            work.curve_gradient[curve, parameter] = by_log / max(work.curve_values[curve, parameter], LEAST_PEAK)
+
+
+@helper
+def _write_cell_values(plan: Plan, work: Workspace, log_tolerance: float) -> None:
+    first = np.int64(0)  # A literal 0 would compile everything below a second time.
+    for index in range(len(work.wanted_rows)):
+        row = work.wanted_rows[index]
+        if plan.rows[row].home < 0:
+            for cell in range(0, weigh_naive(plan, work, row, first, first)[0] * LANES, LANES):
+                store(work.cell_values, (index, cell), exp(load(work.integrand, (0, cell))))
+        else:
+            count, summed, _ = weigh_history(plan, work, row, log_tolerance, first, first)
+            write_posterior(work, index, count, summed)
 
 
 @entry_point
-def draw_cells(weights: Array, rows: Array, uniforms: Array) -> Array:
-    """A column drawn from each of the given rows of `weights`, in proportion to its values, which are overwritten."""
-    for row in range(len(weights)):
-        for cell in range(1, weights.shape[1]):
-            weights[row, cell] += weights[row, cell - 1]
-    cells = np.empty(len(rows), np.int64)
-    for index in range(len(rows)):
-        target, low, high = uniforms[index] * weights[rows[index], -1], 0, weights.shape[1] - 1
-        while low < high:
-            middle = (low + high) // 2
-            if weights[rows[index], middle] > target:
-                high = middle
-            else:
-                low = middle + 1
-        cells[index] = low
-    return cells
+def run_stages(plan: Plan, work: Workspace, log_tolerance: float, stages: int, worker: int, workers: int) -> None:
+    """Do this worker's part of the given stages."""
+    shares = range(worker, len(plan.planes), workers)
+    if stages & PREPARE:
+        prepare_weights(plan, work)
+        for curve in range(plan.n_curves):
+            values = work.curve_values[curve]
+            set_curve(work.curves[curve], values[0], values[1], values[2])
+        set_radii(plan, work, log_tolerance)
+    if stages & FIELDS:
+        fill_fields(plan, work, worker, workers)
+    if stages & ROWS:
+        for share in shares:
+            for unit in range(plan.share_starts[share], plan.share_starts[share + 1]):
+                _integrate_unit(plan, work, unit, log_tolerance, worker, share)
+    if stages & COLLECT:
+        collect_integrals(plan, work)
+    if stages & NAIVE:
+        for share in shares:
+            _pull_populations(plan, work, log_tolerance, worker, share)
+    if stages & DETECTORS:
+        for share in shares:
+            pull_fields(plan, work, worker, share)
+    if stages & GATHER:
+        gather_density(plan, work)
+        _gather_curves(plan, work)
+    if stages & CELL_VALUES:
+        _write_cell_values(plan, work, log_tolerance)

@@ -24,11 +24,12 @@ EXP_LIMIT = 300.0
 type Lanes = Any
 
 # Kernel helpers allocate nothing, so reference counting is switched off. It would cost more than their arithmetic.
+# A call copies every array of a plan and a workspace, so whatever runs once a row or oftener is inlined.
 inlined = njit(forceinline=True, error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 helper = njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 entry_point = compiled(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 
-_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _BITS = ir.VectorType(ir.IntType(64), LANES)
 _INDICES = ir.VectorType(ir.IntType(32), LANES)
 _FUSE = ("contract",)
@@ -39,20 +40,20 @@ class LanesType(types.Type):
         super().__init__(name=f"Lanes{LANES}")
 
 
-_lanes = LanesType()
+lanes_type = LanesType()
 
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _DOUBLES)
+        super().__init__(manager, numba_type, DOUBLES)
 
 
 def _as_vector(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
-    if numba_type == _lanes:
+    if numba_type == lanes_type:
         return value
     scalar = context.cast(builder, value, numba_type, types.float64)
-    first = builder.insert_element(_DOUBLES(ir.Undefined), scalar, ir.IntType(32)(0))
+    first = builder.insert_element(DOUBLES(ir.Undefined), scalar, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, _INDICES([0] * LANES))
 
 
@@ -66,11 +67,11 @@ def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
     return codegen
 
 
-def _unary(emit: Callable[..., Any], result: Any = _lanes) -> Any:
+def _unary(emit: Callable[..., Any], result: Any = lanes_type) -> Any:
     return intrinsic(lambda typing, a: (result(a), _lowering(emit)))
 
 
-def _binary(emit: Callable[..., Any], result: Any = _lanes) -> Any:
+def _binary(emit: Callable[..., Any], result: Any = lanes_type) -> Any:
     return intrinsic(lambda typing, a, b: (result(a, b), _lowering(emit)))
 
 
@@ -78,7 +79,7 @@ def _define_operator(instruction: str, *operators: Any) -> None:
     compute = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSE))
     for python_operator in operators:
         overload(python_operator, jit_options={"forceinline": True})(
-            lambda a, b: (lambda a, b: compute(a, b)) if _lanes in (a, b) else None
+            lambda a, b: (lambda a, b: compute(a, b)) if lanes_type in (a, b) else None
         )
 
 
@@ -86,10 +87,10 @@ _define_operator("fadd", operator.add, operator.iadd)
 _define_operator("fsub", operator.sub, operator.isub)
 _define_operator("fmul", operator.mul, operator.imul)
 _define_operator("fdiv", operator.truediv)
-overload(operator.neg, jit_options={"forceinline": True})(lambda a: (lambda a: a * -1.0) if a == _lanes else None)
+overload(operator.neg, jit_options={"forceinline": True})(lambda a: (lambda a: a * -1.0) if a == lanes_type else None)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def address_of(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """Where the vector starts whose first element is `array[index]`."""
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, values[0])
@@ -98,9 +99,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     else:
         pairs = [(values[1], index_type)]
     indices = [context.cast(builder, value, kind, types.intp) for value, kind in pairs]
-    return builder.bitcast(
-        cgutils.get_item_pointer(context, builder, array_type, array, indices), _DOUBLES.as_pointer()
-    )
+    return builder.bitcast(cgutils.get_item_pointer(context, builder, array_type, array, indices), DOUBLES.as_pointer())
 
 
 def _is_contiguous_doubles(array: Any) -> bool:
@@ -112,9 +111,9 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     """LANES consecutive elements, starting at `array[index]`. Bounds are not checked."""
 
     def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=8, typ=_DOUBLES)
+        return builder.load(address_of(context, builder, signature, values), align=8, typ=DOUBLES)
 
-    return (_lanes(array, index), codegen) if _is_contiguous_doubles(array) else None
+    return (lanes_type(array, index), codegen) if _is_contiguous_doubles(array) else None
 
 
 @intrinsic
@@ -123,7 +122,7 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
     def codegen(context: Any, builder: Any, signature: Any, values: Any) -> None:
         vector = _as_vector(context, builder, values[2], signature.args[2])
-        builder.store(vector, _address(context, builder, signature, values), align=8)
+        builder.store(vector, address_of(context, builder, signature, values), align=8)
 
     return (types.none(array, index, value), codegen) if _is_contiguous_doubles(array) else None
 
@@ -135,7 +134,7 @@ def _select_less(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any
 @intrinsic
 def where_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """`then` in the lanes where a < b, and `otherwise` in the rest."""
-    return _lanes(a, b, then, otherwise), _lowering(_select_less)
+    return lanes_type(a, b, then, otherwise), _lowering(_select_less)
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
@@ -160,19 +159,19 @@ def _reduce(builder: Any, vector: Any, combine: Callable[..., Any]) -> Any:
 
 
 def _sqrt(builder: Any, x: Any) -> Any:
-    kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
+    kind = ir.FunctionType(DOUBLES, [DOUBLES])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64"), [x])
 
 
 def _doubles(value: float) -> Any:
-    return _DOUBLES([value] * LANES)
+    return DOUBLES([value] * LANES)
 
 
 def _bits(value: int) -> Any:
     return _BITS([value] * LANES)
 
 
-def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
     return builder.fadd(builder.fmul(a, b, flags=_FUSE), c, flags=_FUSE)
 
 
@@ -183,32 +182,32 @@ def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
     for part in (coefficients[1::2], coefficients[0::2]):
         value = _doubles(part[-1])
         for coefficient in reversed(part[:-1]):
-            value = _multiply_add(builder, value, square, _doubles(coefficient))
+            value = multiply_add(builder, value, square, _doubles(coefficient))
         halves.append(value)
-    return _multiply_add(builder, halves[0], x, halves[1])
+    return multiply_add(builder, halves[0], x, halves[1])
 
 
 def _exp(builder: Any, x: Any) -> Any:
     """2^n exp(r), with |r| < 0.35. The relative error is under 3e-14."""
     x = _smaller(builder, _larger(builder, x, _doubles(-EXP_LIMIT)), _doubles(EXP_LIMIT))
     rounder = _doubles(1.5 * 2**52)  # Adding this leaves the nearest integer in the lowest bits.
-    rounded = _multiply_add(builder, x, _doubles(1 / math.log(2)), rounder)
-    rest = _multiply_add(builder, builder.fsub(rounded, rounder), _doubles(-math.log(2)), x)
+    rounded = multiply_add(builder, x, _doubles(1 / math.log(2)), rounder)
+    rest = multiply_add(builder, builder.fsub(rounded, rounder), _doubles(-math.log(2)), x)
     series = _polynomial(builder, rest, [1 / math.factorial(power) for power in range(12)])
     exponent = builder.shl(builder.bitcast(rounded, _BITS), _bits(52))
-    return builder.bitcast(builder.add(builder.bitcast(series, _BITS), exponent), _DOUBLES)
+    return builder.bitcast(builder.add(builder.bitcast(series, _BITS), exponent), DOUBLES)
 
 
 def _log(builder: Any, x: Any) -> Any:
     """n log 2 + 2 atanh((m - 1) / (m + 1)), where x = 2^n m is positive and m lies within a factor sqrt 2 of 1."""
     root_half, one, two_to_52 = 0x3FE6A09E667F3BCD, 0x3FF0000000000000, 0x4330000000000000
     shifted = builder.add(builder.bitcast(x, _BITS), _bits(one - root_half))
-    biased = builder.bitcast(builder.or_(builder.lshr(shifted, _bits(52)), _bits(two_to_52)), _DOUBLES)
+    biased = builder.bitcast(builder.or_(builder.lshr(shifted, _bits(52)), _bits(two_to_52)), DOUBLES)
     exponent = builder.fsub(biased, _doubles(2.0**52 + 1023))
-    mantissa = builder.bitcast(builder.add(builder.and_(shifted, _bits(2**52 - 1)), _bits(root_half)), _DOUBLES)
+    mantissa = builder.bitcast(builder.add(builder.and_(shifted, _bits(2**52 - 1)), _bits(root_half)), DOUBLES)
     ratio = builder.fdiv(builder.fsub(mantissa, _doubles(1)), builder.fadd(mantissa, _doubles(1)))
     series = _polynomial(builder, builder.fmul(ratio, ratio), [2 / (2 * power + 1) for power in range(9)])
-    return _multiply_add(builder, exponent, _doubles(math.log(2)), builder.fmul(ratio, series))
+    return multiply_add(builder, exponent, _doubles(math.log(2)), builder.fmul(ratio, series))
 
 
 splat = _unary(lambda builder, a: a)

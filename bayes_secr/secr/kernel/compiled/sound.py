@@ -1,4 +1,4 @@
-"""The kernel's FIELDS stage for acoustic models: what each detector hears from each cell.
+"""What each detector hears from each cell, in an acoustic model, and its derivatives carried back to the curves.
 
 A *scene* is one session's detectors for one kind of call, at one depth and one quadrature node of a parameter that
 varies from call to call. Arrays are small and every detector matters to a call, so these tables are dense.
@@ -11,7 +11,15 @@ import numpy as np
 from scipy.special import erfcx
 
 from bayes_secr._types import Array
-from bayes_secr.secr.kernel.compiled.curves import SIGNAL, fall_off, hazard_of, miss_probability, set_curve
+from bayes_secr.secr.components.curve import SIGNAL
+from bayes_secr.secr.kernel.compiled.curves import (
+    LEAST_PEAK,
+    Slopes,
+    detection_term,
+    hazard_of,
+    hazard_with_slopes,
+    set_curve,
+)
 from bayes_secr.secr.kernel.compiled.lanes import (
     LANES,
     Lanes,
@@ -23,18 +31,22 @@ from bayes_secr.secr.kernel.compiled.lanes import (
     maximum,
     splat,
     store,
+    total,
     where_less,
 )
-from bayes_secr.secr.kernel.compiled.plan import LOG_ODDS, Plan, Workspace
-from bayes_secr.secr.kernel.compiled.tables import detection_term
+from bayes_secr.secr.kernel.compiled.plan import BLOCK, Plan, Workspace
+from bayes_secr.secr.kernel.compiled.stages import take_planes
 
 # By detector and cell: the distance and its log; the sine and cosine of the bearing; what multiplies `loss`, and the
 # rest of the loss; and 1 if no island is in the way.
 DISTANCE, LOG_DISTANCE, EAST, NORTH, PATH, SPREADING, VISIBLE = range(7)
-# By detector and cell, each followed by its derivatives by the curve's three parameters.
+# By detector and cell, each followed by its derivatives by the source level or the log peak, and the logs of the other two.
 HAZARD, ODDS = 0, 4
 # The parameters that are not the curve's.
 SD_TOA, KAPPA, P_WILD, ALPHA, SPREAD = range(5)
+# The log normalising constants of the von Mises and gamma densities, and their derivatives. Python supplies them, as
+# numba has no Bessel or digamma function.
+LOG_BESSEL, BESSEL_SLOPE, LOG_GAMMA, GAMMA_SLOPE = range(4)
 BLOCKED = -1e4  # the log odds of hearing through an island
 
 SCENE = np.dtype([("layout", "i8"), ("geometry", "i8"), ("node", "f8")], align=True)
@@ -49,8 +61,6 @@ class Sound(NamedTuple):
     slowness: float
     min_detections: int
     varying: int  # the curve's parameter that varies from call to call, or -1
-    columns: Array  # by SD_TOA and so on: its coefficient, or -1
-    offsets: Array  # its link value if it is fixed
     geometry: Array  # by layout and depth, detector, quantity and cell
     scenes: Array
     scene_curves: Array  # by scene and detector, or -1 if the detector was off
@@ -60,12 +70,16 @@ class Sound(NamedTuple):
 
 
 class SoundSpace(NamedTuple):
-    extras: Array  # SD_TOA and so on, on their natural scales
-    links: Array  # by scene, detector and the curve's parameter
+    extras: Array  # SD_TOA and so on
+    constants: Array  # LOG_BESSEL and so on
+    values: Array  # by scene, detector and the curve's parameter
     curves: Array  # by worker
     tables: Array  # by scene, detector, HAZARD or ODDS with their derivatives, and cell
-    fields: Array  # by scene, the summed hazard or a derivative, and cell
-    counts: Array  # by worker: the chances of 0, 1 ... detections, with their derivatives
+    fields: Array  # by scene and cell: the summed hazard
+    counts: Array  # by worker, detector and number: the chance of that many detections at the earlier detectors
+    link_slopes: Array  # by share, scene, detector and parameter, on the scales of the tables' derivatives
+    extra_slopes: Array  # by share, and the log of an extra or the logit of P_WILD
+    extras_gradient: Array
 
 
 def _log_scaled_tail(u: Any) -> Any:
@@ -96,91 +110,137 @@ def mean_level(
 
 
 @inlined
-def _put(
-    tables: Array, scene: int, detector: int, first: int, cell: int, values: tuple[Lanes, Lanes, Lanes, Lanes]
-) -> None:
+def _put(tables: Array, scene: int, detector: int, first: int, cell: int, values: Slopes) -> None:
     store(tables, (scene, detector, first, cell), values[0])
     store(tables, (scene, detector, first + 1, cell), values[1])
     store(tables, (scene, detector, first + 2, cell), values[2])
     store(tables, (scene, detector, first + 3, cell), values[3])
 
 
+@inlined
+def _signal_terms(sound: Sound, geometry: int, detector: int, cell: int, values: Array) -> tuple[Slopes, Slopes]:
+    """The hazard and the log odds of a level above the cutoff."""
+    level, by_loss = mean_level(sound, geometry, detector, cell, values[0], values[1])
+    precision = 1.0 / values[2]
+    t = (level - sound.cutoff) * precision
+    log_small = _log_normal_tail(maximum(t, -t))
+    small = exp(log_small)
+    log_large = -hazard_of(small, 1.0 - small)
+    log_heard = where_less(t, 0.0, log_small, log_large)
+    log_missed = where_less(t, 0.0, log_large, log_small)
+    log_density = t * t * -0.5 - 0.5 * math.log(2 * math.pi)
+    slope = exp(log_density - log_missed)
+    hazard = (-log_missed, slope * precision, slope * by_loss * precision, -slope * t)
+    slope += exp(log_density - log_heard)
+    return hazard, (log_heard - log_missed, slope * precision, slope * by_loss * precision, -slope * t)
+
+
 @helper
 def _fill_detector(
-    plan: Plan, sound: Sound, space: SoundSpace, scene: int, detector: int, worker: int, workers: int
+    plan: Plan, sound: Sound, space: SoundSpace, scene: int, detector: int, worker: int, start: int
 ) -> None:
-    geometry, curve, links = sound.scenes[scene].geometry, space.curves[worker], space.links[scene, detector]
-    set_curve(curve, plan.is_hazard, links[0], links[1], links[2])
-    loss, precision = math.exp(links[1]), math.exp(-links[2])
-    for cell in range(worker * LANES, plan.layouts[sound.scenes[scene].layout].cells, workers * LANES):
+    """Fill one block of the detector's tables, and add its hazard to the scene's field."""
+    geometry, curve, values = sound.scenes[scene].geometry, space.curves[worker], space.values[scene, detector]
+    if plan.shape != SIGNAL:
+        set_curve(curve, values[0], values[1], values[2])
+    for cell in range(start, start + BLOCK, LANES):
         if plan.shape == SIGNAL:
-            level, by_loss = mean_level(sound, geometry, detector, cell, links[0], loss)
-            t = (level - sound.cutoff) * precision
-            log_small = _log_normal_tail(maximum(t, -t))
-            small = exp(log_small)
-            log_large = -hazard_of(small, 1.0 - small)
-            log_heard, log_missed = where_less(t, 0.0, log_small, log_large), where_less(t, 0.0, log_large, log_small)
-            log_density = t * t * -0.5 - 0.5 * math.log(2 * math.pi)
-            slope = exp(log_density - log_missed)
-            hazard = (-log_missed, slope * precision, slope * by_loss * precision, -slope * t)
-            slope += exp(log_density - log_heard)
-            odds = (log_heard - log_missed, slope * precision, slope * by_loss * precision, -slope * t)
+            hazard, odds = _signal_terms(sound, geometry, detector, cell, values)
         else:
             distance = load(sound.geometry, (geometry, detector, DISTANCE, cell))
-            k, rest, _, by_sigma, by_z = fall_off(plan.shape, curve, distance * distance)
-            value, slope = k * curve.peak, k * curve.peak
-            if not plan.is_hazard:
-                miss = miss_probability(curve, rest)
-                value, slope = hazard_of(value, miss), value / miss
-            hazard = (value, slope * curve.peak_slope, slope * by_sigma, slope * by_z)
-            odds = detection_term(plan.shape, plan.is_hazard, LOG_ODDS, curve, 1.0, distance * distance)
+            hazard = hazard_with_slopes(plan.shape, plan.is_hazard, curve, distance * distance, True)
+            odds = detection_term(plan.shape, plan.is_hazard, True, curve, 1.0, distance * distance)
         visible = load(sound.geometry, (geometry, detector, VISIBLE, cell))
         hazard = (hazard[0] * visible, hazard[1] * visible, hazard[2] * visible, hazard[3] * visible)
         _put(space.tables, scene, detector, HAZARD, cell, hazard)
         _put(space.tables, scene, detector, ODDS, cell, odds)
+        store(space.fields, (scene, cell), load(space.fields, (scene, cell)) + hazard[0])
+
+
+@helper
+def prepare_sound(plan: Plan, work: Workspace, sound: Sound, space: SoundSpace) -> None:
+    """Give each scene's detectors their parameters, with the one that varies moved to the scene's node."""
+    for scene in range(len(sound.scenes)):
+        shift = space.extras[SPREAD] * sound.scenes[scene].node
+        for detector in range(sound.scene_curves.shape[1]):
+            curve, values = sound.scene_curves[scene, detector], space.values[scene, detector]
+            if curve < 0:
+                continue
+            for parameter in range(3):
+                values[parameter] = work.curve_values[curve, parameter]
+            if sound.varying >= 0 and plan.shape == SIGNAL:
+                values[sound.varying] += shift
+            elif sound.varying >= 0:
+                values[sound.varying] *= math.exp(shift)
+
+
+@helper
+def fill_scenes(plan: Plan, sound: Sound, space: SoundSpace, worker: int, workers: int) -> None:
+    for scene in range(len(sound.scenes)):
+        starts = range(worker * BLOCK, plan.layouts[sound.scenes[scene].layout].cells, workers * BLOCK)
+        for start in starts:
+            for cell in range(start, start + BLOCK, LANES):
+                store(space.fields, (scene, cell), 0.0)
+        for detector in range(sound.scene_curves.shape[1]):
+            if sound.scene_curves[scene, detector] >= 0:
+                for start in starts:
+                    _fill_detector(plan, sound, space, scene, detector, worker, start)
 
 
 @inlined
-def column_effect(
-    plan: Plan, sound: Sound, space: SoundSpace, scene: int, detector: int, column: int
-) -> tuple[int, float]:
-    """Which of the curve's parameters a column moves, and by how much. After the detection columns comes the spread."""
-    if column < len(plan.parameter_of):
-        return plan.parameter_of[column], plan.curve_design[sound.scene_curves[scene, detector], column]
-    return max(sound.varying, 0), space.extras[SPREAD] * sound.scenes[scene].node
+def add_link_slopes(
+    space: SoundSpace, share: int, scene: int, detector: int, first: Lanes, second: Lanes, third: Lanes
+) -> None:
+    space.link_slopes[share, scene, detector, 0] += total(first)
+    space.link_slopes[share, scene, detector, 1] += total(second)
+    space.link_slopes[share, scene, detector, 2] += total(third)
 
 
 @helper
-def prepare_sound(plan: Plan, sound: Sound, space: SoundSpace, coefficients: Array) -> None:
-    for extra in range(len(space.extras)):
-        link = coefficients[sound.columns[extra]] if sound.columns[extra] >= 0 else sound.offsets[extra]
-        space.extras[extra] = 1.0 / (1.0 + math.exp(-link)) if extra == P_WILD else math.exp(link)
+def pull_scenes(plan: Plan, work: Workspace, sound: Sound, space: SoundSpace, worker: int, share: int) -> None:
+    """Carry the derivative by each scene's summed hazard, on this share's blocks, back to its detectors."""
+    by_hazard = work.by_hazard[worker]
     for scene in range(len(sound.scenes)):
-        for detector in range(sound.scene_curves.shape[1]):
-            for parameter in range(3):
-                space.links[scene, detector, parameter] = plan.curve_offsets[parameter]
-            for column in range(len(plan.parameter_of) + 1 if sound.scene_curves[scene, detector] >= 0 else 0):
-                parameter, effect = column_effect(plan, sound, space, scene, detector, column)
-                space.links[scene, detector, parameter] += effect * (
-                    coefficients[column] if column < len(plan.parameter_of) else 1.0
-                )
-
-
-@helper
-def fill_scenes(plan: Plan, work: Workspace, sound: Sound, space: SoundSpace, worker: int, workers: int) -> None:
-    for scene in range(len(sound.scenes)):
-        cells = range(worker * LANES, plan.layouts[sound.scenes[scene].layout].cells, workers * LANES)
-        for column in range(space.fields.shape[1]):
-            for cell in cells:
-                store(space.fields, (scene, column, cell), 0.0)
+        starts = range(share * BLOCK, plan.layouts[sound.scenes[scene].layout].cells, len(plan.planes) * BLOCK)
+        for start in starts:
+            for cell in range(start, start + BLOCK, LANES):
+                store(by_hazard, cell, take_planes(plan, work, len(plan.layouts) + scene, cell))
         for detector in range(sound.scene_curves.shape[1]):
             if sound.scene_curves[scene, detector] < 0:
                 continue
-            _fill_detector(plan, sound, space, scene, detector, worker, workers)
-            for column in range(space.fields.shape[1]):
-                parameter, effect = (
-                    column_effect(plan, sound, space, scene, detector, column - 1) if column else (-1, 1.0)
-                )
-                for cell in cells:
-                    part = load(space.tables, (scene, detector, HAZARD + 1 + parameter, cell)) * effect
-                    store(space.fields, (scene, column, cell), load(space.fields, (scene, column, cell)) + part)
+            first, second, third = splat(0.0), splat(0.0), splat(0.0)
+            for start in starts:
+                for cell in range(start, start + BLOCK, LANES):
+                    weight = load(by_hazard, cell)
+                    first += load(space.tables, (scene, detector, HAZARD + 1, cell)) * weight
+                    second += load(space.tables, (scene, detector, HAZARD + 2, cell)) * weight
+                    third += load(space.tables, (scene, detector, HAZARD + 3, cell)) * weight
+            add_link_slopes(space, share, scene, detector, first, second, third)
+
+
+@helper
+def gather_sound(plan: Plan, work: Workspace, sound: Sound, space: SoundSpace) -> None:
+    """Write the gradient by the curves' parameters and the extras, on their natural scales."""
+    for extra in range(len(space.extras)):
+        by_link = 0.0
+        for share in range(len(plan.planes)):
+            by_link += space.extra_slopes[share, extra]
+            space.extra_slopes[share, extra] = 0.0
+        value = space.extras[extra]
+        space.extras_gradient[extra] = by_link / max(value * (1.0 - value) if extra == P_WILD else value, LEAST_PEAK)
+    for curve in range(plan.n_curves):
+        for parameter in range(3):
+            work.curve_gradient[curve, parameter] = 0.0
+    for scene in range(len(sound.scenes)):
+        for detector in range(sound.scene_curves.shape[1]):
+            curve = sound.scene_curves[scene, detector]
+            for parameter in range(3 if curve >= 0 else 0):
+                slope = 0.0
+                for share in range(len(plan.planes)):
+                    slope += space.link_slopes[share, scene, detector, parameter]
+                    space.link_slopes[share, scene, detector, parameter] = 0.0
+                if parameter == sound.varying:
+                    space.extras_gradient[SPREAD] += slope * sound.scenes[scene].node
+                if parameter > 0 or plan.shape != SIGNAL:
+                    slope /= max(work.curve_values[curve, parameter], LEAST_PEAK)
+                work.curve_gradient[curve, parameter] += slope

@@ -1,31 +1,42 @@
-"""Filling the tables: summed hazards for every cell, and the terms of detections on demand."""
+"""The hazard at one detector or summed over several, and the tables that are filled only where a history needs them."""
 
 import math
-from typing import Any
 
 from bayes_secr._types import Array
+from bayes_secr.secr.components.curve import EXPONENTIAL, HALFNORMAL, HAZARD_RATE, TABULATED
 from bayes_secr.secr.kernel.compiled.curves import (
-    EXPONENTIAL,
-    HALFNORMAL,
-    HAZARD_RATE,
-    Curve,
+    Slopes,
     capture_excess,
-    fall_off,
-    hazard_of,
-    miss_probability,
-    reach,
+    detection_term,
+    hazard_with_slopes,
+    squared_distance,
+    sum_hazards_inline,
 )
-from bayes_secr.secr.kernel.compiled.lanes import LANES, Lanes, helper, inlined, less_bits, load, log, splat, store
-from bayes_secr.secr.kernel.compiled.plan import BLOCK, LOG_HAZARD, LOG_ODDS, OCCASION, Plan, Workspace
-
-# A value, and its derivatives by the peak, sigma and z.
-type Slopes = tuple[Lanes, Lanes, Lanes, Lanes]
-
-
-@inlined
-def squared_distance(x: Lanes, y: Lanes, detectors: Array, index: int) -> Lanes:
-    dx, dy = x - detectors[0, index], y - detectors[1, index]
-    return dx * dx + dy * dy
+from bayes_secr.secr.kernel.compiled.lanes import (
+    LANES,
+    Lanes,
+    exp,
+    helper,
+    inlined,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    total,
+)
+from bayes_secr.secr.kernel.compiled.lookup import add_to_cubics, cubic_at, fourth_root
+from bayes_secr.secr.kernel.compiled.plan import (
+    ADJUSTMENT,
+    HAZARD_PIECES,
+    LOG_ODDS,
+    LOG_PIECES,
+    OCCASION,
+    SLOPE,
+    VALUE,
+    Plan,
+    Workspace,
+)
 
 
 @inlined
@@ -36,135 +47,79 @@ def squared_gap(boxes: Array, box: int, x: float, y: float) -> float:
 
 
 @inlined
-def sum_hazards_inline(
-    shape: int, is_hazard: bool, curve: Curve, x: Lanes, y: Lanes, detectors: Array, chosen: Array, count: int
-) -> Slopes:
-    hazard, by_peak, by_sigma, by_z = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
-    # Multiplying the chances of a miss needs one log in all, where adding hazards needs one for each detector.
-    detected, missed = splat(0.0), splat(1.0)
-    for index in range(count):
-        k, rest, _, sigma_slope, z_slope = fall_off(shape, curve, squared_distance(x, y, detectors, chosen[index]))
-        change = k * curve.peak
-        if not is_hazard:
-            miss = miss_probability(curve, rest)
-            detected += change * missed
-            missed *= miss
-            change = change / miss
-            if less_bits(missed, 1e-150):
-                hazard += hazard_of(detected, missed)
-                detected, missed = splat(0.0), splat(1.0)
-        by_peak += change
-        by_sigma += change * sigma_slope
-        if shape == HAZARD_RATE:
-            by_z += change * z_slope
-    hazard = by_peak if is_hazard else hazard + hazard_of(detected, missed)
-    return hazard, by_peak * curve.peak_slope, by_sigma, by_z
+def node_position(plan: Plan, squared: Lanes) -> Lanes:
+    """Where squared distances fall among a tabulated curve's nodes, which are evenly spaced in the root of distance."""
+    return minimum(fourth_root(squared) * plan.node_scale, plan.n_nodes - 1.000001)
 
 
 @helper
-def sum_hazards(
-    shape: int, is_hazard: bool, curve: Curve, x: Lanes, y: Lanes, detectors: Array, chosen: Array, count: int
+def _sum_built_in(
+    shape: int,
+    is_hazard: bool,
+    curves: Array,
+    entry_curves: Array,
+    x: Lanes,
+    y: Lanes,
+    xy: Array,
+    chosen: Array,
+    count: int,
 ) -> Slopes:
-    """The hazard at LANES locations from the first `count` chosen detectors."""
     # Constant arguments let LLVM compile a loop without branches for the commonest functions.
     if shape == HALFNORMAL and not is_hazard:
-        return sum_hazards_inline(HALFNORMAL, False, curve, x, y, detectors, chosen, count)
+        return sum_hazards_inline(HALFNORMAL, False, curves, entry_curves, x, y, xy, chosen, count)
     if shape == EXPONENTIAL and not is_hazard:
-        return sum_hazards_inline(EXPONENTIAL, False, curve, x, y, detectors, chosen, count)
-    return sum_hazards_inline(shape, is_hazard, curve, x, y, detectors, chosen, count)
+        return sum_hazards_inline(EXPONENTIAL, False, curves, entry_curves, x, y, xy, chosen, count)
+    return sum_hazards_inline(shape, is_hazard, curves, entry_curves, x, y, xy, chosen, count)
 
 
 @inlined
-def detection_term(shape: int, is_hazard: bool, kind: int, curve: Curve, effort: float, squared: Lanes) -> Slopes:
-    """What one detection adds to the log probability of never being detected. It is exact at any distance."""
-    k, rest, log_k, sigma_slope, z_slope = fall_off(shape, curve, squared)
-    hazard = k * curve.peak
-    value, slope = log_k + curve.log_peak, splat(1.0)
-    if not is_hazard:
-        g, miss = hazard, miss_probability(curve, rest)
-        if kind == LOG_ODDS and effort == 1.0:
-            slope = 1.0 / miss
-            return value - log(miss), slope * curve.peak_slope, slope * sigma_slope, slope * z_slope
-        hazard = hazard_of(g, miss)
-        value += log(hazard / g)
-        slope = g / (miss * hazard)
-    if kind == LOG_ODDS:
-        excess, excess_slope = capture_excess(hazard * effort)
-        value += excess
-        slope *= excess_slope * hazard * effort + 1.0
-    return value + math.log(effort), slope * curve.peak_slope, slope * sigma_slope, slope * z_slope
+def sum_hazards(plan: Plan, work: Workspace, x: Lanes, y: Lanes, chosen: Array, count: int) -> Slopes:
+    """The hazard at LANES locations from the first `count` chosen entries. Its slopes serve only if they share a curve."""
+    if plan.shape != TABULATED:
+        return _sum_built_in(
+            plan.shape, plan.is_hazard, work.curves, plan.entry_curves, x, y, plan.detectors, chosen, count
+        )
+    hazard = splat(0.0)
+    for index in range(count):
+        position = node_position(plan, squared_distance(x, y, plan.detectors, chosen[index]))
+        hazard += cubic_at(work.pieces, (plan.entry_curves[chosen[index]], HAZARD_PIECES, 0), position)
+    return maximum(hazard, 0.0), splat(0.0), splat(0.0), splat(0.0)
 
 
 @inlined
-def _write(plan: Plan, out: Array, table: int, slot: int, cell: int, run: Any, slopes: Slopes, add: bool) -> None:
-    """Store, or add with the run's weight, a value and its derivatives by the coefficients."""
-    value, by_peak, by_sigma, by_z = slopes
-    store(out, (slot, 0, cell), load(out, (slot, 0, cell)) + value * run.weight if add else value)
-    for column in range(len(plan.parameter_of)):
-        if plan.uses[table, column]:
-            parameter = plan.parameter_of[column]
-            slope = by_peak if parameter == 0 else by_sigma if parameter == 1 else by_z
-            slope *= plan.curve_design[run.curve, column]
-            where = (slot, 1 + column, cell)
-            store(out, where, load(out, where) + slope * run.weight if add else slope)
+def add_curve_slopes(work: Workspace, share: int, curve: int, by_peak: Lanes, by_sigma: Lanes, by_z: Lanes) -> None:
+    work.curve_slopes[share, curve, 0] += total(by_peak)
+    work.curve_slopes[share, curve, 1] += total(by_sigma)
+    work.curve_slopes[share, curve, 2] += total(by_z)
 
 
 @inlined
-def _begin(plan: Plan, out: Array, table: int, slot: int, cell: int) -> None:
-    """Set one tile of a table to its share of the base field, or to zero."""
-    base, weight = plan.tables[table].base, plan.tables[table].base_weight
-    for column in range(out.shape[1]):
-        if column == 0 or plan.uses[table, column - 1]:
-            inherited = base >= 0 and (column == 0 or plan.uses[base, column - 1])
-            store(out, (slot, column, cell), load(out, (base, column, cell)) * weight if inherited else splat(0.0))
-
-
-@inlined
-def _near_block(plan: Plan, run: Any, block: int, radius: float, found: Array) -> int:
-    """List the run's detectors that lie within `radius` of the block."""
-    low, high = run.start, run.stop
-    while low < high:
-        middle = (low + high) // 2
-        if plan.detectors[1, middle] < plan.block_boxes[2, block] - radius:
-            low = middle + 1
-        else:
-            high = middle
-    count = 0
-    while low < run.stop and plan.detectors[1, low] <= plan.block_boxes[3, block] + radius:
-        found[count] = low
-        count += squared_gap(plan.block_boxes, block, plan.detectors[0, low], plan.detectors[1, low]) <= radius * radius
-        low += 1
-    return count
-
-
-@helper
-def fill_fields(plan: Plan, work: Workspace, log_tolerance: float, worker: int, workers: int) -> None:
-    """Fill this worker's blocks of every field, leaving out the detectors that are out of reach of a tile."""
-    near_block, near_tile = work.chosen[worker, 0], work.chosen[worker, 1]
-    for field in range(plan.n_fields):
-        table = plan.tables[field]
-        layout = plan.layouts[table.layout]
-        for start in range(worker * BLOCK, layout.cells, workers * BLOCK):
-            for cell in range(start, start + BLOCK, LANES):
-                _begin(plan, work.tables, field, field, cell)
-            for index in range(table.start, table.stop):
-                run = plan.runs[index]
-                curve = work.curves[run.curve]
-                strength = math.log(max(1.0, curve.peak * layout.effort))
-                radius = reach(plan.shape, curve, layout.nearest, log_tolerance - strength)
-                candidates = _near_block(plan, run, (layout.first_cell + start) // BLOCK, radius, near_block)
-                for cell in range(start, start + BLOCK if candidates else start, LANES):
-                    place, count = layout.first_cell + cell, 0
-                    for candidate in range(candidates):
-                        detector = near_tile[count] = near_block[candidate]
-                        x, y = plan.detectors[0, detector], plan.detectors[1, detector]
-                        count += squared_gap(plan.tile_boxes, place // LANES, x, y) <= radius * radius
-                    if count:
-                        xs, ys = load(plan.cells, (0, place)), load(plan.cells, (1, place))
-                        slopes = sum_hazards(
-                            plan.shape, plan.is_hazard, curve, xs, ys, plan.detectors, near_tile, count
-                        )
-                        _write(plan, work.tables, field, field, cell, run, slopes, True)
+def pull_hazard(
+    plan: Plan,
+    work: Workspace,
+    entry: int,
+    first_cell: int,
+    tiles: Array,
+    by_hazard: Array,
+    count: int,
+    factor: float,
+    share: int,
+) -> None:
+    """Carry a derivative by one detector's hazard, which is `factor` times `by_hazard` on `count` tiles, back to its curve."""
+    curve = plan.entry_curves[entry]
+    by_peak, by_sigma, by_z = splat(0.0), splat(0.0), splat(0.0)
+    for position in range(count):
+        cell = first_cell + tiles[position] * LANES
+        squared = squared_distance(load(plan.cells, (0, cell)), load(plan.cells, (1, cell)), plan.detectors, entry)
+        weight = load(by_hazard, position * LANES) * factor
+        if plan.shape == TABULATED:
+            add_to_cubics(work.piece_slopes, (share, curve, HAZARD_PIECES, 0), node_position(plan, squared), weight)
+            continue
+        slopes = hazard_with_slopes(plan.shape, plan.is_hazard, work.curves[curve], squared, False)
+        by_peak += slopes[1] * weight
+        by_sigma += slopes[2] * weight
+        by_z += slopes[3] * weight
+    add_curve_slopes(work, share, curve, by_peak, by_sigma, by_z)
 
 
 @inlined
@@ -177,36 +132,54 @@ def stamp_of(plan: Plan, work: Workspace, table: int) -> int:
     return work.clock[0] * len(plan.tables) + table
 
 
+@inlined
+def _tabulated_term(plan: Plan, work: Workspace, kind: int, curve: int, effort: float, squared: Lanes) -> Slopes:
+    """As `detection_term`, with one slope: by the log of the hazard."""
+    value = cubic_at(work.pieces, (curve, LOG_PIECES, 0), node_position(plan, squared)) + math.log(effort)
+    slope = splat(1.0)
+    if kind == LOG_ODDS:
+        rate = exp(value)
+        excess, excess_slope = capture_excess(rate)
+        value += excess
+        slope += excess_slope * rate
+    return value, slope, splat(0.0), splat(0.0)
+
+
 @helper
-def fill_table(plan: Plan, work: Workspace, index: int, worker: int, start: int, stop: int) -> None:
-    """Fill a table that is not a field on the worker's chosen tiles start:stop, unless an earlier row has."""
+def fill_table(plan: Plan, work: Workspace, index: int, worker: int, place: int, start: int, stop: int) -> None:
+    """Fill a table that is not a field on the place's tiles start:stop, unless an earlier row has."""
     table, out = plan.tables[index], work.tables
     slot, stamp = slot_of(plan, index, worker), stamp_of(plan, work, index)
-    first_cell, one_detector = plan.layouts[table.layout].first_cell, work.chosen[worker, 1]
+    first_cell, one_entry = plan.layouts[table.layout].first_cell, work.nearby[worker, 1]
     for position in range(start, stop):
-        tile = work.chosen[worker, 0, position]
+        tile = work.tiles[place, position]
         if work.stamps[slot, tile] == stamp:
             continue
         work.stamps[slot, tile] = stamp
         cell = tile * LANES
         x, y = load(plan.cells, (0, first_cell + cell)), load(plan.cells, (1, first_cell + cell))
-        if table.kind == LOG_HAZARD or table.kind == LOG_ODDS:
-            run = plan.runs[table.start]
-            squared = squared_distance(x, y, plan.detectors, run.start)
-            slopes = detection_term(plan.shape, plan.is_hazard, table.kind, work.curves[run.curve], run.weight, squared)
-            _write(plan, out, index, slot, cell, run, slopes, False)
-            continue
-        _begin(plan, out, index, slot, cell)
-        for run_index in range(table.start, table.stop):
-            run = plan.runs[run_index]
-            one_detector[0] = run.start
-            slopes = sum_hazards(
-                plan.shape, plan.is_hazard, work.curves[run.curve], x, y, plan.detectors, one_detector, 1
-            )
-            _write(plan, out, index, slot, cell, run, slopes, True)
         if table.kind == OCCASION:
-            value, slope = capture_excess(load(out, (slot, 0, cell)))
-            store(out, (slot, 0, cell), value)
-            for column in range(len(plan.parameter_of)):
-                if plan.uses[index, column]:
-                    store(out, (slot, 1 + column, cell), load(out, (slot, 1 + column, cell)) * slope)
+            hazard = load(out, (table.base, VALUE, cell)) * table.base_weight
+            for swap in range(table.start, table.stop):
+                one_entry[0] = plan.runs[swap].start
+                hazard += sum_hazards(plan, work, x, y, one_entry, 1)[0] * plan.runs[swap].weight
+            value, slope = capture_excess(hazard)
+            store(out, (slot, VALUE, cell), value)
+            store(out, (slot, SLOPE, cell), slope)
+            continue
+        run = plan.runs[table.start]
+        curve = plan.entry_curves[run.start]
+        squared = squared_distance(x, y, plan.detectors, run.start)
+        if table.kind == ADJUSTMENT:
+            one_entry[0] = run.start
+            slopes = sum_hazards(plan, work, x, y, one_entry, 1)
+        elif plan.shape == TABULATED:
+            slopes = _tabulated_term(plan, work, table.kind, curve, run.weight, squared)
+        else:
+            is_binary = table.kind == LOG_ODDS
+            slopes = detection_term(plan.shape, plan.is_hazard, is_binary, work.curves[curve], run.weight, squared)
+        store(out, (slot, VALUE, cell), slopes[0])
+        store(out, (slot, SLOPE, cell), slopes[1])
+        store(out, (slot, SLOPE + 1, cell), slopes[2])
+        if plan.shape == HAZARD_RATE:
+            store(out, (slot, SLOPE + 2, cell), slopes[3])

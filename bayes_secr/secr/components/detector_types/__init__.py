@@ -1,0 +1,1 @@
+"""The built-in detector types. Each `DetectorType` in a module here is registered under its name."""

@@ -1,0 +1,25 @@
+"""What a distance is: how far each cell of a mask is from each detector, as an animal travels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from bayes_secr._types import Array
+from bayes_secr.space.mask import Mask
+
+
+@dataclass(frozen=True)
+class Distance:
+    """A measure of distance. Pass it to `register_distance`, and models can use it by name.
+
+    Parameters
+    ----------
+    name : str
+    between : function
+        ``between(detector_xy, mask)`` gives an array with a row for each detector and a column for each cell.
+    is_straight : bool
+        Leave this out. It marks straight lines, which the vector kernel has built in.
+    """
+
+    name: str
+    between: Callable[[Array, Mask], Array]
+    is_straight: bool = False
