@@ -6,40 +6,92 @@ import numpy as np
 from scipy import special
 
 from bayes_secr._types import Array
-from bayes_secr.splintr.data import TransectSurvey
+from bayes_secr.splintr.survey import TransectSurvey
 
 
 @dataclass(frozen=True)
 class Changes:
-    snippet: Array  # the first after each change
-    counts: Array  # by change and side
+    """The places along the line where the sighting conditions change.
+
+    Attributes
+    ----------
+    snippet : array of int
+        The first snippet after each change.
+    counts : array of int
+        For each change, the schools seen just before it and just after it.
+    log_length_ratio : array
+        The log of the effort just before each change over that just after.
+    """
+
+    snippet: Array
+    counts: Array
     log_length_ratio: Array
 
     def loglik(self, log_width_ratio: Array, overdispersion: complex) -> Array:
-        """Each beta-binomial log-likelihood, and its first three derivatives by the log ratio of strip widths."""
-        p, (before, after) = special.expit(log_width_ratio + self.log_length_ratio), self.counts.T
-        value, by_p = special.gammaln(before + after + 1) - special.gammaln(self.counts + 1).sum(axis=1), [0.0] * 3
+        """Evaluate each change's beta-binomial log-likelihood.
+
+        Parameters
+        ----------
+        log_width_ratio : array
+            The log of the strip width before each change over that after it.
+        overdispersion : float or complex
+            How much more the counts vary than binomial ones.
+
+        Returns
+        -------
+        array
+            A column for each change. The rows are the value and its first three derivatives by `log_width_ratio`.
+        """
+        p = special.expit(log_width_ratio + self.log_length_ratio)
+        before, after = self.counts.T
+        value = special.gammaln(before + after + 1) - special.gammaln(self.counts + 1).sum(axis=1)
+        first = second = third = 0.0  # derivatives by p
         k = np.arange((before + after).max(initial=0))
         for count, base, sign in ((before, p, 1), (after, 1 - p, -1)):
-            terms, used = base[:, None] + 1e-300 + k * overdispersion, k < count[:, None]
+            terms = base[:, None] + 1e-300 + k * overdispersion
+            used = k < count[:, None]
             value = value + np.sum(np.log(terms) * used, axis=1)
-            by_p = [
-                sum_ + np.sum(used * (sign / terms) ** (n + 1), axis=1) * (1, -1, 2)[n] for n, sum_ in enumerate(by_p)
-            ]
+            ratios = np.where(used, sign / terms, 0.0)
+            first = first + np.sum(ratios, axis=1)
+            second = second - np.sum(ratios**2, axis=1)
+            third = third + 2 * np.sum(ratios**3, axis=1)
         value = value - (k < (before + after)[:, None]) @ np.log(1 + k * overdispersion)
+        # These are p's own three derivatives, for the chain rule.
         slope = p * (1 - p)
-        bend, twist = slope * (1 - 2 * p), slope * (1 - 6 * slope)
-        third = by_p[2] * slope**3 + 3 * by_p[1] * slope * bend + by_p[0] * twist
-        return np.array([value, by_p[0] * slope, by_p[1] * slope**2 + by_p[0] * bend, third])
+        bend = slope * (1 - 2 * p)
+        twist = slope * (1 - 6 * slope)
+        return np.array(
+            [
+                value,
+                first * slope,
+                second * slope**2 + first * bend,
+                third * slope**3 + 3 * second * slope * bend + first * twist,
+            ]
+        )
 
 
 def find_changes(survey: TransectSurvey, condition: Array, window: float) -> Changes:
-    """Changes within IO effort that have a sighting within `window` of them. No snippet serves two changes."""
-    position, lengths = survey.position, survey.snippets["length"].to_numpy()
+    """Find the changes in conditions that have a sighting near them. Only effort in IO mode is used.
+
+    Parameters
+    ----------
+    survey : TransectSurvey
+        The effort and sightings.
+    condition : array of int
+        A number for each snippet's conditions.
+    window : float
+        How far to look on either side of a change.
+
+    Returns
+    -------
+    Changes
+        With their counts. No snippet serves two changes.
+    """
+    position = survey.position
     is_joined = (np.diff(survey.line) == 0) & ~survey.is_closing[1:] & ~survey.is_closing[:-1]
     edges = np.flatnonzero(is_joined & (np.diff(condition) != 0)) + 1
     places = (position[edges] + position[edges - 1]) / 2
-    stretch, sums = np.append(0, np.cumsum(~is_joined)), np.zeros((2, len(edges), 2))
+    stretch = np.append(0, np.cumsum(~is_joined))
     # Each snippet goes to the nearer of the changes on either side of it, if that is on the same stretch of effort.
     sides = np.searchsorted(places, position) - np.array([[0], [1]])
     gaps = np.full(sides.shape, np.inf)
@@ -48,8 +100,13 @@ def find_changes(survey: TransectSurvey, condition: Array, window: float) -> Cha
         gaps = np.where(
             (nearest == sides) & (stretch[edges[nearest]] == stretch), np.abs(places[nearest] - position), np.inf
         )
-    side, used = gaps.argmin(axis=0), np.flatnonzero(gaps.min(axis=0) <= window)
-    for total, values in zip(sums, (survey.counts, lengths), strict=True):
-        np.add.at(total, (sides[side[used], used], side[used]), values[used])
-    kept = (sums[0].sum(axis=1) > 0) & (sums[1] > 0).all(axis=1)
-    return Changes(edges[kept], sums[0, kept].astype(int), np.log(sums[1, kept, 0] / sums[1, kept, 1]))
+    used = np.flatnonzero(gaps.min(axis=0) <= window)
+    side = gaps.argmin(axis=0)[used]
+    change = sides[side, used]
+    counts = np.zeros((len(edges), 2), dtype=int)
+    lengths = np.zeros((len(edges), 2))
+    np.add.at(counts, (change, side), survey.counts[used])
+    np.add.at(lengths, (change, side), survey.snippets["length"].to_numpy()[used])
+    kept = (counts.sum(axis=1) > 0) & (lengths > 0).all(axis=1)
+    before, after = lengths[kept].T
+    return Changes(edges[kept], counts[kept], np.log(before / after))

@@ -9,10 +9,11 @@ from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice
 from bayes_secr.files.names import natural_order
 from bayes_secr.modelling.expressions import as_levels
-from bayes_secr.splintr.platforms import A_ONLY, B_ONLY, BOTH, C_ONLY, CLOSING, SEEN
+from bayes_secr.splintr.parts import SplintrParts
+from bayes_secr.splintr.platforms import A_ONLY, B_ONLY, BOTH, C_ONLY, CLOSING, ON_LINE, SEEN
 from bayes_secr.splintr.sighting import Evaluation
-from bayes_secr.splintr.sizes import Probit
-from bayes_secr.splintr.totals import Uncertain
+from bayes_secr.splintr.sizes import Probit, size_label
+from bayes_secr.splintr.uncertain import Uncertain
 
 PLATFORM_LABELS = {
     A_ONLY: "A, not B",
@@ -25,12 +26,37 @@ PLATFORM_LABELS = {
 _MOST_GROUPS = 12
 
 
-def state_at(model: Any, vector: Array) -> Evaluation:
+def state_at(model: SplintrParts, vector: Array) -> Evaluation:
+    """Evaluate the sighting model.
+
+    Parameters
+    ----------
+    model : Splintr
+        The model.
+    vector : array
+        A joint vector.
+
+    Returns
+    -------
+    Evaluation
+        The detection curves, strip widths and size errors that it implies.
+    """
     return Evaluation(model.joint.sighting, vector[model.joint.of_sighting])
 
 
 def grouped(values: pd.Series) -> pd.Series:
-    """As ordered categories: the values themselves, or quantile bands if they are many numbers."""
+    """Put a covariate's values into groups, for the rows of a table.
+
+    Parameters
+    ----------
+    values : Series
+        The covariate.
+
+    Returns
+    -------
+    Series
+        Ordered categories: the values themselves, or six bands of equal count if they are over 12 different numbers.
+    """
     if pd.api.types.is_numeric_dtype(values) and values.nunique() > _MOST_GROUPS:
         bands = pd.qcut(values, 6, duplicates="drop")
         return bands.cat.rename_categories([f"{band.left:.6g} to {band.right:.6g}" for band in bands.cat.categories])
@@ -38,39 +64,68 @@ def grouped(values: pd.Series) -> pd.Series:
     return pd.Series(pd.Categorical(labels, natural_order(set(labels))), values.index, name=values.name)
 
 
-def strip_widths(model: Any, estimates: Uncertain) -> pd.DataFrame:
-    detection, platforms = model.joint.sighting.detection, "ABC"[: model.platforms] * (model.platforms > 1)
+def strip_widths(model: SplintrParts, estimates: Uncertain) -> pd.DataFrame:
+    """Tabulate g0 and the effective strip half-width.
+
+    Parameters
+    ----------
+    model : Splintr
+        The model.
+    estimates : Uncertain
+        The joint vector, from a fit or a posterior.
+
+    Returns
+    -------
+    DataFrame
+        As `Splintr.strip_widths` describes.
+    """
+    detection = model.joint.sighting.detection
+    platforms = "ABC"[: model.platforms] if model.platforms > 1 else ""
 
     def columns(vector: Array) -> Array:
         state = state_at(model, vector)
-        on_line = 1 - np.prod(1 - state.settings[:, :3], axis=1)
+        on_line = 1 - np.prod(1 - state.settings[:, ON_LINE], axis=1)
         return np.concatenate([*state.settings[:, : len(platforms)].T, on_line, state.widths.ravel()])
 
     found = estimates.apply(columns, np.arange(model.joint.of_sighting.stop))
+    # The last name is left over if closing mode has no strip of its own.
     names = [*(f"g0_{platform}" for platform in platforms), "g0", "esw", "esw_closing"]
-    values, errors = (part.reshape(-1, np.prod(detection.shape)) for part in (found.value, found.se))
-    table = pd.DataFrame(dict(zip(names, values, strict=False)))
-    table = table.assign(se_g0=errors[len(platforms)], se_esw=errors[len(platforms) + 1])
-    keys = (
-        detection.conditions.loc[detection.conditions.index.repeat(detection.shape[1])]
-        .apply(as_levels)
-        .reset_index(drop=True)
-    )
-    return table.set_index(
-        [*(keys[name] for name in keys), pd.Index(model.classes.labels * detection.shape[0], name="size")]
-    )
+    conditions, classes = detection.shape
+    values = dict(zip(names, found.value.reshape(-1, conditions * classes), strict=False))
+    errors = dict(zip(names, found.se.reshape(-1, conditions * classes), strict=False))
+    table = pd.DataFrame(values).assign(se_g0=errors["g0"], se_esw=errors["esw"])
+    keys = detection.conditions.loc[detection.conditions.index.repeat(classes)].apply(as_levels).reset_index(drop=True)
+    sizes = pd.Index(model.classes.labels * conditions, name="size")
+    return table.set_index([*(keys[name] for name in keys), sizes])
 
 
-def size_errors(model: Any, vector: Array, by: str) -> pd.DataFrame:
-    recording, trials, classes = model.joint.sighting.recording, model.survey.experiments, model.classes
+def size_errors(model: SplintrParts, vector: Array, by: str) -> pd.DataFrame:
+    """Tabulate the size experiments against what the model expects.
+
+    Parameters
+    ----------
+    model : Splintr
+        The model.
+    vector : array
+        A joint vector.
+    by : str
+        The column of the experiments that groups them.
+
+    Returns
+    -------
+    DataFrame
+        As `Splintr.size_errors` describes.
+    """
+    recording = model.joint.sighting.recording
+    trials = model.survey.experiments
+    classes = model.classes
     if recording is None or not len(trials):
         raise InputError("This table needs size experiments, and a model of size errors.")
     check_choice("column of the experiments", by, [name for name in trials if name != "recorded"])
-    groups = (
-        pd.Series(pd.Categorical.from_codes(classes.of(trials["true"]), classes.labels))
-        if by == "true"
-        else grouped(trials[by])
-    )
+    if by == "true":
+        groups = pd.Series(pd.Categorical.from_codes(classes.of(trials["true"]), classes.labels))
+    else:
+        groups = grouped(trials[by])
     parts = {
         "observed": np.eye(len(classes))[classes.of(trials["recorded"])],
         "expected": recording.of_trials(state_at(model, vector).values).round(12),
@@ -82,36 +137,86 @@ def size_errors(model: Any, vector: Array, by: str) -> pd.DataFrame:
     return pd.concat(sums, axis=1).stack(level=0).rename_axis([by, "count"], axis=0).rename_axis("recorded", axis=1)
 
 
-def expected_counts(model: Any, vector: Array, by: Any) -> pd.DataFrame:
-    joint, snippets = model.joint, model.survey.snippets.iloc[model.density_model.snippets]
+def expected_counts(model: SplintrParts, vector: Array, by: Any) -> pd.DataFrame:
+    """Tabulate the schools seen against the number that the model expects.
+
+    Parameters
+    ----------
+    model : Splintr
+        The model.
+    vector : array
+        A joint vector.
+    by : str or list of str
+        The columns of the effort that group it.
+
+    Returns
+    -------
+    DataFrame
+        As `Splintr.expected_counts` describes.
+    """
+    joint = model.joint
+    snippets = model.survey.snippets.iloc[model.density_model.snippets]
     names = [by] if isinstance(by, str) else list(by)
     for name in names:
         check_choice("column of the effort", name, snippets.columns)
-    surface = np.concatenate(
-        [design @ vector[own] for design, own in zip(joint.density.designs, joint.density_effects, strict=True)]
-    )
-    expected, track = np.exp(joint.offset(vector) + surface), joint.density.track
+    expected = np.exp(joint.offset(vector) + joint.density_surface(vector))
     # Closing effort ends with its first sighting, so a snippet there can add one at most.
     expected = np.where(snippets["mode"] == "closing", -np.expm1(-expected), expected)
-    rows = pd.DataFrame({"effort": snippets["length"], "observed": track.counts, "expected": expected})
+    rows = pd.DataFrame({"effort": snippets["length"], "observed": joint.density.track.counts, "expected": expected})
     table = rows.groupby([grouped(snippets[name]) for name in names], observed=True).sum()
     return table.assign(ratio=table["observed"] / table["expected"])
 
 
-def size_shares(model: Any, vector: Array) -> Array:
-    """At each sighting's place, the chance of each true size class."""
+def size_shares(model: SplintrParts, vector: Array) -> Array:
+    """Give the distribution of true school sizes where each school was seen.
+
+    Parameters
+    ----------
+    model : Splintr
+        The model.
+    vector : array
+        A joint vector.
+
+    Returns
+    -------
+    array
+        A row for each sighting, with the chance of each size class.
+    """
     state = state_at(model, vector)
     return Probit(state.cuts, state.site_mu([vector[own] for own in model.joint.size_effects])).shares
 
 
-def expected_distances(model: Any, vector: Array, distances: Array, by: str) -> dict[str, tuple[Array, Array]]:
-    """For each platform or recorded size: the distances observed, and the sightings expected per unit of distance."""
+def expected_distances(model: SplintrParts, vector: Array, distances: Array, by: str) -> dict[str, tuple[Array, Array]]:
+    """Set the distances of the sightings beside those that the model expects.
+
+    Parameters
+    ----------
+    model : Splintr
+        The model.
+    vector : array
+        A joint vector.
+    distances : array
+        Where to evaluate the expected curves.
+    by : {"platform", "size"}
+        Whether to group the sightings by who saw them, or by mode and recorded size.
+
+    Returns
+    -------
+    dict
+        From each group's label to its observed distances, and its expected sightings per unit of distance.
+    """
     check_choice("grouping", by, ["platform", "size"])
-    sighting, state, seen = model.joint.sighting, state_at(model, vector), model.survey.sightings
-    detection, classes, snippet = sighting.detection, model.classes, seen["snippet"].to_numpy()
+    sighting = model.joint.sighting
+    detection = sighting.detection
+    classes = model.classes
+    state = state_at(model, vector)
+    seen = model.survey.sightings
+    snippet = seen["snippet"].to_numpy()
     weights = size_shares(model, vector)
     weights /= np.sum(weights * state.widths_at(snippet), axis=1, keepdims=True)
-    is_closing, recorded, found = model.survey.is_closing[snippet], classes.of(seen["size"].to_numpy()), {}
+    is_closing = model.survey.is_closing[snippet]
+    recorded = classes.of(seen["size"].to_numpy())
+    found = {}
 
     def add(label: str, observed: Array, outcome: int, shares: Array) -> None:
         if observed.any():
@@ -129,10 +234,10 @@ def expected_distances(model: Any, vector: Array, distances: Array, by: str) -> 
     pools = np.searchsorted([2, 3, 5], classes.starts, side="right")
     for mode, outcome, own in (("IO", SEEN, ~is_closing), ("closing", CLOSING, is_closing)):
         for pool in np.unique(pools):
-            shares = inside = pools == pool
+            inside = pools == pool
+            shares = inside
             if sighting.recording and mode == "IO":
                 shares = state.errors[sighting.recording.condition[snippet]] @ inside
-            low, high = classes.starts[inside][0], classes.ends[inside][-1]
-            sizes = f"{low}+" if np.isinf(high) else f"{low}" if low == high else f"{low}-{high:.0f}"
+            sizes = size_label(classes.starts[inside][0], classes.ends[inside][-1])
             add(f"{mode}, recorded size {sizes}", own & inside[recorded], outcome, shares * own[:, None])
     return found

@@ -19,13 +19,16 @@ def settle_unit(effort: Table, sightings: Table | None, given: str | None) -> st
     Parameters
     ----------
     effort : Table
+        The table of effort.
     sightings : Table or None
+        The table of sightings, if it is read too.
     given : str or None
         The `length_unit` option, which no header may contradict.
 
     Returns
     -------
     str
+        "nmi", "km" or "m".
     """
     of_map = map_unit(effort)
     for end in ("x_end", "y_end"):
@@ -65,6 +68,7 @@ def check_effort(table: Table) -> None:
     Parameters
     ----------
     table : Table
+        The table of effort.
     """
     questions.check_multipliers(table)
     questions.check_repeats(table, {"ignore": "if the lengths already count them all"})
@@ -91,6 +95,7 @@ def check_sightings(table: Table, effort: Table) -> None:
     Parameters
     ----------
     table, effort : Table
+        The table of sightings, and that of the effort.
     """
     questions.check_distances(table)
     questions.check_sizes(table)

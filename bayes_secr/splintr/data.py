@@ -1,9 +1,6 @@
 """Reading effort, sightings and size experiments, and cutting the effort into snippets."""
 
-import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,13 +10,15 @@ from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, warn
 from bayes_secr.files.header_units import METRES_IN, factor, stated_unit
-from bayes_secr.files.ledger import Account, Ledger, require_listed, warn_of_similar_labels
+from bayes_secr.files.ledger import Ledger, require_listed, warn_of_similar_labels
 from bayes_secr.files.names import natural_order
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.files.table import MISSING, X_NAMES, Y_NAMES, Layout, Table
+from bayes_secr.ranges import expand_ranges
 from bayes_secr.space.projection import Projection, read_degrees
 from bayes_secr.splintr.columns import MODES, check_effort, check_sightings, settle_unit
 from bayes_secr.splintr.platforms import A_ONLY, B_ONLY, BOTH, C_ONLY, CLOSING, SEEN
+from bayes_secr.splintr.survey import TransectSurvey, transect_numbers
 from bayes_secr.transect.layouts import DISTANCE_NAMES, LENGTH_NAMES, SIZE_NAMES, TRANSECT_NAMES
 from bayes_secr.transect.questions import explain_absent_distances, warn_of_few_distances
 
@@ -51,58 +50,6 @@ _ONE_UNIT = "that x, y and length share one unit. For degrees, set `project`."
 ONE_YEAR = "1"
 
 
-@dataclass(frozen=True, eq=False)
-class TransectSurvey:
-    snippets: pd.DataFrame  # in order: segment, year, transect, mode, x, y, length and covariates
-    sightings: pd.DataFrame  # snippet (its row), distance, size and outcome
-    experiments: pd.DataFrame  # recorded, true and covariates
-    projection: Projection | None = None  # if the effort was given in degrees
-    length_unit: str | None = None  # to which every length has been converted
-    truncation: float | None = None  # in that unit
-    columns: Account = field(default_factory=dict)
-
-    @cached_property
-    def years(self) -> list[str]:
-        return list(dict.fromkeys(self.snippets["year"]))
-
-    @cached_property
-    def year(self) -> Array:
-        return pd.Index(self.years).get_indexer(self.snippets["year"])
-
-    @cached_property
-    def xy(self) -> Array:
-        return self.snippets[["x", "y"]].to_numpy(float)
-
-    @cached_property
-    def is_closing(self) -> Array:
-        return (self.snippets["mode"] == "closing").to_numpy()
-
-    @cached_property
-    def counts(self) -> Array:
-        return np.bincount(self.sightings["snippet"], minlength=len(self.snippets))
-
-    @cached_property
-    def position(self) -> Array:
-        """Each midpoint's distance along its transect."""
-        lengths = self.snippets["length"].to_numpy()
-        steps = np.maximum(np.linalg.norm(np.diff(self.xy, axis=0), axis=1), (lengths[1:] + lengths[:-1]) / 2)
-        return np.append(0, np.cumsum(steps))
-
-    @cached_property
-    def line(self) -> Array:
-        """A number for each transect."""
-        return _runs(self.snippets[["year", "transect"]])
-
-    @cached_property
-    def fingerprint(self) -> str:
-        tables = (self.snippets[["x", "y", "length"]], self.sightings, self.experiments[["recorded", "true"]])
-        return hashlib.sha256(b"".join(table.to_numpy(float).tobytes() for table in tables)).hexdigest()[:16]
-
-
-def _runs(keys: pd.DataFrame) -> Array:
-    return (keys != keys.shift()).any(axis=1).cumsum().to_numpy()
-
-
 def _labels(table: Table, column: str, otherwise: str) -> pd.Series:
     return pd.Series(table.text(column) if column in table else [otherwise] * len(table), dtype=object)
 
@@ -132,8 +79,11 @@ def read_effort(
     Parameters
     ----------
     source : path or DataFrame
+        A row for each segment, in order along each transect.
     form : TextFormat
+        The encoding and decimal mark, if the user gave them.
     project : bool, str or Projection
+        The map on which to put longitudes and latitudes. True chooses one.
     length_unit : str, optional
         By default that in the headers, or else "nmi".
     columns : dict, optional
@@ -146,6 +96,7 @@ def read_effort(
     steps : array
         From each one's start to its end.
     projection : Projection or None
+        The map, if `project` was set.
     """
     ledger = Ledger([_EFFORT], form, columns)
     table = ledger.read(source, _EFFORT, has_covariates=True)
@@ -167,36 +118,45 @@ def _segments(table: Table, project: Any, length_unit: str) -> tuple[pd.DataFram
     frame["mode"] = frame["mode"].str.lower().map(MODES).astype(object)
     table.require(frame["mode"].notna().to_numpy(), "mode", "it must be IO or closing")
     frame = frame.assign(x=table.numbers("x"), y=table.numbers("y"), length=_lengths(table, "length", length_unit))
-    projection, has_ends = None, "x_end" in table and "y_end" in table
+    projection = None
+    has_ends = "x_end" in table and "y_end" in table
     ends = np.column_stack([table.numbers("x_end"), table.numbers("y_end")]) if has_ends else None
     if project:
-        projection = Projection.chosen(project, degrees := read_degrees(table), length_unit)
-        frame[["x", "y"]], ends = (
-            projection(degrees),
-            projection(read_degrees(table, ("x_end", "y_end"))) if has_ends else None,
-        )
+        degrees = read_degrees(table)
+        projection = Projection.chosen(project, degrees, length_unit)
+        frame[["x", "y"]] = projection(degrees)
+        if has_ends:
+            ends = projection(read_degrees(table, ("x_end", "y_end")))
     table.require(frame["length"].to_numpy() > 0, "length", "it must be positive")
     table.require(~frame.duplicated(["year", "segment"]).to_numpy(), "segment", "it already has a row")
     years = pd.Index(natural_order(set(frame["year"]))).get_indexer(frame["year"])
     order = np.lexsort([pd.factorize(frame["transect"])[0], years])
     frame = _with_covariates(frame, table).iloc[order].reset_index(drop=True)
-    xy, lengths = frame[["x", "y"]].to_numpy(), frame[["length"]].to_numpy()
-    if ends is not None:
-        steps = ends[order] - xy
-        if not 0.6 < (stretch := np.median(np.linalg.norm(steps, axis=1) / lengths[:, 0])) < 1.7:
-            warn(f"{table.label}: the ends of a segment lie {stretch:.2g} times its length apart. Check {_ONE_UNIT}")
-        frame[["x", "y"]] = xy + steps / 2
-        return frame, steps, projection
-    links = np.diff(xy, axis=0) * (is_joined := np.diff(_runs(frame[["year", "transect"]])) == 0)[:, None]
+    if ends is None:
+        return frame, _steps_from_neighbours(frame, table.label), projection
+    starts = frame[["x", "y"]].to_numpy()
+    steps = ends[order] - starts
+    stretch = np.median(np.linalg.norm(steps, axis=1) / frame["length"].to_numpy())
+    if not 0.6 < stretch < 1.7:
+        warn(f"{table.label}: the ends of a segment lie {stretch:.2g} times its length apart. Check {_ONE_UNIT}")
+    frame[["x", "y"]] = starts + steps / 2
+    return frame, steps, projection
+
+
+def _steps_from_neighbours(segments: pd.DataFrame, label: str) -> Array:
+    """From each segment's start to its end, if it runs from the midpoint before it towards the one after."""
+    lengths = segments[["length"]].to_numpy()
+    is_joined = np.diff(transect_numbers(segments)) == 0
+    links = np.where(is_joined[:, None], np.diff(segments[["x", "y"]].to_numpy(), axis=0), 0.0)
     if is_joined.any():
         stretch = np.median((np.linalg.norm(links, axis=1) / (lengths[1:, 0] + lengths[:-1, 0]) * 2)[is_joined])
         if not 0.6 < stretch < 1.7:
             warn(
-                f"{table.label}: neighbouring rows lie {stretch:.2g} times their length apart. Check that rows run in order "
+                f"{label}: neighbouring rows lie {stretch:.2g} times their length apart. Check that rows run in order "
                 f"along each transect, and {_ONE_UNIT}"
             )
     headings = np.pad(links, ((1, 0), (0, 0))) + np.pad(links, ((0, 1), (0, 0)))
-    return frame, headings * lengths / np.maximum(np.linalg.norm(headings, axis=1, keepdims=True), 1e-300), projection
+    return headings * lengths / np.maximum(np.linalg.norm(headings, axis=1, keepdims=True), 1e-300)
 
 
 def _outcomes(table: Table, is_closing: Array) -> Array:
@@ -228,6 +188,31 @@ def _experiments(table: Table | None, covariates: list[str]) -> pd.DataFrame:
     )
 
 
+def _segment_rows(sightings: Table, segments: pd.DataFrame) -> Array:
+    """The row of the segment from which each school was seen."""
+    keys = ["year", "segment"] if "year" in sightings and (segments["year"] != ONE_YEAR).any() else ["segment"]
+    if segments.duplicated(keys).any():
+        raise InputError(
+            f"{sightings.label}: segments in different years share a label, so a year column is needed here."
+        )
+    labels = pd.MultiIndex.from_arrays([sightings.text(key) for key in keys])
+    rows = pd.MultiIndex.from_frame(segments[keys]).get_indexer(labels)
+    if "year" in keys:
+        is_listed = pd.Index(sightings.text("year")).isin(segments["year"])
+        require_listed(sightings, "year", is_listed, segments["year"], "the effort lacks it")
+    require_listed(sightings, "segment", rows >= 0, segments["segment"], "the effort lacks it")
+    return rows
+
+
+def _cut(segments: pd.DataFrame, steps: Array, pieces: Array) -> pd.DataFrame:
+    """Cut each segment into its number of equal snippets."""
+    owner, piece = expand_ranges(np.zeros_like(pieces), pieces)
+    snippets = segments.iloc[owner].reset_index(drop=True)
+    snippets[["x", "y"]] += steps[owner] * ((piece + 0.5) / pieces[owner] - 0.5)[:, None]
+    snippets["length"] /= pieces[owner]
+    return snippets
+
+
 def read_transect_survey(
     effort: Source,
     sightings: Source,
@@ -244,13 +229,17 @@ def read_transect_survey(
     Parameters
     ----------
     effort, sightings : path or DataFrame
+        A row for each segment, and a row for each school.
     experiments : path, DataFrame or None
+        Recorded against true sizes, if there are any.
     truncation : float
-        In the unit of the sightings' distances.
+        The greatest perpendicular distance to keep, in the unit of the sightings' distances.
     snippet : float or None
         The length to which segments are cut.
     form : TextFormat
+        The encoding and decimal mark, if the user gave them.
     project : bool, str or Projection
+        The map on which to put longitudes and latitudes. True chooses one.
     length_unit : str, optional
         By default that in the effort's headers, or else "nmi".
     columns : dict, optional
@@ -259,6 +248,7 @@ def read_transect_survey(
     Returns
     -------
     TransectSurvey
+        The snippets, and the sightings within the truncation, all in one unit of length.
     """
     ledger = Ledger([_EFFORT, _SIGHTINGS, _EXPERIMENTS], form, columns)
     lines = ledger.read(effort, _EFFORT, has_covariates=True)
@@ -269,21 +259,14 @@ def read_transect_survey(
     segments, steps, projection = _segments(lines, project, length_unit)
     check_sightings(table, lines)
     truncation *= factor(stated_unit(table, "distance", METRES_IN), length_unit)
-    keys = ["year", "segment"] if "year" in table and (segments["year"] != ONE_YEAR).any() else ["segment"]
-    if segments.duplicated(keys).any():
-        raise InputError(f"{table.label}: segments in different years share a label, so a year column is needed here.")
-    row = pd.MultiIndex.from_frame(segments[keys]).get_indexer(
-        pd.MultiIndex.from_arrays([table.text(key) for key in keys])
-    )
-    if "year" in keys:
-        is_listed = pd.Index(table.text("year")).isin(segments["year"])
-        require_listed(table, "year", is_listed, segments["year"], "the effort lacks it")
-    require_listed(table, "segment", row >= 0, segments["segment"], "the effort lacks it")
-    distance, lengths = _lengths(table, "distance", length_unit), segments["length"].to_numpy()
+    row = _segment_rows(table, segments)
+    distance = _lengths(table, "distance", length_unit)
     warn_of_few_distances(table, distance)
     table.require(distance >= 0, "distance", "it must be a perpendicular distance, without a sign")
     outcome = _outcomes(table, segments["mode"].to_numpy()[row] == "closing")
-    pieces, piece = np.ones(len(segments), dtype=int), 0
+    lengths = segments["length"].to_numpy()
+    pieces = np.ones(len(segments), dtype=int)  # into which each segment is cut
+    piece = np.zeros(len(table), dtype=int)  # of its segment, on which each sighting lies
     if "along" in table:
         share = _lengths(table, "along", length_unit) / lengths[row]
         table.require((share >= 0) & (share <= 1.001), "along", "it must lie between 0 and its segment's length")
@@ -296,10 +279,8 @@ def read_transect_survey(
             f"{table.label}: to cut segments, sightings need `along`, their distance from the segment's start."
         )
     limits.check_limit("The number of snippets", pieces.sum(), limits.SNIPPETS, "Join short segments.")
-    first, owner = np.cumsum(pieces) - pieces, np.repeat(np.arange(len(segments)), pieces)
-    snippets = segments.iloc[owner].reset_index(drop=True)
-    snippets[["x", "y"]] += steps[owner] * ((np.arange(len(owner)) - first[owner] + 0.5) / pieces[owner] - 0.5)[:, None]
-    snippets["length"] /= pieces[owner]
+    snippets = _cut(segments, steps, pieces)
+    first = np.cumsum(pieces) - pieces
     seen = pd.DataFrame(
         {"snippet": first[row] + piece, "distance": distance, "size": _sizes(table, "size"), "outcome": outcome}
     )

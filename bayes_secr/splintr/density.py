@@ -2,24 +2,25 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError
-from bayes_secr.inference.ml.laplace import Mode, find_mode
+from bayes_secr.inference.ml.laplace import Mode
 from bayes_secr.parameters.coefficients import Link
 from bayes_secr.space.soap import SoapEffects
 from bayes_secr.splintr.clustering import Clustered, Track
-from bayes_secr.splintr.data import TransectSurvey
 from bayes_secr.splintr.detection import conditions_of
 from bayes_secr.splintr.parameters import Parameters, Predictor, Terms, surface_spreads
+from bayes_secr.splintr.surfaces import IMAGINARY_STEP, yearly_modes
+from bayes_secr.splintr.survey import TransectSurvey
 
 CLUSTER_PARAMETERS = ("cluster_excess", "cluster_share", "cluster_length")
+_LEVEL_GROUP = 2  # after the soap film's two groups of effects
 _LEVEL_SD = 5.0  # of each year's mean log density, about the crude one
-_STEP = 1e-30
 _FLOOR = 0.15  # how far below the prior's the log of a curvature may count
 
 
@@ -29,18 +30,55 @@ def _floored_logs(curvatures: Array) -> tuple[Array, Array]:
     A busy stretch can be a high surface or a run of clusters. Where one reading gives way to the other, the curvature nears
     zero, and Laplace's approximation has a false spike that would trap the search.
     """
-    above, fading = np.maximum(curvatures, 1), np.exp(np.minimum(curvatures - 1, 0) / _FLOOR)
+    above = np.maximum(curvatures, 1)
+    fading = np.exp(np.minimum(curvatures - 1, 0) / _FLOOR)
     return np.log(above) - _FLOOR * (1 - fading), fading / above
 
 
 def _usable(survey: TransectSurvey, use_closing: bool) -> Array:
     """IO effort, and on request each transect's closing effort up to its first sighting."""
-    closed = pd.Series(survey.counts * survey.is_closing)
+    closed = pd.Series(np.where(survey.is_closing, survey.counts, 0))
     is_before_first = (closed.groupby(survey.line).cumsum() == closed).to_numpy()
     return np.flatnonzero(~survey.is_closing | (use_closing & is_before_first))
 
 
+class DensitySettings(NamedTuple):
+    """The density model's coefficients, in the form that its likelihood uses."""
+
+    spreads: Array  # the SDs of the boundary's effects, the interior's, and a year's level
+    links: Array | None  # the clustering on each snippet, as `Clustered` takes it
+
+
 class DensityModel:
+    """The counts of schools along the line, given the width of the strip that was searched.
+
+    Parameters
+    ----------
+    survey : TransectSurvey
+        The effort and sightings.
+    terms : dict
+        The formula of each clustering parameter. With none, the counts are Poisson.
+    films : list of SoapEffects
+        The basis of each year's surface.
+    use_closing : bool
+        Whether closing effort up to a transect's first sighting is used.
+    truncation : float
+        The greatest perpendicular distance.
+    unit : str
+        The unit of length.
+    fixed : dict
+        The values of any coefficients that are held.
+
+    Attributes
+    ----------
+    snippets : array of int
+        The survey's snippets that are used. Every other array here is over these.
+    rows : list of slice
+        Each year's part of them.
+    crude : float
+        The log of a rough density, about which the surfaces vary.
+    """
+
     def __init__(
         self,
         survey: TransectSurvey,
@@ -51,8 +89,10 @@ class DensityModel:
         unit: str,
         fixed: Mapping[str, float],
     ) -> None:
-        self.snippets = used = _usable(survey, use_closing)
-        self._films, self.lengths = films, survey.snippets["length"].to_numpy()[used]
+        used = _usable(survey, use_closing)
+        self.snippets = used
+        self.lengths = survey.snippets["length"].to_numpy()[used]
+        self._films = films
         ends = np.searchsorted(survey.year[used], np.arange(len(films) + 1))
         self.rows = [slice(*ends[year : year + 2]) for year in range(len(films))]
         if empty := [name for name, count in zip(survey.years, np.diff(ends), strict=True) if not count]:
@@ -60,11 +100,12 @@ class DensityModel:
             raise InputError(f"{where} no effort in IO mode. Set `use_closing` to take density from closing effort.")
         is_censored = survey.is_closing[used] & (survey.counts[used] > 0)
         gap = np.where(np.diff(survey.line[used], prepend=-1) == 0, np.diff(survey.position[used], prepend=0), 1e100)
-        self.track = track = Track(np.where(is_censored, 1, survey.counts[used]), is_censored, gap)
-        self.tracks = [Track(track.counts[rows], is_censored[rows], gap[rows]) for rows in self.rows]
-        self.crude = math.log(max(track.counts.sum(), 1) / (self.lengths.sum() * truncation))
+        counts = np.where(is_censored, 1, survey.counts[used])
+        self.track = Track(counts, is_censored, gap)
+        self.tracks = [Track(counts[rows], is_censored[rows], gap[rows]) for rows in self.rows]
+        self.crude = math.log(max(counts.sum(), 1) / (self.lengths.sum() * truncation))
         self.designs = [self.design(year, survey.xy[used[rows]]) for year, rows in enumerate(self.rows)]
-        self.groups = [np.append(2, film.group) for film in films]
+        self.groups = [np.append(_LEVEL_GROUP, film.group) for film in films]
         self._modes = [np.zeros(len(group)) for group in self.groups]
         priors: dict[str, tuple[Link, tuple[float, float], str]] = {
             "cluster_excess": ("log", (math.log(4), 1.5), ""),
@@ -78,61 +119,165 @@ class DensityModel:
             conditions, condition = conditions_of(survey.snippets.iloc[used], own.variables)
             blocks[name] = Predictor(own, conditions.iloc[condition], *priors[name])
         self.parameters = Parameters(blocks, fixed)
+        self._is_clustered = bool(terms)
 
     def design(self, year: int, xy: Array) -> Array:
-        """Times a year's effects, this is the log of density less `crude`."""
+        """Make the matrix that takes a year's effects to its surface, which is log density less `crude`.
+
+        Parameters
+        ----------
+        year : int
+            The year's index.
+        xy : array
+            Rows of x and y.
+
+        Returns
+        -------
+        array
+            A row for each point. The first column is for the year's level.
+        """
         return np.column_stack([np.ones(len(xy)), self._films[year](xy)])
 
     def offset(self, log_widths: Array) -> Array:
+        """Give the log of the count expected on each snippet at the crude density.
+
+        Parameters
+        ----------
+        log_widths : array
+            The log of each snippet's effective strip half-width.
+
+        Returns
+        -------
+        array
+            Adding the surface to it gives the log of the mean count.
+        """
         return log_widths + np.log(2 * self.lengths) + self.crude
 
-    def unpack(self, x: Array) -> tuple[Array, Array | None]:
-        """The SD of each group of effects, and the clustering on each snippet."""
-        values, blocks = self.parameters.split(x), self.parameters.blocks
-        links = np.array([blocks[name](values[name]) for name in CLUSTER_PARAMETERS]) if len(blocks) > 1 else None
-        return np.append(np.exp(values["density_sd"]), _LEVEL_SD), links
+    def unpack(self, x: Array) -> DensitySettings:
+        """Work out what the coefficients mean.
+
+        Parameters
+        ----------
+        x : array
+            The free coefficients.
+
+        Returns
+        -------
+        DensitySettings
+            The SD of each group of effects, and the clustering on each snippet.
+        """
+        values = self.parameters.split(x)
+        links = None
+        if self._is_clustered:
+            links = np.array([self.parameters.blocks[name](values[name]) for name in CLUSTER_PARAMETERS])
+        return DensitySettings(np.append(np.exp(values["density_sd"]), _LEVEL_SD), links)
 
     def by_coefficients(self, x: Array, counts: Clustered) -> Array:
-        values, blocks = self.parameters.split(x), self.parameters.blocks
-        by_links = zip(CLUSTER_PARAMETERS, counts.by_links(), strict=True) if len(blocks) > 1 else ()
-        return self.parameters.join({name: blocks[name].pull(values[name], weights) for name, weights in by_links})
+        """Differentiate the counts' log-likelihood, with the surfaces held.
+
+        Parameters
+        ----------
+        x : array
+            The free coefficients.
+        counts : Clustered
+            The likelihood of all the years' counts at those.
+
+        Returns
+        -------
+        array
+            The gradient by the coefficients.
+        """
+        values = self.parameters.split(x)
+        gradients = {}
+        if self._is_clustered:
+            for name, weights in zip(CLUSTER_PARAMETERS, counts.by_links(), strict=True):
+                gradients[name] = self.parameters.blocks[name].pull(values[name], weights)
+        return self.parameters.join(gradients)
 
     def counts(self, year: int, offset: Array, links: Array | None, surface: Array) -> Clustered:
+        """Evaluate the likelihood of one year's counts.
+
+        Parameters
+        ----------
+        year : int
+            The year's index.
+        offset : array
+            From `offset`, for all the years.
+        links : array or None
+            From `unpack`, for all the years.
+        surface : array
+            The surface on this year's snippets.
+
+        Returns
+        -------
+        Clustered
+            The log-likelihood, with its derivatives.
+        """
         rows = self.rows[year]
         return Clustered(self.tracks[year], offset[rows] + surface, None if links is None else links[:, rows])
 
     def modes(self, x: Array, offset: Array) -> list[Mode] | None:
-        (spreads, links), found = self.unpack(x), []
+        """Find each year's likeliest surface, starting from the last that were found.
+
+        Parameters
+        ----------
+        x : array
+            The free coefficients.
+        offset : array
+            From `offset`.
+
+        Returns
+        -------
+        list of Mode or None
+            One for each year, or None if a search fails.
+        """
+        spreads, links = self.unpack(x)
 
         def local(year: int, surface: Array) -> tuple[float, Array, Callable[[Array], Array]]:
             counts = self.counts(year, offset, links, surface)
             return counts.value, counts.scores, counts.curvature
 
-        for year, (design, group) in enumerate(zip(self.designs, self.groups, strict=True)):
-            if (mode := find_mode(partial(local, year), design, spreads[group], self._modes[year])) is None:
-                return None
-            found.append(mode)
-        self._modes = [mode.effects for mode in found]
-        return found
+        modes = yearly_modes(local, self.designs, self.groups, spreads, self._modes)
+        if modes is not None:
+            self._modes = [mode.effects for mode in modes]
+        return modes
 
     def laplace(self, x: Array, offset: Array) -> tuple[float, Array]:
-        """The log-likelihood with the surfaces integrated out, and its exact gradient by an imaginary step in each direction."""
+        """Evaluate the log-likelihood with the surfaces integrated out.
+
+        Parameters
+        ----------
+        x : array
+            The free coefficients.
+        offset : array
+            From `offset`.
+
+        Returns
+        -------
+        value : float
+            Minus infinity if a surface cannot be found.
+        gradient : array
+            Its exact gradient, from an imaginary step in each direction.
+        """
         if (modes := self.modes(x, offset)) is None:
             return -np.inf, np.zeros(len(x))
-        value, gradient = 0.0, np.zeros(len(x))
-        steps = [self.unpack(x + 1j * step) for step in _STEP * np.eye(len(x))]
+        value = 0.0
+        gradient = np.zeros(len(x))
+        steps = [self.unpack(x + 1j * step) for step in IMAGINARY_STEP * np.eye(len(x))]
         for year, (mode, design, group) in enumerate(zip(modes, self.designs, self.groups, strict=True)):
-            scales = self.unpack(x)[0][group, None]
+            scales = self.unpack(x).spreads[group, None]
             axes, sizes, _ = np.linalg.svd(scales * mode.factor)
             logs, slopes = _floored_logs(sizes**2)
             value += mode.log_marginal + np.sum(np.log(sizes) - logs / 2)
-            surface, whitened = design @ mode.effects, design @ (scales * axes * np.sqrt(slopes))
+            surface = design @ mode.effects
+            whitened = design @ (scales * axes * np.sqrt(slopes))
             by_log_spreads = axes**2 @ (slopes * (sizes**2 - 1))
             for index, (spreads, links) in enumerate(steps):
-                held, precision = self.counts(year, offset, links, surface), spreads[group] ** -2
+                held = self.counts(year, offset, links, surface)
+                precision = spreads[group] ** -2
                 shift = mode.solve(design.T @ held.scores.imag - precision.imag * mode.effects)
                 moved = self.counts(year, offset, links, surface + 1j * (design @ shift))
                 trace = np.vdot(whitened, moved.curvature(whitened).imag)
                 joint = held.value - precision @ mode.effects**2 / 2 - np.log(spreads[group]) @ by_log_spreads
-                gradient[index] += (joint.imag - trace / 2) / _STEP
+                gradient[index] += (joint.imag - trace / 2) / IMAGINARY_STEP
         return value, gradient

@@ -11,17 +11,10 @@ from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError
 from bayes_secr.parameters.coefficients import Coefficient, Link
-from bayes_secr.splintr.data import TransectSurvey
 from bayes_secr.splintr.parameters import Block, Predictor, Terms
-from bayes_secr.splintr.platforms import (
-    CLOSING,
-    SEEN,
-    SETTINGS,
-    outcome_chances,
-    settings_from_links,
-    sum_by_cell,
-)
+from bayes_secr.splintr.platforms import CLOSING, SEEN, SETTINGS, outcome_chances, settings_from_links, sum_by_cell
 from bayes_secr.splintr.sizes import SizeClasses, recording_chances
+from bayes_secr.splintr.survey import TransectSurvey
 
 type Values = Mapping[str, Array]  # link-scale coefficients by block
 
@@ -29,7 +22,22 @@ _NODES = 40
 
 
 def conditions_of(snippets: pd.DataFrame, variables: set[str]) -> tuple[pd.DataFrame, Array]:
-    """The distinct rows of the covariates among `variables`, and each snippet's."""
+    """Group the snippets by their conditions.
+
+    Parameters
+    ----------
+    snippets : DataFrame
+        The effort, with its covariates.
+    variables : set of str
+        The names that formulas use. Those that are not columns of the effort are passed over.
+
+    Returns
+    -------
+    conditions : DataFrame
+        A row for each distinct combination of those covariates.
+    condition : array of int
+        Each snippet's row in it.
+    """
     names = [name for name in snippets if name in variables]
     if absent := [name for name in names if snippets[name].isna().any()]:
         raise InputError(
@@ -46,13 +54,50 @@ def _with_sizes(conditions: pd.DataFrame, sizes: Array) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Points:
-    cell: Array  # a condition and a size class
+    """The cases for which chances are wanted. Each array has a value for each case.
+
+    Attributes
+    ----------
+    cell : array of int
+        The condition and size class, as the condition's row times the number of classes, plus the class.
+    log_distance : array
+        The log of the distance from the line.
+    outcome : array of int
+        Who sees the school, as a code from `platforms.py`.
+    """
+
+    cell: Array
     log_distance: Array
     outcome: Array
 
 
 class Detection:
-    """The platforms' curves. `terms` has a formula for g0 and for each setting that the model has."""
+    """The platforms' detection curves, for each *cell*: a combination of conditions and true size class.
+
+    Parameters
+    ----------
+    survey : TransectSurvey
+        The effort.
+    classes : SizeClasses
+        The classes of true size.
+    terms : dict
+        The formula for g0, and for each setting of the curves that the model has.
+    platforms : int
+        How many platforms searched.
+    truncation : float
+        The greatest perpendicular distance.
+    unit : str
+        The unit of length.
+
+    Attributes
+    ----------
+    shape : pair of int
+        The numbers of conditions and of size classes.
+    strip : Points
+        The points over which the curves are integrated to give strip widths.
+    width_row : array of int
+        For each snippet, its mode and condition as one index into the `widths`.
+    """
 
     def __init__(
         self,
@@ -63,10 +108,11 @@ class Detection:
         truncation: float,
         unit: str,
     ) -> None:
-        self.platforms, self.truncation, self._is_long = platforms, truncation, "scale_delta" in terms
-        self.conditions, self.condition = conditions_of(
-            survey.snippets, set().union(*(t.variables for t in terms.values()))
-        )
+        self.platforms = platforms
+        self.truncation = truncation
+        self._is_long = "scale_delta" in terms
+        variables = {variable for own in terms.values() for variable in own.variables}
+        self.conditions, self.condition = conditions_of(survey.snippets, variables)
         self.shape = (len(self.conditions), len(classes))
         limits.check_limit(
             "Sighting conditions times size classes",
@@ -85,54 +131,147 @@ class Detection:
             "asymptote": ("logit", (0.0, 2.0)),
         }
         self.blocks: dict[str, Predictor] = {}
+        self._columns: dict[str, slice] = {}  # of the settings that each block gives
         for name, own in terms.items():
             link, prior = priors.get(name) or priors[name.partition("_")[0]]
-            rows = (
-                cells
-                if name != "g0"
-                else pd.concat([cells.assign(platform=p) for p in "ABC"[:platforms]], ignore_index=True)
-            )
-            link = "identity" if name == "asymptote_delta" else link
-            self.blocks[name] = Predictor(own, rows, link, prior, unit * name.startswith("scale"))
-        self._columns = {
-            name: slice(platforms) if name == "g0" else slice(k := SETTINGS.index(name), k + 1) for name in terms
-        }
+            if name == "asymptote_delta":
+                link = "identity"
+            if name == "g0":
+                rows = pd.concat([cells.assign(platform=letter) for letter in "ABC"[:platforms]], ignore_index=True)
+                self._columns[name] = slice(platforms)
+            else:
+                rows = cells
+                self._columns[name] = slice(SETTINGS.index(name), SETTINGS.index(name) + 1)
+            self.blocks[name] = Predictor(own, rows, link, prior, unit if name.startswith("scale") else "")
         # Squaring crowds the nodes near the line, where a narrow curve falls.
         nodes, weights = np.polynomial.legendre.leggauss(_NODES)
         self._weights = weights * (nodes + 1) / 2 * truncation
-        modes = [SEEN, CLOSING][: 1 + (survey.is_closing.any() and platforms > 1)]
-        self.width_row = survey.is_closing * (len(modes) - 1) * len(self.conditions) + self.condition
+        if survey.is_closing.any() and platforms > 1:
+            modes = [SEEN, CLOSING]
+            self.width_row = np.where(survey.is_closing, len(self.conditions) + self.condition, self.condition)
+        else:
+            modes = [SEEN]
+            self.width_row = self.condition
         self.strip = self.grid(modes, truncation * ((nodes + 1) / 2) ** 2)
 
     def points(self, cell: Array, distance: Array, outcome: Array) -> Points:
+        """List cases for `chances`.
+
+        Parameters
+        ----------
+        cell, distance, outcome : array
+            Each case's cell, distance from the line and outcome.
+
+        Returns
+        -------
+        Points
+            With a single platform, every outcome becomes `SEEN`.
+        """
         outcome = outcome if self.platforms > 1 else np.full(len(cell), SEEN)
         return Points(
             cell.astype(np.int64), np.log(np.maximum(distance, 1e-12 * self.truncation)), outcome.astype(np.int64)
         )
 
     def grid(self, outcomes: list[int], distances: Array) -> Points:
-        """By outcome, condition, size class and distance."""
+        """List every combination of some outcomes and distances with every cell.
+
+        Parameters
+        ----------
+        outcomes : list of int
+            Codes from `platforms.py`.
+        distances : array
+            From the line.
+
+        Returns
+        -------
+        Points
+            In order of outcome, condition, size class and distance.
+        """
         outcome, cell, distance = np.meshgrid(outcomes, np.arange(math.prod(self.shape)), distances, indexing="ij")
         return self.points(cell.ravel(), distance.ravel(), outcome.ravel())
 
     def settings(self, values: Values) -> tuple[Array, Array]:
+        """Work out each cell's curves.
+
+        Parameters
+        ----------
+        values : dict
+            The coefficients, by block.
+
+        Returns
+        -------
+        settings, slopes : array
+            A row of settings for each cell, and their derivatives by their links.
+        """
         links = np.zeros((math.prod(self.shape), len(SETTINGS)))
         for name, block in self.blocks.items():
             links[:, self._columns[name]] = block(values[name]).reshape(-1, len(links)).T
         return settings_from_links(links, self.platforms)
 
     def chances(self, settings: Array, points: Points) -> tuple[Array, Array]:
+        """Give the chance of each case's outcome.
+
+        Parameters
+        ----------
+        settings : array
+            From `settings`.
+        points : Points
+            The cases.
+
+        Returns
+        -------
+        chances, slopes : array
+            The chances, and their derivatives with a column for each setting.
+        """
         return outcome_chances(settings, points.cell, points.log_distance, points.outcome, self._is_long)
 
     def widths(self, on_strip: Array) -> Array:
-        """Effective half-widths by mode, condition and size class, from the chances at the `strip` points."""
+        """Integrate the curves over distance.
+
+        Parameters
+        ----------
+        on_strip : array
+            The chances at the `strip` points.
+
+        Returns
+        -------
+        array
+            The effective strip half-widths, by mode, condition and size class.
+        """
         return on_strip.reshape(-1, *self.shape, _NODES) @ self._weights
 
     def by_strip(self, by_widths: Array) -> Array:
+        """Carry a gradient back through `widths`.
+
+        Parameters
+        ----------
+        by_widths : array
+            The gradient by the widths.
+
+        Returns
+        -------
+        array
+            The gradient by the chances at the `strip` points.
+        """
         return (by_widths[..., None] * self._weights).ravel()
 
     def pull(self, values: Values, by_links: Array, parts: list[tuple[Points, Array, Array]]) -> dict[str, Array]:
-        """The gradient of a weighted sum of chances. Each part has points, their derivatives and their weights."""
+        """Differentiate a weighted sum of chances.
+
+        Parameters
+        ----------
+        values : dict
+            The coefficients, by block.
+        by_links : array
+            The slopes from `settings`.
+        parts : list of tuple
+            Each has some points, their slopes from `chances`, and their weights.
+
+        Returns
+        -------
+        dict
+            The gradient by each block's coefficients.
+        """
         total = by_links * sum(sum_by_cell(slopes, weights, at.cell, len(by_links)) for at, slopes, weights in parts)
         return {
             name: block.pull(values[name], total[:, self._columns[name]].T.ravel())
@@ -141,16 +280,36 @@ class Detection:
 
 
 class Recording:
-    """Errors in the sizes recorded in IO mode, and the experiments that measure them."""
+    """Errors in the sizes recorded in IO mode, and the experiments that measure them.
+
+    Parameters
+    ----------
+    survey : TransectSurvey
+        The effort and the experiments.
+    classes : SizeClasses
+        The classes of size.
+    kind : {"binomial", "poisson", "weibull"}
+        The model of errors.
+    terms : Terms
+        The formula for `size_bias`.
+
+    Attributes
+    ----------
+    overcounts : int
+        How many experiments recorded more animals than the model allows. They count as right.
+    """
 
     def __init__(self, survey: TransectSurvey, classes: SizeClasses, kind: str, terms: Terms) -> None:
-        self.kind, self._classes, trials = kind, classes, survey.experiments
+        self.kind = kind
+        self._classes = classes
+        trials = survey.experiments
         conditions, self.condition = conditions_of(survey.snippets, terms.variables)
         if len(trials) and (absent := [name for name in conditions if name not in trials or trials[name].isna().any()]):
             raise InputError(f"The formula for size_bias needs {absent[0]} for every size experiment.")
         rows = _with_sizes(conditions, classes.sizes)
         limits.check_limit("Conditions times known sizes", len(rows), limits.SIGHTING_CELLS, "Round the covariates.")
-        self._table_rows, self._true = len(rows), trials["true"].to_numpy(float)
+        self._table_rows = len(rows)  # The experiments' rows follow these.
+        self._true = trials["true"].to_numpy(float)
         # Where the model rules an overcount out, it is taken as a right count.
         most = {"binomial": self._true, "poisson": np.where(self._true == 1, 1, np.inf)}.get(kind, np.inf)
         self._recorded = np.minimum(trials["recorded"].to_numpy(float), most)
@@ -158,8 +317,11 @@ class Recording:
         if len(trials):
             rows = pd.concat([rows, trials[list(conditions)].assign(size=self._true)], ignore_index=True)
         self._size = rows["size"].to_numpy()
-        self._bias = Predictor(terms, rows, *(("logit", (0.5, 2.0)) if kind == "binomial" else ("log", (-0.5, 1.0))))
-        shapes = [Coefficient("size_error_shape", "log")] * (kind == "weibull")
+        if kind == "binomial":
+            self._bias = Predictor(terms, rows, "logit", (0.5, 2.0))
+        else:
+            self._bias = Predictor(terms, rows, "log", (-0.5, 1.0))
+        shapes = [Coefficient("size_error_shape", "log")] if kind == "weibull" else []
         self.blocks = {"size_bias": self._bias, "size_error_shape": Block(shapes, math.log(3), 1.0)}
 
     def _chances(self, values: Values, rows: slice, low: Array, high: Array) -> Array:
@@ -169,21 +331,64 @@ class Recording:
         )
 
     def of_trials(self, values: Values) -> Array:
-        """Each experiment's chance of each recorded class."""
+        """Give what the model expects of the experiments.
+
+        Parameters
+        ----------
+        values : dict
+            The coefficients, by block.
+
+        Returns
+        -------
+        array
+            For each experiment, the chance of each recorded class.
+        """
         return self._chances(
             values, slice(self._table_rows, None), self._classes.starts[None], self._classes.ends[None]
         )[0]
 
     def evaluate(self, values: Values) -> tuple[Array, float, tuple[Array, Array]]:
-        """Chances by condition, true class and recorded class; the experiments' log-likelihood; and what `pull` needs."""
-        classes, recorded = self._classes, self._recorded[:, None]
+        """Work out the chances of each error.
+
+        Parameters
+        ----------
+        values : dict
+            The coefficients, by block.
+
+        Returns
+        -------
+        chances : array
+            By condition, true class and recorded class.
+        loglik : float
+            The log-likelihood of the experiments.
+        slopes : tuple of array
+            The derivatives that `pull` needs.
+        """
+        classes = self._classes
+        recorded = self._recorded[:, None]
         table = self._chances(values, slice(self._table_rows), classes.starts[None], classes.ends[None])
         trials = self._chances(values, slice(self._table_rows, None), recorded, recorded)[..., 0]
         by_class = classes.shares @ table[0].reshape(-1, len(classes.sizes), len(classes))
         return by_class, float(np.log(trials[0]).sum()), (table[1:], trials[1:] / trials[0])
 
     def pull(self, values: Values, slopes: tuple[Array, Array], weights: Array) -> dict[str, Array]:
-        """The gradient of the experiments' log-likelihood plus the chances times `weights`."""
-        by_rows = np.sum(slopes[0] * (self._classes.shares.T @ weights).reshape(self._table_rows, -1), axis=2)
-        by_link, by_shape = np.hstack([by_rows, slopes[1]])
+        """Differentiate the experiments' log-likelihood plus a weighted sum of the chances.
+
+        Parameters
+        ----------
+        values : dict
+            The coefficients, by block.
+        slopes : tuple of array
+            From `evaluate`.
+        weights : array
+            In the shape of the chances.
+
+        Returns
+        -------
+        dict
+            The gradient by each block's coefficients.
+        """
+        of_table, of_trials = slopes
+        by_rows = np.sum(of_table * (self._classes.shares.T @ weights).reshape(self._table_rows, -1), axis=2)
+        by_link, by_shape = np.hstack([by_rows, of_trials])
         return {"size_bias": self._bias.pull(values["size_bias"], by_link), "size_error_shape": by_shape.sum()}

@@ -1,127 +1,60 @@
-"""Fitting SPLINTR in two stages, and carrying the first stage's error through the second."""
+"""The result of `Splintr.fit`."""
 
-from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy.linalg import block_diag
 
 from bayes_secr._types import Array
 from bayes_secr.errors import FitError
-from bayes_secr.inference.blas import one_blas_thread
-from bayes_secr.inference.ml.optimise import Maximum, jacobian, maximise
-from bayes_secr.modelling.fit import Estimate, Fit
-from bayes_secr.parameters.coefficients import Objective
-from bayes_secr.progress import progress
-from bayes_secr.splintr.parameters import Parameters
-from bayes_secr.splintr.sighting import Evaluation
+from bayes_secr.modelling.fit import Estimate
+from bayes_secr.splintr.parts import JointFit
+from bayes_secr.splintr.results import ResultMethods
+from bayes_secr.splintr.stages import Solution
 
 
-def _maximise(laplace: Objective, parameters: Parameters, advance: Callable[[float], None]) -> Maximum:
-    def objective(x: Array) -> tuple[float, Array]:
-        advance(1)
-        (value, gradient), (penalty, slopes) = laplace(x), parameters.penalty(x)
-        return value + penalty, gradient + slopes
+class SplintrFit(JointFit):
+    """A fitted SPLINTR model. Print it for the totals and the coefficients.
 
-    return maximise(objective, [parameters.centre, parameters.centre - parameters.spread / 3])
+    Each method that gives a table or a figure is the model's method of the same name, applied to this fit.
 
+    Parameters
+    ----------
+    model : Splintr
+        The model that was fitted.
+    solution : Solution
+        Its estimates.
+    """
 
-def _root(maximum: Maximum) -> Array:
-    """Times its transpose, the covariance. The weak priors bound every direction."""
-    curvatures, directions = np.linalg.eigh(maximum.information)
-    return directions / np.sqrt(np.maximum(curvatures, 0.05))
+    model: ResultMethods
 
-
-def _found[T](modes: T | None) -> T:
-    if modes is None:
-        raise FitError("A surface did not converge. Use fewer knots, or simpler formulas.")
-    return modes
-
-
-class SplintrFit(Fit):
-    """`vector` holds the estimates in the joint likelihood's order. `root` times its transpose is their covariance."""
-
-    vector: Array
-    root: Array
-
-    def __init__(self, model: Any, progressbar: bool = True, found: tuple[Maximum, Array, Array] | None = None) -> None:
-        self.model = model
-        maximum, self.vector, self.root = found or (self._search(progressbar), self.vector, self.root)
-        super().__init__(model, model.coefficients, self._no_profile, maximum, len(model.survey.sightings), "SPLINTR")
-
-    def _search(self, progressbar: bool) -> Maximum:
-
-        model, joint = self.model, self.model.joint
-        self.vector, self.root = np.zeros(joint.length), np.zeros((joint.length, joint.length + 1))
-        with (
-            progress("Fitting, evaluations", None, progressbar) as advance,
-            one_blas_thread(),
-            np.errstate(all="ignore"),
-        ):
-            first = self._fit_sightings(advance)
-            offset = joint.offset(self.vector)
-            second = _maximise(
-                lambda x: model.density_model.laplace(x, offset), model.density_model.parameters, advance
-            )
-            self._carry_through(second, offset)
-        stages = (model.sighting_model.parameters, first), (model.density_model.parameters, second)
-        value = sum(found.value - parameters.penalty(found.x)[0] for parameters, found in stages)
-        return Maximum(
-            np.append(first.x, second.x),
-            value,
-            block_diag(first.information, second.information),
-            first.converged and second.converged,
-        )
-
-    def _fit_sightings(self, advance: Callable[[float], None]) -> Maximum:
-        model, joint = self.model.sighting_model, self.model.joint
-        maximum = _maximise(model.laplace, model.parameters, advance)
-
-        def effects(x: Array) -> Array:
-            return np.concatenate([mode.effects for mode in _found(model.modes(Evaluation(model, x)))])
-
-        # The Z-change's overdispersion comes last, and has no place in the joint vector but the last column of `root`.
-        root, shared = _root(maximum), joint.of_sighting.stop
-        columns, own = (
-            [*range(shared), -1][: len(root)],
-            slice(joint.size_effects[0].start, joint.size_effects[-1].stop),
-        )
-        self.vector[:shared], self.root[:shared, columns] = maximum.x[:shared], root[:shared]
-        self.root[own, columns] = jacobian(effects, maximum.x) @ root
-        for mode, own in zip(_found(model.modes(Evaluation(model, maximum.x))), joint.size_effects, strict=True):
-            self.vector[own], self.root[own, own] = mode.effects, mode.root
-        return maximum
-
-    def _carry_through(self, maximum: Maximum, offset: Array) -> None:
-        """Each density surface has its own error, and moves with its smoothing, its clustering and the strip widths."""
-        model, joint, vector = self.model.density_model, self.model.joint, self.vector
-        vector[joint.of_density], self.root[joint.of_density, joint.of_density] = maximum.x, _root(maximum)
-        by_own = jacobian(
-            lambda x: np.concatenate([mode.effects for mode in _found(model.modes(x, offset))]), maximum.x
-        )
-        self.root[joint.density_effects[0].start :] = by_own @ self.root[joint.of_density]
-        by_sighting = jacobian(lambda x: joint.offset(np.append(x, vector[len(x) :])), vector[joint.of_sighting])
-        links = model.unpack(maximum.x)[1]
-        for year, (mode, own) in enumerate(
-            zip(_found(model.modes(maximum.x, offset)), joint.density_effects, strict=True)
-        ):
-            design = model.designs[year]
-            by_offset = -mode.solve(model.counts(year, offset, links, design @ mode.effects).curvature(design).T)
-            self.root[own] += by_offset @ by_sighting[model.rows[year]] @ self.root[joint.of_sighting]
-            self.root[own] += (
-                by_offset @ joint.offset_by_size_effects(vector, year) @ self.root[joint.size_effects[year]]
-            )
-            vector[own], self.root[own, own] = mode.effects, mode.root
+    def __init__(self, model: ResultMethods, solution: Solution) -> None:
+        self.vector = solution.vector
+        self.root = solution.root
+        sightings = len(model.survey.sightings)
+        super().__init__(model, model.coefficients, self._no_profile, solution.maximum, sightings, "SPLINTR")
 
     @staticmethod
     def _no_profile(x: Array) -> tuple[float, Array]:
         raise FitError("SPLINTR is fitted in two stages, so it has no profile likelihood. Use the posterior.")
 
     def state(self) -> dict[str, Any]:
+        """Describe the fit for saving.
+
+        Returns
+        -------
+        dict
+            What the model's `restore_fit` needs, including the surfaces.
+        """
         return super().state() | {"vector": self.vector, "root": self.root}
 
     def check_value(self) -> float:
+        """Work out a number afresh, by which a loaded fit is checked against its saved self.
+
+        Returns
+        -------
+        float
+            The joint log-likelihood at the estimates.
+        """
         return float(self.model.joint(self.vector)[0])
 
     def _profiled(self) -> list[str]:
@@ -129,9 +62,25 @@ class SplintrFit(Fit):
 
     @property
     def title(self) -> str:
+        """The heading of the printed fit."""
         return "SPLINTR by Laplace-approximate REML"
 
     def summary(self, *, interval: str = "lognormal", level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the totals and the coefficients.
+
+        Parameters
+        ----------
+        interval : {"lognormal", "normal"}
+            Whether intervals are symmetric on the link scale or on the natural scale. SPLINTR has no profile intervals.
+        level : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Rows for `N_schools` and `N_animals`, and then for each coefficient, with the columns estimate, se, lower
+            and upper.
+        """
         totals = self.abundance()
         rows = [
             Estimate.positive(f"N_{name}", row.estimate, row.se, totals.attrs["units"][name])
@@ -140,31 +89,156 @@ class SplintrFit(Fit):
         return self._table([*rows, *self.estimates()], interval, level)
 
     def abundance(self, region: Any = None, **options: Any) -> pd.DataFrame:
+        """Estimate the numbers of schools and of animals.
+
+        Parameters
+        ----------
+        region : anything that `read_region` takes, or a dict of them by name, optional
+            Where to count. By default, the whole survey area.
+        **options
+            `year` and `level`, as for `Splintr.abundance`.
+
+        Returns
+        -------
+        DataFrame
+            Rows for schools and for animals, with the columns estimate, se, lower and upper.
+        """
         return self.model.abundance(self, region, **options)
 
     def abundance_covariance(self, region: Any = None, **options: Any) -> pd.DataFrame:
+        """Give the covariances between totals, which are needed to add or compare them.
+
+        Parameters
+        ----------
+        region : optional
+            As for `abundance`.
+        **options
+            `year`, as for `Splintr.abundance`.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each row of `abundance`.
+        """
         return self.model.abundance_covariance(self, region, **options)
 
     def abundance_change(self, first: Any, second: Any, region: Any = None, **options: Any) -> pd.DataFrame:
+        """Estimate the change between two years, allowing for the errors that their totals share.
+
+        Parameters
+        ----------
+        first, second : label
+            The two years.
+        region : anything that `read_region` takes, optional
+            Where to compare them. By default, wherever both years' boundaries cover.
+        **options
+            `level`, the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            For schools and for animals, the second year less the first, and the second over the first.
+        """
         return self.model.abundance_change(self, first, second, region, **options)
 
     def density_surface(self, **options: Any) -> pd.DataFrame:
+        """Estimate density throughout the survey area.
+
+        Parameters
+        ----------
+        **options
+            `year`, which is the first by default.
+
+        Returns
+        -------
+        DataFrame
+            A row for each cell, as `Splintr.density_surface` describes.
+        """
         return self.model.density_surface(self, **options)
 
     def strip_widths(self) -> pd.DataFrame:
+        """Estimate g0 and the effective strip half-width.
+
+        Returns
+        -------
+        DataFrame
+            A row for each condition and true size class, as `Splintr.strip_widths` describes.
+        """
         return self.model.strip_widths(self)
 
     def size_errors(self, by: str = "true") -> pd.DataFrame:
+        """Check the model of size errors against the experiments.
+
+        Parameters
+        ----------
+        by : str
+            What groups the experiments: "true" for their true size class, or the name of one of their covariates.
+
+        Returns
+        -------
+        DataFrame
+            For each group, the observed and expected counts of each recorded size class.
+        """
         return self.model.size_errors(self, by)
 
     def expected_counts(self, by: Any = "year") -> pd.DataFrame:
+        """Check the number of schools seen against the number that the model expects.
+
+        Parameters
+        ----------
+        by : str or list of str
+            The columns of the effort that group it.
+
+        Returns
+        -------
+        DataFrame
+            For each group, its length of effort, the schools observed and expected, and their ratio.
+        """
         return self.model.expected_counts(self, by)
 
     def plot_density(self, ax: Any = None, **options: Any) -> Any:
+        """Draw a map of the estimated density.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        **options
+            `show` and `year`, as for `Splintr.plot_density`.
+
+        Returns
+        -------
+        matplotlib Axes
+            The map.
+        """
         return self.model.plot_density(self, ax, **options)
 
     def plot_detection(self, ax: Any = None) -> Any:
+        """Draw the chance that any platform sees a school, against its distance from the line.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            With a curve for each of up to four true size classes.
+        """
         return self.model.plot_detection(self, ax)
 
     def plot_distances(self, by: str = "platform") -> Any:
+        """Draw histograms of the sightings' distances, with the curves that the model expects.
+
+        Parameters
+        ----------
+        by : {"platform", "size"}
+            Whether to group the sightings by who saw them, or by mode and recorded size.
+
+        Returns
+        -------
+        matplotlib Figure
+            With a panel for each group.
+        """
         return self.model.plot_distances(self, by)

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from bayes_secr.errors import FitError, InputError, check_choice, check_count, c
 from bayes_secr.files.ledger import describe_columns, warn_of_similar_levels
 from bayes_secr.files.rows import Source, TextFormat, reading_as
 from bayes_secr.inference.mcmc.chains import Run, make_dataset
+from bayes_secr.inference.mcmc.target import Target
 from bayes_secr.inference.ml.optimise import Maximum
 from bayes_secr.locks import Lock
 from bayes_secr.parameters.priors import make_prior, resolve_priors
@@ -21,16 +22,21 @@ from bayes_secr.space import units
 from bayes_secr.space.projection import Projection, restored
 from bayes_secr.splintr import defaults
 from bayes_secr.splintr.areas import Area, areas_by_year
-from bayes_secr.splintr.data import TransectSurvey, read_transect_survey
+from bayes_secr.splintr.data import read_transect_survey
 from bayes_secr.splintr.density import CLUSTER_PARAMETERS, DensityModel
 from bayes_secr.splintr.detection import Detection, Recording
 from bayes_secr.splintr.fit import SplintrFit
-from bayes_secr.splintr.joint import Joint, JointTarget, joint_graph
+from bayes_secr.splintr.joint import Joint
+from bayes_secr.splintr.parameters import Terms
 from bayes_secr.splintr.platforms import CLOSING, SETTINGS
+from bayes_secr.splintr.posterior import JointTarget, joint_graph
 from bayes_secr.splintr.results import ResultMethods
 from bayes_secr.splintr.sighting import SightingModel
 from bayes_secr.splintr.sizes import ERRORS, SizeClasses, choose_classes
-from bayes_secr.splintr.totals import Uncertain, totals
+from bayes_secr.splintr.stages import Solution, fit_in_stages
+from bayes_secr.splintr.survey import TransectSurvey
+from bayes_secr.splintr.totals import totals
+from bayes_secr.splintr.uncertain import Uncertain
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -41,31 +47,45 @@ _FEWEST_SIGHTINGS = 20
 class Splintr(ResultMethods):
     """Spatial line transects where schools on the line are missed, sizes are miscounted, and schools cluster.
 
+    The model is for surveys with up to three platforms of observers, A, B and C. In *IO mode* (independent observers),
+    A and B search without hearing each other, which shows how much each misses. In *closing mode* the vessel leaves the
+    line to count a school, so its size is known. Density and school size each vary over a smooth surface, a *soap
+    film*, which does not smooth across land.
+
     Parameters
     ----------
     effort, sightings, experiments : path or DataFrame
-        A row a segment; a row a school; and, optionally, recorded against true sizes.
+        A row for each segment of the line; a row for each school seen; and, optionally, a row for each school whose
+        recorded size was checked against its true size.
     boundary : anything that `read_region` takes, or a dict of them by year
+        The survey area, over which the totals are estimated.
     truncation : float
         The greatest perpendicular distance used, in the distances' own unit.
     formulas, fixed, priors : dict, optional
-        By parameter. Formulas not given are chosen from the columns present. `fixed={"g0": 1}` assumes that nothing on
-        the line is missed. Priors apply to the posterior.
+        Each is a dict by parameter. Formulas that are not given are chosen from the columns present. `fixed` holds
+        parameters at known values: `{"g0": 1}` assumes that nothing on the line is missed. `priors` are for the
+        posterior only.
     parametrisation : {"short", "long"}
-        Whether B's effect on C is taken from its effect on A, or has its own curve.
+        How C's chance of seeing a school depends on whether B saw it. "short" takes that from how A's does. "long"
+        gives it a curve of its own, and needs three platforms and sightings in closing mode.
     size_error : {"binomial", "poisson", "weibull", "none"}, optional
+        How sizes are miscounted in IO mode. "binomial" allows only undercounts. By default it is chosen from the
+        experiments, and is "none" without them.
     size_classes : list of int, optional
-        The least size in each class.
+        The least size in each class, such as [1, 2, 3, 5, 10]. By default each class holds at least five schools of
+        known size.
     clustering : bool
-        If False, counts are Poisson.
+        Whether schools may bunch along the line more than the surface explains. If False, counts are Poisson.
     z_change : bool or float
-        Whether to use sightings around changes in conditions, or how far to either side. True is a quarter of the knots' spacing.
+        Whether to learn about strip widths from the sightings just before and after each change in conditions. A number
+        says how far to look on either side. True looks a quarter of the distance between knots.
     use_closing : bool
         Whether closing effort up to a transect's first sighting counts towards density.
     knots : int
-        Interior knots of the soap film.
+        The number of points inside the boundary at which the surfaces can bend. More allow finer detail.
     snippet : float, optional
-        Segments are cut to this length, by default twice the truncation, if sightings have an `along` column.
+        Segments are cut into pieces of at most this length, if sightings have an `along` column that gives their
+        distance from the segment's start. The default is twice the truncation.
     length_unit : {"nmi", "km", "m"}, optional
         Of coordinates, lengths and distances alike. By default it is that in the effort's headers, or else "nmi", and
         columns whose headers give other units are converted to it.
@@ -76,6 +96,16 @@ class Splintr(ResultMethods):
     columns : dict, optional
         What a column of any table holds, as in `{"Count": "size"}`. The roles are segment, year, transect, mode, length,
         x, y, x_end, y_end, distance, size, seen_by, along, recorded and true; or "covariate" or "ignore".
+
+    Examples
+    --------
+    >>> import bayes_secr as bs
+    >>> simulated = bs.simulate_whale_survey(random_seed=1, legs=8)
+    >>> model = bs.Splintr(
+    ...     simulated.effort, simulated.sightings, simulated.experiments, simulated.boundary, truncation=1.5, knots=6
+    ... )
+    >>> list(model.fit().abundance().index)
+    ['schools', 'animals']
     """
 
     @keeps_warnings
@@ -109,12 +139,11 @@ class Splintr(ResultMethods):
         check_choice("parametrisation", parametrisation, ["short", "long"])
         check_choice("size_error", size_error or "none", ERRORS)
         check_choice("length_unit", length_unit or "nmi", units.METRES)
-        for name, value in {
-            "truncation": truncation,
-            "snippet": 1 if snippet is None else snippet,
-            "z_change": z_change or 1,
-        }.items():
-            check_positive(name, value)
+        check_positive("truncation", truncation)
+        if snippet is not None:
+            check_positive("snippet", snippet)
+        if z_change:
+            check_positive("z_change", z_change)
         if not isinstance(effort, TransectSurvey):
             form = TextFormat(encoding, decimal)
             effort = read_transect_survey(
@@ -140,14 +169,9 @@ class Splintr(ResultMethods):
         if is_long and (self.platforms < 3 or not (effort.sightings["outcome"] == CLOSING).any()):
             raise InputError("The long parametrisation needs three platforms, and sightings in closing mode.")
         has_sizes = len(self.classes) > 1
+        has_errors = has_sizes and self.size_error != "none"
         terms = defaults.resolve_formulas(
-            effort,
-            formulas or {},
-            self.platforms,
-            is_long,
-            has_sizes,
-            has_sizes and self.size_error != "none",
-            clustering,
+            effort, formulas or {}, self.platforms, is_long, has_sizes, has_errors, clustering
         )
         self.formulas = {name: own.text for name, own in terms.items()}
         self._variables = {variable for own in terms.values() for variable in own.variables}
@@ -163,41 +187,44 @@ class Splintr(ResultMethods):
 
     def _size_classes(self, starts: Sequence[int] | None) -> SizeClasses:
         seen = self.survey.sightings
-        recorded = known = seen["size"].to_numpy()
+        recorded = seen["size"].to_numpy()
+        known = recorded
         if self.size_error != "none":
-            known = np.append(
-                recorded[self.survey.is_closing[seen["snippet"]]], self.survey.experiments["true"]
-            ).astype(int)
+            in_closing_mode = recorded[self.survey.is_closing[seen["snippet"]]]
+            known = np.append(in_closing_mode, self.survey.experiments["true"]).astype(int)
             if not len(known):
                 raise InputError("Size errors cannot be estimated without experiments or sightings in closing mode.")
         return SizeClasses(choose_classes(known) if starts is None else list(starts), known, recorded)
 
-    def _build(self, terms: Mapping[str, Any], z_change: bool | float, use_closing: bool) -> None:
-        survey, films = self.survey, [area.film for area in self.areas]
+    def _build(self, terms: Mapping[str, Terms], z_change: bool | float, use_closing: bool) -> None:
+        survey = self.survey
+        films = [area.film for area in self.areas]
         of_curves = {name: own for name, own in terms.items() if name in ("g0", *SETTINGS)}
         detection = Detection(survey, self.classes, of_curves, self.platforms, self.truncation, self.length_unit)
-        recording = (
-            Recording(survey, self.classes, self.size_error, terms["size_bias"]) if "size_bias" in terms else None
-        )
-        self.sighting_model, plain = (
-            SightingModel(survey, self.classes, detection, recording, terms["size"], films, window, self.fixed)
-            for window in (min(film.spacing for film in films) / 4 if z_change is True else float(z_change), 0.0)
-        )
+        recording = None
+        if "size_bias" in terms:
+            recording = Recording(survey, self.classes, self.size_error, terms["size_bias"])
+
+        def sighting_model(window: float) -> SightingModel:
+            return SightingModel(survey, self.classes, detection, recording, terms["size"], films, window, self.fixed)
+
+        window = min(film.spacing for film in films) / 4 if z_change is True else float(z_change)
+        self.sighting_model = sighting_model(window)
         of_clusters = {name: terms[name] for name in CLUSTER_PARAMETERS if name in terms}
         self.density_model = DensityModel(
             survey, of_clusters, films, use_closing, self.truncation, self.length_unit, self.fixed
         )
-        self.joint, stages = (
-            Joint(plain, self.density_model),
-            (self.sighting_model.parameters, self.density_model.parameters),
-        )
+        self.joint = Joint(sighting_model(window=0.0), self.density_model)
+        stages = (self.sighting_model.parameters, self.density_model.parameters)
         self.coefficients = [item for stage in stages for item in stage.coefficients]
         for name, value in self.fixed.items():
             if (name, value) != ("g0", 1):
                 check_choice("parameter to fix", name, [own for stage in stages for own in stage.names])
 
     def _cautions(self) -> list[str]:
-        survey, recording, messages = self.survey, self.sighting_model.recording, []
+        survey = self.survey
+        recording = self.sighting_model.recording
+        messages = []
         if self.platforms == 1 and "g0" not in self.fixed:
             messages.append(
                 "There are no records of which platform saw each school, so none on the line is taken to be missed."
@@ -213,19 +240,32 @@ class Splintr(ResultMethods):
             )
         for year, track in zip(survey.years, self.density_model.tracks, strict=True):
             if track.counts.sum() < _FEWEST_SIGHTINGS:
-                where = f" in year {year}" * (len(survey.years) > 1)
+                where = f" in year {year}" if len(survey.years) > 1 else ""
                 messages.append(
                     f"Only {track.counts.sum()} sightings inform density{where}, so the estimate and its error are rough."
                 )
         return messages
 
     def fit(self, progressbar: bool = True) -> SplintrFit:
-        """The sighting and size model, and then density given it. The errors of both reach the totals."""
+        """Fit the model: first how schools are seen and how large they are, and then their density.
+
+        The errors of both stages reach the totals. The model keeps its fit, so a second call is immediate.
+
+        Parameters
+        ----------
+        progressbar : bool
+            Whether to show progress.
+
+        Returns
+        -------
+        SplintrFit
+            The estimates, with methods for totals, maps and checks.
+        """
         if len(self.survey.sightings) < _FEWEST_SIGHTINGS:
             raise FitError(f"{len(self.survey.sightings)} sightings are too few for this model. Try `LineTransect`.")
         with self._fitting:
             if self._fit is None:
-                self._fit = SplintrFit(self, progressbar)
+                self._fit = SplintrFit(self, fit_in_stages(self, progressbar))
         fit = copy.copy(self._fit)
         fit.warnings = []
         fit.check_maximum()
@@ -235,10 +275,10 @@ class Splintr(ResultMethods):
 
     def _target(self, smoothing: str, progressbar: bool) -> tuple[JointTarget, dict[str, float]]:
         """The posterior, and the values of the coefficients that it holds."""
-        from bayes_secr.inference.mcmc.target import Target
 
         check_choice("smoothing", smoothing, ["sampled", "held"])
-        fit, joint = self.fit(progressbar), self.joint
+        fit = self.fit(progressbar)
+        joint = self.joint
         is_held = np.isin(np.arange(len(joint.coefficients)), joint.spread_of) & (smoothing == "held")
         free = np.flatnonzero(~is_held)
         coefficients = [joint.coefficients[index] for index in free]
@@ -262,7 +302,35 @@ class Splintr(ResultMethods):
         cores: int | None = None,
         target_accept: float = 0.85,
     ) -> "xr.DataTree":
-        """Draw all coefficients and surfaces jointly by NUTS. With `smoothing="held"` the surfaces' SDs keep their estimates."""
+        """Draw from the posterior of all the coefficients and surfaces together. The model is fitted first.
+
+        Parameters
+        ----------
+        draws : int
+            The number of draws to keep from each chain.
+        chains : int
+            The number of independent chains.
+        sampler : {"nuts"}
+            This model has only the one sampler.
+        random_seed : int, optional
+            The same seed gives the same draws.
+        progressbar : bool
+            Whether to show progress.
+        smoothing : {"sampled", "held"}
+            Whether the SDs that set the surfaces' smoothness are drawn too, or keep their fitted values.
+        tune : int, optional
+            The number of warm-up steps in each chain, which are not kept.
+        cores : int, optional
+            How many chains run at once. By default they run one after another.
+        target_accept : float
+            The acceptance rate that the sampler aims for. Raise it if there are divergences.
+
+        Returns
+        -------
+        DataTree
+            Its `posterior` has `N_schools`, `N_animals`, the coefficients and the surfaces' effects. Pass it to
+            `summary`, `diagnose`, or a method such as `abundance`.
+        """
         import xarray as xr
 
         from bayes_secr.inference.mcmc.nuts import run_nuts
@@ -277,7 +345,7 @@ class Splintr(ResultMethods):
             self, target.scalars, vectors[..., target.free], statistics, run, found, self._cautions()
         )
         effects = self.joint.named_effects(vectors)
-        idata["posterior"].update(make_dataset(effects, {name: (name[:-1],) for name in effects}))
+        idata["posterior"].update(make_dataset(effects, {name: (name.removesuffix("s"),) for name in effects}))
         if held:
             idata["constant_data"] = xr.Dataset(held)
         return idata
@@ -290,23 +358,69 @@ class Splintr(ResultMethods):
         }
 
     def to_pymc(self, form: str = "marginal", *, smoothing: str = "sampled") -> Any:
-        """A `pymc.Model` of the coefficients and the surfaces' effects. True sizes and cluster states are summed out."""
+        """Write the model for PyMC, so that its samplers and tools can be used. The model is fitted first.
+
+        Parameters
+        ----------
+        form : {"marginal"}
+            This model has only the one form, in which true sizes and the states of clustering are summed out.
+        smoothing : {"sampled", "held"}
+            As for `sample`.
+
+        Returns
+        -------
+        pymc.Model
+            Of the coefficients and the surfaces' effects. `recover` adds the totals to its draws.
+        """
         from bayes_secr.modelling.graph import signed
 
         check_choice("form", form, ["marginal"])
         return signed(joint_graph(*self._target(smoothing, True)), self.signature)
 
     def recover(self, idata: "xr.DataTree", random_seed: Seed = None) -> "xr.DataTree":
-        """Add N_schools and N_animals to draws from `to_pymc()`. They follow from the draws, so the seed is not used."""
+        """Add the totals to draws from the model of `to_pymc`.
+
+        Parameters
+        ----------
+        idata : DataTree
+            The draws.
+        random_seed : int, optional
+            Not used, as the totals follow from the draws.
+
+        Returns
+        -------
+        DataTree
+            A copy whose posterior also has `N_schools` and `N_animals`.
+        """
         recovered = idata.copy()
         recovered["posterior"].update(make_dataset(self._total_draws(self._vectors(idata))))
         return recovered
 
-    def posterior_target(self, idata: Any = None) -> Any:
+    def posterior_target(self, idata: Any = None) -> NoReturn:
+        """Refuse to give the density that comparing posteriors would need. Compare SPLINTR's fits instead, by AIC.
+
+        Parameters
+        ----------
+        idata : DataTree, optional
+            Not used.
+
+        Raises
+        ------
+        InputError
+            Always.
+        """
         raise InputError("SPLINTR posteriors cannot be compared. Compare the fits, by AIC.")
 
     def identity_parts(self) -> dict[str, Any]:
-        survey, used = self.survey, sorted(self._variables)
+        """List the data and settings that give the coefficients their meaning.
+
+        Returns
+        -------
+        dict
+            By names that a message can use, if a result turns out to be from another model.
+        """
+        survey = self.survey
+        used = sorted(self._variables)
         effort = dict.fromkeys(["year", "transect", "mode", "x", "y", "length", *used])
         return {
             "effort": survey.snippets.filter(effort),
@@ -321,6 +435,13 @@ class Splintr(ResultMethods):
         }
 
     def comparison_key(self) -> dict[str, Any]:
+        """List what two models must share for their likelihoods to be comparable.
+
+        Returns
+        -------
+        dict
+            By names that a message can use, if they differ.
+        """
         changes = self.sighting_model.changes
         key = {"data": self.survey.fingerprint, "truncations": self.truncation, "size classes": self.classes.labels}
         key |= {"effort for density": len(self.density_model.snippets), "uses of the platforms": self.platforms > 1}
@@ -328,6 +449,13 @@ class Splintr(ResultMethods):
         return key | {"Z-change terms (set z_change=False)": (changes.snippet.tolist(), changes.counts.tolist())}
 
     def specification(self) -> dict[str, Any]:
+        """Describe the model for saving.
+
+        Returns
+        -------
+        dict
+            Its data and settings, from which `from_specification` makes it again.
+        """
         from bayes_secr.modelling.specification import prior_settings
 
         options = self._options | {
@@ -343,29 +471,61 @@ class Splintr(ResultMethods):
 
     @classmethod
     def from_specification(cls, settings: dict[str, Any]) -> "Splintr":
+        """Make a saved model again.
+
+        Parameters
+        ----------
+        settings : dict
+            From `specification`.
+
+        Returns
+        -------
+        Splintr
+            With the same data, settings and soap films.
+        """
         from bayes_secr.modelling.specification import restore_priors
 
-        survey, areas = (
-            TransectSurvey(**restored(settings["survey"])),
-            [Area.from_specification(own) for own in settings["areas"]],
-        )
+        survey = TransectSurvey(**restored(settings["survey"]))
+        areas = [Area.from_specification(own) for own in settings["areas"]]
         boundary = {year: areas[index] for year, index in zip(survey.years, settings["area_of"], strict=True)}
         return cls(survey, boundary=boundary, priors=restore_priors(settings["priors"]), **settings["options"])
 
     def restore_fit(self, maximum: Maximum, state: dict[str, Any]) -> SplintrFit:
-        self._fit = SplintrFit(self, found=(maximum, state["vector"], state["root"]))
+        """Make a saved fit again, without a new search.
+
+        Parameters
+        ----------
+        maximum : Maximum
+            The coefficients that were found.
+        state : dict
+            From the fit's `state`.
+
+        Returns
+        -------
+        SplintrFit
+            The fit, which the model keeps as its own.
+        """
+        self._fit = SplintrFit(self, Solution(maximum, state["vector"], state["root"]))
         return self._fit
 
     def sections(self) -> list[Section]:
-        survey, platforms = self.survey, ("one platform", "two platforms", "three platforms")[self.platforms - 1]
+        """Give the parts of the printed model.
+
+        Returns
+        -------
+        list of str and DataFrame
+            A title, a table of effort and sightings, and sentences on the model and the columns read.
+        """
+        survey = self.survey
+        title = "SPLINTR on a simulated survey" if self.truth else "SPLINTR"
+        platforms = ("one platform", "two platforms", "three platforms")[self.platforms - 1]
         rows = pd.DataFrame(
             {f"effort ({self.length_unit})": survey.snippets["length"], "snippets": 1, "sightings": survey.counts}
         )
-        keys = [survey.snippets[name] for name in ["year"] * (len(survey.years) > 1) + ["mode"]]
+        keys = ["year", "mode"] if len(survey.years) > 1 else ["mode"]
         parts: list[Section] = [
-            f"SPLINTR{' on a simulated survey' * bool(self.truth)}, {platforms}: "
-            f"{len(survey.sightings):,} sightings within {self.truncation:g} {self.length_unit}",
-            rows.groupby(keys, sort=False).sum(),
+            f"{title}, {platforms}: {len(survey.sightings):,} sightings within {self.truncation:g} {self.length_unit}",
+            rows.groupby([survey.snippets[name] for name in keys], sort=False).sum(),
             f"Size classes: {', '.join(self.classes.labels)}. "
             f"Size error: {self.size_error}, with {len(survey.experiments)} experiments.",
             *(f"{name} ~ {text}" for name, text in self.formulas.items() if text.strip() != "1"),

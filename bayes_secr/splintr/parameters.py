@@ -19,10 +19,34 @@ _MOST_STEPS = 200
 
 
 class Terms:
-    """A formula, with its `biv(first, second)` terms set apart. Each may be multiplied by factors."""
+    """A parameter's formula, with any `biv` terms set apart from the ordinary ones.
+
+    Use `biv` where two covariates act together, and more of either can only raise the parameter. For example,
+    `biv(size, sightability)` gives g0 a value for every pair of size and sightability, which never falls as either
+    grows. Write `biv(size, -beaufort)` for a covariate that lowers it, and `vessel:biv(...)` for a table by vessel.
+
+    Parameters
+    ----------
+    name : str
+        The parameter.
+    text : str
+        Its formula.
+    known : list of str
+        The covariates that the formula may name.
+
+    Attributes
+    ----------
+    formula : Formula
+        The ordinary terms.
+    increasing : list
+        For each `biv` term, its label and its expressions: the two covariates, and then any factors.
+    variables : set of str
+        The covariates that the formula names.
+    """
 
     def __init__(self, name: str, text: Any, known: Sequence[str]) -> None:
-        self.text, where = text, f"In the formula for {name}, {text!r}"
+        self.text = text
+        where = f"In the formula for {name}, {text!r}"
         self.increasing: list[tuple[str, list[Expression]]] = []
         if isinstance(text, str) and re.search(r"\bbiv\(", text):
             ordinary = ["1"]
@@ -44,19 +68,35 @@ class Terms:
 
 
 class Block:
-    """Coefficients that are used as they are."""
+    """Coefficients that belong together, with their normal priors.
+
+    Parameters
+    ----------
+    coefficients : list of Coefficient
+        The coefficients.
+    centre, spread : float or array
+        The mean and SD of each one's prior, on its link scale.
+    """
 
     def __init__(self, coefficients: Sequence[Coefficient], centre: Any, spread: Any) -> None:
         self.coefficients = list(coefficients)
-        self.centre, self.spread = (
-            np.broadcast_to(value, len(coefficients)).astype(float) for value in (centre, spread)
-        )
+        self.centre = np.broadcast_to(centre, len(coefficients)).astype(float)
+        self.spread = np.broadcast_to(spread, len(coefficients)).astype(float)
 
 
 class Increasing(Block):
-    """A table over two covariates that starts at zero and never falls along either.
+    """A `biv` term: a table over two covariates that starts at zero and never falls along either.
 
-    Each entry is the greater of the two before it, plus a positive step.
+    Each entry is the greater of the two before it, plus a positive step. The coefficients are the logs of the steps.
+
+    Parameters
+    ----------
+    name : str
+        The stem of the coefficients' names.
+    parts : list of Expression
+        The two covariates, and then any factors. Each level of those has a table of its own.
+    rows : DataFrame
+        The covariates' values wherever the term is needed.
     """
 
     def __init__(self, name: str, parts: list[Expression], rows: pd.DataFrame) -> None:
@@ -65,14 +105,14 @@ class Increasing(Block):
             raise InputError(f"{name} needs two covariates that are numbers, so that they have an order.")
         groups = [", ".join(labels) for labels in zip(*map(as_levels, factors), strict=True)] or [""] * len(rows)
         levels, places = zip(*(np.unique(v, return_inverse=True) for v in (groups, first, second)), strict=True)
-        self._shape, self._places = tuple(map(len, levels)), places
+        self._shape = tuple(map(len, levels))
+        self._places = places
         if math.prod(self._shape) > _MOST_STEPS:
             raise InputError(f"{name} would have {math.prod(self._shape):,} coefficients. Round its covariates.")
-        labels = [
-            f"{group}{', ' * bool(group)}{i:.3g}, {j:.3g}"
-            for group in levels[0]
-            for i, j in [(i, j) for i in levels[1] for j in levels[2]][1:]
-        ]
+        group_levels, first_levels, second_levels = levels
+        # The first entry of a table is zero, so it has no coefficient.
+        entries = [f"{i:.3g}, {j:.3g}" for i in first_levels for j in second_levels][1:]
+        labels = [f"{group}, {entry}" if group else entry for group in group_levels for entry in entries]
         super().__init__(
             [Coefficient(f"{name}[{label}]".replace("/", "÷"), "log") for label in labels], math.log(0.15), 1.0
         )
@@ -89,10 +129,37 @@ class Increasing(Block):
         return table, steps
 
     def __call__(self, x: Array) -> Array:
+        """Evaluate the term.
+
+        Parameters
+        ----------
+        x : array
+            Its coefficients.
+
+        Returns
+        -------
+        array
+            Its value for each row.
+        """
         return self._table(x)[0][:, 1:, 1:][self._places]
 
     def pull(self, x: Array, weights: Array) -> Array:
-        (table, steps), sums = self._table(x), np.zeros(np.add(self._shape, (0, 1, 1)))
+        """Differentiate a weighted sum of the term's values.
+
+        Parameters
+        ----------
+        x : array
+            Its coefficients.
+        weights : array
+            One for each row.
+
+        Returns
+        -------
+        array
+            The gradient by the coefficients.
+        """
+        table, steps = self._table(x)
+        sums = np.zeros(table.shape)
         np.add.at(sums[:, 1:, 1:], self._places, weights)
         for i, j in list(np.ndindex(self._shape[1:]))[:0:-1]:
             above = (1 + np.tanh(_SHARPNESS * (table[:, i, j + 1] - table[:, i + 1, j]) / 2)) / 2
@@ -102,7 +169,21 @@ class Increasing(Block):
 
 
 class Predictor(Block):
-    """One parameter's value on its link scale, for each of `rows`. `prior` is its intercept's mean and SD there."""
+    """A parameter that follows a formula.
+
+    Parameters
+    ----------
+    terms : Terms
+        The formula.
+    rows : DataFrame
+        The covariates' values wherever the parameter is needed.
+    link : {"identity", "log", "logit"}
+        The scale on which the terms add up.
+    prior : pair of float
+        The mean and SD of the intercept, on that scale.
+    unit : str
+        The parameter's unit.
+    """
 
     def __init__(
         self, terms: Terms, rows: pd.DataFrame, link: Link, prior: tuple[float, float], unit: str = ""
@@ -120,29 +201,76 @@ class Predictor(Block):
         super().__init__(*_joined(blocks))
 
     def __call__(self, x: Array) -> Array:
+        """Evaluate the parameter.
+
+        Parameters
+        ----------
+        x : array
+            Its coefficients.
+
+        Returns
+        -------
+        array
+            Its value on the link scale, for each row.
+        """
         values = self._design @ x[: self._ends[0]]
         for table, start, stop in zip(self._tables, self._ends, self._ends[1:], strict=False):
             values = values + table(x[start:stop])
         return values
 
     def pull(self, x: Array, weights: Array) -> Array:
-        """The gradient of the sum of the values times `weights`."""
+        """Differentiate a weighted sum of the parameter's values.
+
+        Parameters
+        ----------
+        x : array
+            Its coefficients.
+        weights : array
+            One for each row.
+
+        Returns
+        -------
+        array
+            The gradient by the coefficients.
+        """
         tables = zip(self._tables, self._ends, self._ends[1:], strict=False)
         return np.concatenate([weights @ self._design, *(t.pull(x[start:stop], weights) for t, start, stop in tables)])
 
 
 def _joined(blocks: Sequence[Block]) -> tuple[list[Coefficient], Array, Array]:
-    centre, spread = (np.concatenate([getattr(block, part) for block in blocks]) for part in ("centre", "spread"))
+    centre = np.concatenate([block.centre for block in blocks])
+    spread = np.concatenate([block.spread for block in blocks])
     return [item for block in blocks for item in block.coefficients], centre, spread
 
 
 def surface_spreads(name: str, usual: float) -> Block:
-    """The smoothing parameters, as the SD of each part of a surface."""
+    """Make a surface's smoothing parameters, which are the SDs of its boundary and its interior parts.
+
+    Parameters
+    ----------
+    name : {"size", "density"}
+        The surface.
+    usual : float
+        The median of their priors.
+
+    Returns
+    -------
+    Block
+        The two coefficients.
+    """
     return Block([Coefficient(f"{name}_sd_{part}", "log") for part in ("boundary", "interior")], math.log(usual), 1.5)
 
 
 class Parameters(Block):
-    """Blocks laid end to end, less the coefficients that are `fixed`."""
+    """Blocks laid end to end, as one vector of the coefficients that are free.
+
+    Parameters
+    ----------
+    blocks : dict
+        The blocks, by name.
+    fixed : dict
+        The natural values of any coefficients that are held, by name.
+    """
 
     def __init__(self, blocks: Mapping[str, Block], fixed: Mapping[str, float]) -> None:
         self.blocks: dict[str, Any] = dict(blocks)
@@ -156,22 +284,66 @@ class Parameters(Block):
         super().__init__([c for c in every if c.name not in fixed], centre[self._free], spread[self._free])
 
     def split(self, x: Array) -> dict[str, Array]:
+        """Share a vector out among the blocks.
+
+        Parameters
+        ----------
+        x : array
+            The free coefficients.
+
+        Returns
+        -------
+        dict
+            Each block's coefficients, with the fixed ones filled in.
+        """
         full = self._held.astype(x.dtype)
         full[self._free] = x
         return {name: full[part] for name, part in self._slices.items()}
 
     def join(self, gradients: Mapping[str, Array]) -> Array:
+        """Gather the blocks' gradients into one vector.
+
+        Parameters
+        ----------
+        gradients : dict
+            By block. A block that is left out has a gradient of zero.
+
+        Returns
+        -------
+        array
+            The gradient by the free coefficients.
+        """
         full = np.zeros(len(self._free))
         for name, gradient in gradients.items():
             full[self._slices[name]] = gradient
         return full[self._free]
 
     def penalty(self, x: Array) -> tuple[float, Array]:
+        """Evaluate the weak priors.
+
+        Parameters
+        ----------
+        x : array
+            The free coefficients.
+
+        Returns
+        -------
+        value : float
+            The log prior, less a constant.
+        gradient : array
+            Its gradient.
+        """
         scaled = (x - self.centre) / self.spread
         return float(-scaled @ scaled / 2), -scaled / self.spread
 
     def default_priors(self) -> dict[str, str]:
-        """The same weak priors, as text."""
+        """Write the weak priors as a user would.
+
+        Returns
+        -------
+        dict
+            From each free coefficient's name to text such as "LogNormal(0.5, 1)".
+        """
         families = {"identity": "Normal", "log": "LogNormal", "logit": "LogitNormal"}
         return {
             item.name: f"{families[item.link]}({centre / item.scale:.5g}, {spread / item.scale:.4g})"

@@ -8,16 +8,37 @@ import shapely
 from bayes_secr._types import Array
 from bayes_secr.figures import LINE_STYLES, as_map, axes_for, legend_below, panels, plain, with_unit
 from bayes_secr.splintr.checks import expected_distances, state_at
+from bayes_secr.splintr.parts import SplintrParts
 from bayes_secr.splintr.platforms import SEEN
 
 
-def plot_map(model: Any, year: int, values: Array | None, label: str, ax: Any) -> Any:
-    """The effort and sightings, above any `values` for the year's cells."""
+def plot_map(model: SplintrParts, year: int, values: Array | None, label: str, ax: Any) -> Any:
+    """Draw one year's boundary, effort and sightings.
+
+    Parameters
+    ----------
+    model : Splintr
+        The model.
+    year : int
+        The year's index.
+    values : array or None
+        A value for each of the year's cells, by which to shade it.
+    label : str
+        For the colour bar.
+    ax : matplotlib Axes or None
+        Where to draw. With None, a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+        The map.
+    """
     from matplotlib import colormaps
     from matplotlib.collections import PolyCollection
     from matplotlib.colors import ListedColormap
 
-    area, survey = model.areas[year], model.survey
+    area = model.areas[year]
+    survey = model.survey
     left, bottom, right, top = area.region.bounds
     ax = axes_for(ax, (8.5, float(np.clip(6.3 * (top - bottom) / (right - left) + 1.5, 3.2, 7.5))))
     if values is not None:
@@ -38,21 +59,37 @@ def plot_map(model: Any, year: int, values: Array | None, label: str, ax: Any) -
     ax.scatter(
         *survey.xy[seen["snippet"]].T, sizes, "white", edgecolors="black", linewidths=0.4, label="sighting", zorder=3
     )
-    ax.set_title(plain(f"Year {survey.years[year]}") * (len(survey.years) > 1))
+    ax.set_title(plain(f"Year {survey.years[year]}") if len(survey.years) > 1 else "")
     as_map(ax, model.length_unit)
     legend_below(ax)
     return ax
 
 
-def plot_detection(model: Any, vector: Array, ax: Any) -> Any:
-    ax, detection = axes_for(ax), model.joint.sighting.detection
+def plot_detection(model: SplintrParts, vector: Array, ax: Any) -> Any:
+    """Draw the chance that any platform sees a school, against its distance.
+
+    Parameters
+    ----------
+    model : Splintr
+        The model.
+    vector : array
+        A joint vector.
+    ax : matplotlib Axes or None
+        Where to draw. With None, a new figure is made.
+
+    Returns
+    -------
+    matplotlib Axes
+        With a curve for each of up to four size classes.
+    """
+    ax = axes_for(ax)
+    detection = model.joint.sighting.detection
     distances = np.linspace(0, model.truncation, 100)
     chances = detection.chances(state_at(model, vector).settings, detection.grid([SEEN], distances))[0]
     effort = np.bincount(detection.condition, model.survey.snippets["length"])
     curves = np.average(chances.reshape(*detection.shape, -1), axis=0, weights=effort)
-    for style, size in zip(
-        LINE_STYLES, np.unique(np.geomspace(1, len(curves), 4).round().astype(int) - 1), strict=False
-    ):
+    shown = np.unique(np.geomspace(1, len(curves), 4).round().astype(int) - 1)
+    for style, size in zip(LINE_STYLES, shown, strict=False):
         ax.plot(distances, curves[size], style, color="black", label=model.classes.labels[size])
     ax.set(xlabel=with_unit("Perpendicular distance", model.length_unit), ylabel="Probability of detection")
     ax.set(xlim=(0, model.truncation), ylim=(0, 1.02), title="By any platform, averaged over the effort")
@@ -60,8 +97,25 @@ def plot_detection(model: Any, vector: Array, ax: Any) -> Any:
     return ax
 
 
-def plot_distances(model: Any, vector: Array, by: str) -> Any:
-    distances, edges = np.linspace(0, model.truncation, 100), np.linspace(0, model.truncation, 11)
+def plot_distances(model: SplintrParts, vector: Array, by: str) -> Any:
+    """Draw histograms of the sightings' distances, with the curves that the model expects.
+
+    Parameters
+    ----------
+    model : Splintr
+        The model.
+    vector : array
+        A joint vector.
+    by : {"platform", "size"}
+        How to group the sightings.
+
+    Returns
+    -------
+    matplotlib Figure
+        With a panel for each group.
+    """
+    distances = np.linspace(0, model.truncation, 100)
+    edges = np.linspace(0, model.truncation, 11)
     groups = expected_distances(model, vector, distances, by)
     figure, axes = panels(len(groups), 3 if by == "platform" else 4, (3.3, 2.6))
     for ax, (label, (observed, expected)) in zip(axes, groups.items(), strict=True):

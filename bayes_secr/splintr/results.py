@@ -7,52 +7,57 @@ import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, check_level
-from bayes_secr.inference.mcmc.chains import thinned
-from bayes_secr.modelling.fit import Fit
-from bayes_secr.modelling.model import Model
+from bayes_secr.inference.mcmc.chains import link_draws, thinned
 from bayes_secr.splintr import checks, plots
-from bayes_secr.splintr.data import TransectSurvey
-from bayes_secr.splintr.joint import Joint
-from bayes_secr.splintr.totals import Uncertain, change, of_year, totals
+from bayes_secr.splintr.parts import JointFit, SplintrParts
+from bayes_secr.splintr.totals import change, of_year, totals
+from bayes_secr.splintr.uncertain import Uncertain
 
 
-class ResultMethods(Model):
-    survey: TransectSurvey
-    joint: Joint
-    areas: list[Any]
-    length_unit: str
-    coefficients: list[Any]
+class ResultMethods(SplintrParts):
+    """The methods of `Splintr` that give totals, tables and figures."""
 
     def _vectors(self, idata: Any) -> Array:
         """A posterior's joint vectors, by chain and draw. Held coefficients are in its constant data."""
         self.check_own(idata)
-        posterior, parts = idata["posterior"], []
-        held = idata["constant_data"] if "constant_data" in idata.children else {}
+        coefficients = link_draws(idata, self.joint.coefficients)
+        posterior = idata["posterior"]
         effects = {f"{name}_effects": count for name, count in self.joint.effect_counts.items() if count}
-        shape = (posterior.sizes["chain"], posterior.sizes["draw"])
-        for item in self.joint.coefficients:
-            if item.name not in posterior and item.name not in held:
-                raise InputError(f"The posterior has no {item.name}, so it is not from this model.")
-            values = (posterior if item.name in posterior else held)[item.name].to_numpy()
-            parts.append(np.broadcast_to(item.linked(values), shape)[..., None])
         if any(name not in posterior or posterior[name].shape[2] != count for name, count in effects.items()):
             raise InputError("The posterior's surfaces are not those of this model.")
-        return np.concatenate([*parts, *(posterior[name].to_numpy() for name in effects)], axis=2)
+        return np.concatenate([coefficients, *(posterior[name].to_numpy() for name in effects)], axis=2)
 
     def _estimates(self, result: Any, draws: int = 4000) -> Uncertain:
         self.check_own(result)
-        if isinstance(result, Fit):
-            return Uncertain(result.vector, result.root, False)  # type: ignore[attr-defined]
+        if isinstance(result, JointFit):
+            return Uncertain(result.vector, result.root, is_drawn=False)
         return Uncertain.drawn(thinned(self._vectors(result), draws))
 
     def _year(self, year: Any) -> int:
-        check_choice("year", name := self.survey.years[0] if year is None else str(year), self.survey.years)
+        name = self.survey.years[0] if year is None else str(year)
+        check_choice("year", name, self.survey.years)
         return self.survey.years.index(name)
 
     def abundance(self, result: Any, region: Any = None, *, year: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """Rows schools and animals, within the boundary and any `region`: polygons, or a dict of them by name.
+        """Estimate the numbers of schools and of animals.
 
-        With several years there are rows for each. If they share a boundary, the first rows are their mean.
+        Parameters
+        ----------
+        result : SplintrFit or DataTree
+            A fit or a posterior of this model.
+        region : anything that `read_region` takes, or a dict of them by name, optional
+            Where to count. Only what lies within the survey's boundary is counted. By default, all of that.
+        year : label or list of labels, optional
+            The years to report. By default, all of them.
+        level : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The rows `schools` and `animals`, with the columns estimate, se, lower and upper. Several regions or years
+            have rows of their own, such as `animals[north, 2019]`. If the years share a boundary, rows without a year
+            come first, and are the mean of the years.
         """
         check_level(level)
         found, notes = totals(self, self._estimates(result), region, year)
@@ -61,40 +66,139 @@ class ResultMethods(Model):
         return table
 
     def abundance_covariance(self, result: Any, region: Any = None, *, year: Any = None) -> pd.DataFrame:
-        """Between the rows of `abundance`."""
+        """Give the covariances between totals, which are needed to add or compare them.
+
+        Parameters
+        ----------
+        result : SplintrFit or DataTree
+            A fit or a posterior of this model.
+        region, year : optional
+            The regions and years, as for `abundance`.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each row of `abundance`.
+        """
         found, notes = totals(self, self._estimates(result), region, year)
         return pd.DataFrame(found.root @ found.root.T, index=list(notes), columns=list(notes))
 
     def abundance_change(
         self, result: Any, first: Any, second: Any, region: Any = None, *, level: float = 0.95
     ) -> pd.DataFrame:
-        """The difference and ratio of the `second` year to the `first`, allowing for the errors that they share."""
+        """Estimate the change between two years, allowing for the errors that their totals share.
+
+        Parameters
+        ----------
+        result : SplintrFit or DataTree
+            A fit or a posterior of this model.
+        first, second : label
+            The two years.
+        region : anything that `read_region` takes, optional
+            Where to compare them. By default, wherever both years' boundaries cover.
+        level : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            For schools and for animals, the second year less the first, and the second over the first. The columns are
+            estimate, se, lower and upper.
+        """
         return change(self, self._estimates(result), first, second, region, level)
 
     def density_surface(self, result: Any, *, year: Any = None) -> pd.DataFrame:
-        """A row a cell: x, y, area, schools and animals per unit area with their CVs, and the mean school size."""
+        """Estimate density throughout the survey area.
+
+        Parameters
+        ----------
+        result : SplintrFit or DataTree
+            A fit or a posterior of this model.
+        year : label, optional
+            By default, the first.
+
+        Returns
+        -------
+        DataFrame
+            A row for each cell: its `x`, `y` and `area`; its `schools` and `animals` per squared unit of length; its
+            mean school `size`; and `cv_schools` and `cv_animals`, the densities' standard errors over their estimates.
+        """
         index = self._year(year)
-        found, area = of_year(self, self._estimates(result, 1000), index, np.ravel), self.areas[index]
-        (schools, animals), errors = found.value.reshape(2, -1), (found.se / found.value).reshape(2, -1)
-        table = pd.DataFrame(
-            {"x": area.xy[:, 0], "y": area.xy[:, 1], "area": area.sizes, "schools": schools, "animals": animals}
-        )
-        return table.assign(size=animals / schools, cv_schools=errors[0], cv_animals=errors[1])
+        area = self.areas[index]
+        found = of_year(self, self._estimates(result, 1000), index, np.ravel)
+        schools, animals = found.value.reshape(2, -1)
+        cv_schools, cv_animals = (found.se / found.value).reshape(2, -1)
+        x, y = area.xy.T
+        table = pd.DataFrame({"x": x, "y": y, "area": area.sizes, "schools": schools, "animals": animals})
+        return table.assign(size=animals / schools, cv_schools=cv_schools, cv_animals=cv_animals)
 
     def strip_widths(self, result: Any) -> pd.DataFrame:
-        """g0 of each platform and of all, and the effective half-width in each mode, by conditions and true size."""
+        """Estimate how well schools of each size are seen in each of the conditions.
+
+        Parameters
+        ----------
+        result : SplintrFit or DataTree
+            A fit or a posterior of this model.
+
+        Returns
+        -------
+        DataFrame
+            A row for each condition and true size class. `g0` is the chance that a school on the line is seen, and
+            `g0_A` and the like are each platform's own. `esw` is the effective strip half-width: a strip that wide,
+            with nothing missed, would give as many sightings. `esw_closing` is that of closing mode, if it differs.
+            `se_g0` and `se_esw` are standard errors.
+        """
         return checks.strip_widths(self, self._estimates(result, 1000))
 
     def size_errors(self, result: Any, by: str = "true") -> pd.DataFrame:
-        """The experiments' observed and expected counts of each recorded size, by true size or by a covariate."""
+        """Check the model of size errors against the experiments.
+
+        Parameters
+        ----------
+        result : SplintrFit or DataTree
+            A fit or a posterior of this model.
+        by : str
+            What groups the experiments: "true" for their true size class, or the name of one of their covariates.
+
+        Returns
+        -------
+        DataFrame
+            For each group, a row of observed and a row of expected counts, with a column for each recorded size class.
+        """
         return checks.size_errors(self, self._estimates(result).value, by)
 
     def expected_counts(self, result: Any, by: Any = "year") -> pd.DataFrame:
-        """Schools observed and expected on the effort used for density, by one or more of its columns."""
+        """Check the number of schools seen against the number that the model expects.
+
+        Parameters
+        ----------
+        result : SplintrFit or DataTree
+            A fit or a posterior of this model.
+        by : str or list of str
+            The columns of the effort that group it, such as "transect" or a covariate.
+
+        Returns
+        -------
+        DataFrame
+            A row for each group of the effort that informs density: its length, `effort`; the schools `observed` and
+            `expected`; and their `ratio`, which should be near 1.
+        """
         return checks.expected_counts(self, self._estimates(result).value, by)
 
     def check_tables(self, result: Any) -> dict[str, tuple[str, pd.DataFrame]]:
-        """The usual tables for judging a result, by name, each with its title."""
+        """Make the usual tables for judging a result.
+
+        Parameters
+        ----------
+        result : SplintrFit or DataTree
+            A fit or a posterior of this model.
+
+        Returns
+        -------
+        dict
+            From a short name to a title and a table: the strip widths, any size errors, and the expected counts by year
+            and by each condition.
+        """
         title = f"g0, and effective strip half-width in {self.length_unit}, by conditions and true size"
         tables = {"strip_widths": (title, self.strip_widths(result))}
         if self.joint.sighting.recording and len(self.survey.experiments):
@@ -104,19 +208,80 @@ class ResultMethods(Model):
         return tables
 
     def plot_survey(self, ax: Any = None, *, year: Any = None) -> Any:
+        """Draw a map of the boundary, the effort and the sightings.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        year : label, optional
+            By default, the first.
+
+        Returns
+        -------
+        matplotlib Axes
+            The map, on which larger schools have larger circles.
+        """
         return plots.plot_map(self, self._year(year), None, "", ax)
 
     def plot_density(self, result: Any, ax: Any = None, *, show: str = "animals", year: Any = None) -> Any:
-        """A map of "animals", "schools", mean "size" or "cv". The default year is the first."""
+        """Draw a map of the estimated density, with the effort and sightings above it.
+
+        Parameters
+        ----------
+        result : SplintrFit or DataTree
+            A fit or a posterior of this model.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        show : {"animals", "schools", "size", "cv"}
+            What to shade by: the density of animals or of schools, the mean school size, or the coefficient of
+            variation of the animals' density.
+        year : label, optional
+            By default, the first.
+
+        Returns
+        -------
+        matplotlib Axes
+            The map.
+        """
         labels = {name: f"{name.capitalize()} per {self.length_unit}²" for name in ("animals", "schools")}
         labels |= {"size": "Mean school size", "cv": "CV of animal density"}
-        check_choice("map", show := "animals" if show in ("estimate", "density") else show, labels)
+        if show in ("estimate", "density"):
+            show = "animals"
+        check_choice("map", show, labels)
         values = self.density_surface(result, year=year)["cv_animals" if show == "cv" else show].to_numpy()
         return plots.plot_map(self, self._year(year), values, labels[show], ax)
 
     def plot_detection(self, result: Any, ax: Any = None) -> Any:
+        """Draw the chance that any platform sees a school, against its distance from the line.
+
+        Parameters
+        ----------
+        result : SplintrFit or DataTree
+            A fit or a posterior of this model.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            With a curve for each of up to four true size classes, averaged over the survey's conditions.
+        """
         return plots.plot_detection(self, self._estimates(result).value, ax)
 
     def plot_distances(self, result: Any, by: str = "platform") -> Any:
-        """Histograms of distance with the fitted curves, by "platform" or recorded "size"."""
+        """Draw histograms of the sightings' distances, with the curves that the model expects.
+
+        Parameters
+        ----------
+        result : SplintrFit or DataTree
+            A fit or a posterior of this model.
+        by : {"platform", "size"}
+            Whether to group the sightings by who saw them, or by mode and recorded size.
+
+        Returns
+        -------
+        matplotlib Figure
+            With a panel for each group.
+        """
         return plots.plot_distances(self, self._estimates(result).value, by)

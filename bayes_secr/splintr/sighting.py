@@ -2,33 +2,44 @@
 
 Each sighting, and each change in conditions, is a site. Its likelihood depends on the size surface only through mu there, and
 only by the ratio of two means over true size. For a sighting they are the chances of its record, and of being seen at all.
-For a change they are the strip widths before and after.
+For a change they are the strip widths before and after. The code calls them `above` and `below`, as in the fraction.
+
+In an array that holds a function with its derivatives, row n is the nth derivative.
 """
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from bayes_secr._types import Array
-from bayes_secr.inference.ml.laplace import Mode, find_mode
+from bayes_secr.inference.ml.laplace import Mode
 from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.space.soap import SoapEffects
 from bayes_secr.splintr.changes import Changes, find_changes
-from bayes_secr.splintr.data import TransectSurvey
 from bayes_secr.splintr.detection import Detection, Recording
 from bayes_secr.splintr.parameters import Block, Parameters, Predictor, Terms, surface_spreads
 from bayes_secr.splintr.platforms import sum_by_cell
 from bayes_secr.splintr.sizes import Probit, SizeClasses
-
-_STEP = 1e-30  # An imaginary step gives a derivative exactly.
+from bayes_secr.splintr.surfaces import IMAGINARY_STEP, yearly_modes
+from bayes_secr.splintr.survey import TransectSurvey
 
 
 def year_rows(years: Sequence[str]) -> pd.DataFrame:
-    """`year` is a factor. `Year` is a trend from 0, in calendar years if the labels are numbers."""
+    """Make the covariates that the formula for `size` may use.
+
+    Parameters
+    ----------
+    years : list of str
+        The years' labels.
+
+    Returns
+    -------
+    DataFrame
+        A row for each year. `year` is a factor. `Year` is a trend from 0, in calendar years if the labels are numbers.
+    """
     numbers = pd.to_numeric(pd.Series(years), errors="coerce").to_numpy(float)
     trend = numbers - numbers[0] if np.isfinite(numbers).all() else np.arange(len(years), dtype=float)
     return pd.DataFrame({"year": pd.Series(years, dtype=object), "Year": trend})
@@ -41,6 +52,35 @@ def _log_slopes(means: Array) -> Array:
 
 
 class SightingModel:
+    """The distances, platforms and recorded sizes of the schools that were seen.
+
+    Parameters
+    ----------
+    survey : TransectSurvey
+        The effort, sightings and experiments.
+    classes : SizeClasses
+        The classes of size.
+    detection : Detection
+        The platforms' curves.
+    recording : Recording or None
+        The errors in recorded sizes, if there are any.
+    size_terms : Terms
+        The formula for the level of each year's size surface.
+    films : list of SoapEffects
+        The basis of each year's surface.
+    window : float
+        How far on either side of a change in conditions sightings are used. With 0 no change is.
+    fixed : dict
+        The values of any coefficients that are held.
+
+    Attributes
+    ----------
+    sites : array of int
+        The snippet of each sighting, and then of each change.
+    rows : list of array
+        Each year's sites.
+    """
+
     def __init__(
         self,
         survey: TransectSurvey,
@@ -52,14 +92,21 @@ class SightingModel:
         window: float,
         fixed: Mapping[str, float],
     ) -> None:
-        self.survey, self.classes, self.detection, self.recording = survey, classes, detection, recording
+        self.survey = survey
+        self.classes = classes
+        self.detection = detection
+        self.recording = recording
+        self._films = films
         self.changes = find_changes(survey, detection.condition, window)
-        seen, self._films = survey.sightings, films
-        self._snippet, self._recorded = seen["snippet"].to_numpy(), classes.of(seen["size"].to_numpy())
+        seen = survey.sightings
+        self._snippet = seen["snippet"].to_numpy()
+        self._recorded = classes.of(seen["size"].to_numpy())
         self._in_doubt = ~survey.is_closing[self._snippet] & (recording is not None)
         gaps = np.arange(len(classes)) - self._recorded[:, None]
         may_overcount = recording is not None and recording.kind != "binomial"
-        self._pairs = row, size = np.nonzero((gaps == 0) | (self._in_doubt[:, None] & ((gaps > 0) | may_overcount)))
+        # Each sighting is paired with every true size class that it could have.
+        row, size = np.nonzero((gaps == 0) | (self._in_doubt[:, None] & ((gaps > 0) | may_overcount)))
+        self._pairs = (row, size)
         cell = detection.condition[self._snippet[row]] * len(classes) + size
         self._points = detection.points(cell, seen["distance"].to_numpy()[row], seen["outcome"].to_numpy()[row])
 
@@ -84,10 +131,39 @@ class SightingModel:
         self.parameters = Parameters(blocks, fixed)
 
     def design(self, year: int, xy: Array) -> Array:
+        """Make the matrix that takes a year's effects to its size surface.
+
+        Parameters
+        ----------
+        year : int
+            The year's index.
+        xy : array
+            Rows of x and y.
+
+        Returns
+        -------
+        array
+            A row for each point. It has no columns if there is only one size class.
+        """
         return self._films[year](xy) if len(self.classes) > 1 else np.zeros((len(xy), 0))
 
     def size_scale(self, values: Mapping[str, Array]) -> tuple[Array, Array, Array]:
-        """The cuts, each year's level of mu, and each class's mean size."""
+        """Work out what turns a size surface into sizes.
+
+        Parameters
+        ----------
+        values : dict
+            The coefficients, by block.
+
+        Returns
+        -------
+        cuts : array
+            The probit's thresholds between the classes.
+        levels : array
+            Each year's level of mu.
+        means : array
+            Each class's mean size.
+        """
         means = self.classes.means.copy()
         means[self._wide] = np.exp(values["mean_size"])
         if len(self.classes) == 1:
@@ -96,12 +172,28 @@ class SightingModel:
         return cuts, self.parameters.blocks["size"](values["size"]), means
 
     def laplace(self, x: Array) -> tuple[float, Array]:
-        """The log-likelihood with the size surfaces integrated out, and its exact gradient."""
+        """Evaluate the log-likelihood with the size surfaces integrated out.
+
+        Parameters
+        ----------
+        x : array
+            The free coefficients.
+
+        Returns
+        -------
+        value : float
+            Minus infinity if a surface cannot be found.
+        gradient : array
+            Its exact gradient.
+        """
         state = Evaluation(self, x)
         if (modes := self.modes(state)) is None:
             return -np.inf, np.zeros(len(x))
         mu = state.site_mu([mode.effects for mode in modes])
-        third, (by_slope, by_bend), by_spreads = state.loglik(mu)[3], np.zeros((2, len(mu))), np.zeros(2)
+        third = state.loglik(mu)[3]
+        by_slope = np.zeros(len(mu))
+        by_bend = np.zeros(len(mu))
+        by_spreads = np.zeros(2)
         for mode, design, rows, group in zip(modes, self.designs, self.rows, self.groups, strict=True):
             # The determinant moves with the curvature at each site: directly, and as the mode shifts.
             by_bend[rows] = np.sum((design @ mode.root) ** 2, axis=1) / 2
@@ -109,25 +201,55 @@ class SightingModel:
             by_slope[rows] = design @ shift
             squares = mode.effects * (mode.effects + 2 * shift) + np.sum(mode.root**2, axis=1)
             by_spreads += np.bincount(group, squares / state.spreads[group] ** 2 - 1, 2)
-        gradients = state.pull(mu, by_slope, by_bend)[0] | ({"size_sd": by_spreads} if "size" in state.values else {})
+        gradients, _ = state.pull(mu, by_slope, by_bend)
+        if "size" in state.values:
+            gradients["size_sd"] = by_spreads
         return state.of_trials + sum(mode.log_marginal for mode in modes), self.parameters.join(gradients)
 
     def modes(self, state: "Evaluation") -> list[Mode] | None:
-        found = []
-        for year, (design, group) in enumerate(zip(self.designs, self.groups, strict=True)):
-            if (mode := find_mode(partial(state.local, year), design, state.spreads[group], self._modes[year])) is None:
-                return None
-            found.append(mode)
-        self._modes = [mode.effects for mode in found]
-        return found
+        """Find each year's likeliest size surface, starting from the last that were found.
+
+        Parameters
+        ----------
+        state : Evaluation
+            The model at some value of its coefficients.
+
+        Returns
+        -------
+        list of Mode or None
+            One for each year, or None if a search fails.
+        """
+        modes = yearly_modes(state.local, self.designs, self.groups, state.spreads, self._modes)
+        if modes is not None:
+            self._modes = [mode.effects for mode in modes]
+        return modes
 
 
 class Evaluation:
-    """The model at one value of its coefficients, for any size surfaces."""
+    """The sighting model at one value of its coefficients, for any size surfaces.
+
+    Parameters
+    ----------
+    model : SightingModel
+        The model.
+    x : array
+        Its free coefficients.
+
+    Attributes
+    ----------
+    settings : array
+        The detection curves' settings, with a row for each condition and size class.
+    widths : array
+        The effective strip half-widths, by mode, condition and size class.
+    of_trials : float
+        The log-likelihood of the size experiments.
+    """
 
     def __init__(self, model: SightingModel, x: Array) -> None:
-        self.model, self.values = model, model.parameters.split(x)
-        detection, (row, size), changed = model.detection, model._pairs, model.changes.snippet
+        self.model = model
+        self.values = model.parameters.split(x)
+        detection = model.detection
+        row, size = model._pairs
         self.cuts, self.levels, _ = model.size_scale(self.values)
         self.spreads = np.exp(self.values.get("size_sd", np.zeros(2)))
         self._overdispersion = np.exp(self.values.get("change", np.zeros(1))[0])
@@ -135,19 +257,45 @@ class Evaluation:
         on_strip, self._strip_slopes = detection.chances(self.settings, detection.strip)
         self.widths = detection.widths(on_strip)
         self._seen, self._seen_slopes = detection.chances(self.settings, model._points)
-        self._recorded, self.of_trials = np.ones(len(row)), 0.0
+        self._recorded = np.ones(len(row))
+        self.of_trials = 0.0
         if model.recording:
             self.errors, self.of_trials, self._error_slopes = model.recording.evaluate(self.values)
             self._entries = model.recording.condition[model._snippet[row]], size, model._recorded[row]
             self._recorded = np.where(model._in_doubt[row], self.errors[self._entries], 1.0)
-        self._above = np.vstack([np.zeros((len(model._snippet), len(model.classes))), self.widths_at(changed - 1)])
+        before_changes = self.widths_at(model.changes.snippet - 1)
+        self._above = np.vstack([np.zeros((len(model._snippet), len(model.classes))), before_changes])
         self._above[row, size] = self._seen * self._recorded
         self._below = self.widths_at(model.sites)
 
     def widths_at(self, snippets: Array) -> Array:
+        """Look up the effective strip half-widths on some snippets.
+
+        Parameters
+        ----------
+        snippets : array of int
+            Their rows in the survey.
+
+        Returns
+        -------
+        array
+            A row for each snippet, and a column for each true size class.
+        """
         return self.widths.reshape(-1, len(self.model.classes)).take(self.model.detection.width_row[snippets], axis=0)
 
     def site_mu(self, effects: Sequence[Array]) -> Array:
+        """Evaluate the size surfaces at the sites.
+
+        Parameters
+        ----------
+        effects : list of array
+            Each year's effects.
+
+        Returns
+        -------
+        array
+            mu at each site.
+        """
         mu = self.levels[self.model.survey.year[self.model.sites]]
         for rows, design, own in zip(self.model.rows, self.model.designs, effects, strict=True):
             mu[rows] += design @ own
@@ -155,7 +303,8 @@ class Evaluation:
 
     def _outer(self, ratio: Array, rows: Array, overdispersion: complex) -> Array:
         """The log-likelihood as a function of the log ratio, with three derivatives."""
-        change, changes = rows - len(self.model._snippet), self.model.changes
+        changes = self.model.changes
+        change = rows - len(self.model._snippet)  # negative for a sighting
         outer = np.array([ratio, np.ones(len(rows)), *np.zeros((2, len(rows)))], dtype=np.result_type(overdispersion))
         if len(own := change[change >= 0]):
             chosen = Changes(changes.snippet[own], changes.counts[own], changes.log_length_ratio[own])
@@ -163,55 +312,128 @@ class Evaluation:
         return outer
 
     def loglik(self, mu: Array, rows: Array | None = None) -> Array:
-        """Each site's log-likelihood, and its first three derivatives by mu."""
-        rows, probit = np.arange(len(mu)) if rows is None else rows, Probit(self.cuts, mu, 3)
+        """Evaluate the log-likelihood of each site.
+
+        Parameters
+        ----------
+        mu : array
+            The size surface at the sites.
+        rows : array of int, optional
+            Which sites those are. By default, all of them.
+
+        Returns
+        -------
+        array
+            A column for each site. The rows are the value and its first three derivatives by mu.
+        """
+        if rows is None:
+            rows = np.arange(len(mu))
+        probit = Probit(self.cuts, mu, 3)
+        # The chain rule, for a log-likelihood f of the log ratio t.
         t = _log_slopes(probit.means(self._above[rows])) - _log_slopes(probit.means(self._below[rows]))
         f = self._outer(t[0], rows, self._overdispersion)
-        return np.array(
-            [f[0], f[1] * t[1], f[2] * t[1] ** 2 + f[1] * t[2], f[3] * t[1] ** 3 + 3 * f[2] * t[1] * t[2] + f[1] * t[3]]
-        )
+        first = f[1] * t[1]
+        second = f[2] * t[1] ** 2 + f[1] * t[2]
+        third = f[3] * t[1] ** 3 + 3 * f[2] * t[1] * t[2] + f[1] * t[3]
+        return np.array([f[0], first, second, third])
 
     def local(self, year: int, surface: Array) -> tuple[float, Array, Callable[[Array], Array]]:
+        """Evaluate one year's log-likelihood, in the form that `find_mode` needs.
+
+        Parameters
+        ----------
+        year : int
+            The year's index.
+        surface : array
+            mu at its sites, less the year's level.
+
+        Returns
+        -------
+        value : float
+            The log-likelihood.
+        slopes : array
+            Its gradient by the surface.
+        curvature : function
+            It multiplies columns by minus the Hessian.
+        """
         values, slopes, bends, _ = self.loglik(surface + self.levels[year], self.model.rows[year])
         return float(values.sum()), slopes, lambda columns: -bends[:, None] * columns
 
     def pull(self, mu: Array, by_slope: Array, by_bend: Array) -> tuple[dict[str, Array], Array]:
-        """The gradient of the log-likelihood plus its first and second derivatives by mu times these weights."""
-        probit, rows = Probit(self.cuts, mu, 3), np.arange(len(mu))
-        logs = [(means := probit.means(side), _log_slopes(means)) for side in (self._above, self._below)]
-        t = logs[0][1] - logs[1][1]
-        outer = self._outer(t[0], rows, self._overdispersion * np.exp(1j * _STEP))
-        f, by_overdispersion = outer.real, outer.imag / _STEP
-        weights = by_slope * t[1] + by_bend * t[2], by_bend * t[1] ** 2
-        w0, w1, w2 = (
-            f[1] + weights[0] * f[2] + weights[1] * f[3],
-            by_slope * f[1] + 2 * by_bend * f[2] * t[1],
-            by_bend * f[1],
-        )
-        pulled = []
-        for side, sign, (means, log) in zip((self._above, self._below), (1, -1), logs, strict=True):
-            by_means = w0 - w1 * log[1] - w2 * (log[2] - log[1] ** 2), w1 - 2 * w2 * log[1], w2
-            pulled.append(probit.pull(side, [sign * weight / means[0] for weight in by_means]))
-        by_z = pulled[0][1] + pulled[1][1]
-        gradients = self._gradients(pulled[0][0], self.model.sites, pulled[1][0], by_z)
+        """Differentiate the log-likelihood plus a weighted sum of its own derivatives, as Laplace's approximation needs.
+
+        Parameters
+        ----------
+        mu : array
+            The size surface at each site.
+        by_slope, by_bend : array
+            The weights of each site's first and second derivatives by mu.
+
+        Returns
+        -------
+        gradients : dict
+            The gradient by each block's coefficients.
+        by_mu : array
+            The gradient by mu.
+        """
+        probit = Probit(self.cuts, mu, 3)
+        means_above = probit.means(self._above)
+        means_below = probit.means(self._below)
+        log_above = _log_slopes(means_above)
+        log_below = _log_slopes(means_below)
+        t = log_above - log_below
+        outer = self._outer(t[0], np.arange(len(mu)), self._overdispersion * np.exp(1j * IMAGINARY_STEP))
+        f = outer.real
+        # The weighted sum is f[0] + on_first * f[1] + on_second * f[2]. Its derivative by t[n] is by_tn.
+        on_first = by_slope * t[1] + by_bend * t[2]
+        on_second = by_bend * t[1] ** 2
+        by_t0 = f[1] + on_first * f[2] + on_second * f[3]
+        by_t1 = by_slope * f[1] + 2 * by_bend * f[2] * t[1]
+        by_t2 = by_bend * f[1]
+
+        def by_means(means: Array, log: Array) -> Array:
+            by_mean = by_t0 - by_t1 * log[1] - by_t2 * (log[2] - log[1] ** 2)
+            return np.array([by_mean, by_t1 - 2 * by_t2 * log[1], by_t2]) / means[0]
+
+        by_above, by_z_above = probit.pull(self._above, list(by_means(means_above, log_above)))
+        by_below, by_z_below = probit.pull(self._below, list(-by_means(means_below, log_below)))
+        by_z = by_z_above + by_z_below
+        gradients = self._gradients(by_above, self.model.sites, by_below, by_z)
         if "change" in self.values:
-            by_change = by_overdispersion[0] + weights[0] * by_overdispersion[1] + weights[1] * by_overdispersion[2]
+            by_overdispersion = outer.imag / IMAGINARY_STEP
+            by_change = by_overdispersion[0] + on_first * by_overdispersion[1] + on_second * by_overdispersion[2]
             gradients["change"] = by_change[len(self.model._snippet) :].sum()
         return gradients, by_z.sum(axis=1)
 
     def with_effort(
         self, mu: Array, snippets: Array, counts: Callable[[Array], tuple[float, Array]]
     ) -> tuple[float, dict[str, Array], Array]:
-        """The sightings' log-likelihood plus that of `counts`, a function of the log strip widths on `snippets`; and its
-        gradients by the coefficients and by `mu`, which covers the sites and then the snippets. There must be no changes.
+        """Evaluate the log-likelihood of the sightings and the counts together. The model must have no changes.
+
+        Parameters
+        ----------
+        mu : array
+            The size surface at the sites, and then on `snippets`.
+        snippets : array of int
+            Those whose counts are used.
+        counts : function
+            From the log strip widths on those snippets to the counts' log-likelihood and its gradient.
+
+        Returns
+        -------
+        value : float
+            The log-likelihood.
+        gradients : dict
+            Its gradient by each block's coefficients.
+        by_mu : array
+            Its gradient by mu.
         """
         sites = len(self.model.sites)
-        below, at_sites, everywhere = (
-            np.vstack([self._below, self.widths_at(snippets)]),
-            Probit(self.cuts, mu[:sites], 1),
-            Probit(self.cuts, mu, 1),
-        )
-        records, widths = at_sites.means(self._above)[0], everywhere.means(below)[0]
+        below = np.vstack([self._below, self.widths_at(snippets)])
+        at_sites = Probit(self.cuts, mu[:sites], 1)
+        everywhere = Probit(self.cuts, mu, 1)
+        records = at_sites.means(self._above)[0]
+        widths = everywhere.means(below)[0]
         value, by_log_width = counts(np.log(widths[sites:]))
         by_above, by_z_above = at_sites.pull(self._above, [1 / records])
         by_below, by_z = everywhere.pull(below, [np.append(-np.ones(sites), by_log_width) / widths])
@@ -220,7 +442,8 @@ class Evaluation:
         return value + self.of_trials + float(np.log(records / widths[:sites]).sum()), gradients, by_z.sum(axis=1)
 
     def _gradients(self, by_above: Array, snippets: Array, by_below: Array, by_z: Array) -> dict[str, Array]:
-        model, detection = self.model, self.model.detection
+        model = self.model
+        detection = model.detection
         rows = math.prod(self.widths.shape[:2])
         by_widths = sum(
             sum_by_cell(weights, np.ones(len(places)), detection.width_row[places], rows)
@@ -233,10 +456,9 @@ class Evaluation:
         ]
         gradients = detection.pull(self.values, self._by_links, parts)
         if model.recording:
-            entries, weights = (
-                np.ravel_multi_index(self._entries, self.errors.shape),
-                by_pairs * self._seen * model._in_doubt[model._pairs[0]],
-            )
+            sighting, _ = model._pairs
+            entries = np.ravel_multi_index(self._entries, self.errors.shape)
+            weights = np.where(model._in_doubt[sighting], by_pairs * self._seen, 0.0)
             by_errors = np.bincount(entries, weights, self.errors.size).reshape(self.errors.shape)
             gradients |= model.recording.pull(self.values, self._error_slopes, by_errors)
         if "size" in self.values:

@@ -1,135 +1,168 @@
 """Abundance in any polygon and year, with the covariances between them, from a fit or a posterior."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, warn
-from bayes_secr.inference.ml.optimise import jacobian
-from bayes_secr.modelling.fit import Estimate, estimate_table
 from bayes_secr.space.regions import on_map, read_region
 from bayes_secr.splintr.areas import is_named
+from bayes_secr.splintr.parts import SplintrParts
 from bayes_secr.splintr.sizes import Probit
+from bayes_secr.splintr.uncertain import Uncertain
 
 KINDS = ("schools", "animals")
 
 
-@dataclass(frozen=True)
-class Uncertain:
-    """Values whose covariance is `root` times its transpose. From a posterior, its columns are the scaled draws."""
+class _Total(NamedTuple):
+    """What one number counts."""
 
-    value: Array
-    root: Array
-    is_drawn: bool
-
-    @classmethod
-    def drawn(cls, draws: Array) -> "Uncertain":
-        mean = draws.mean(axis=0)
-        return cls(mean, (draws - mean).T / math.sqrt(max(len(draws) - 1, 1)), True)
-
-    @classmethod
-    def stacked(cls, parts: Sequence["Uncertain"]) -> "Uncertain":
-        return cls(
-            np.concatenate([part.value for part in parts]), np.vstack([part.root for part in parts]), parts[0].is_drawn
-        )
-
-    @property
-    def se(self) -> Array:
-        return np.linalg.norm(self.root, axis=1)
-
-    @property
-    def draws(self) -> Array:
-        return self.value + self.root.T * math.sqrt(max(self.root.shape[1] - 1, 1))
-
-    def combined(self, weights: Array) -> "Uncertain":
-        return Uncertain(weights @ self.value, weights @ self.root, self.is_drawn)
-
-    def apply(self, function: Callable[[Array], Array], used: Array | None = None) -> "Uncertain":
-        """By the delta method, or draw by draw. `used` may list the only values that `function` reads."""
-        if self.is_drawn:
-            return Uncertain.drawn(np.array([function(draw) for draw in self.draws]))
-        used = np.arange(len(self.value)) if used is None else used
-        steps, point = np.maximum(self.se[used], 1e-12), self.value.copy()
-
-        def moved(shift: Array) -> Array:
-            point[used] = self.value[used] + shift * steps
-            return function(point)
-
-        return Uncertain(function(self.value), jacobian(moved, np.zeros(len(used))) / steps @ self.root[used], False)
-
-    def table(self, names: Sequence[str], level: float, interval: str = "lognormal") -> pd.DataFrame:
-        from bayes_secr.parameters.coefficients import Coefficient
-
-        rows = [
-            Estimate.positive(name, value, se)
-            if interval == "lognormal"
-            else Estimate(Coefficient(name, "identity"), value, se)
-            for name, value, se in zip(names, self.value, self.se, strict=True)
-        ]
-        table = estimate_table(rows, level=level)
-        if self.is_drawn:
-            table[["lower", "upper"]] = np.quantile(self.draws, [(1 - level) / 2, (1 + level) / 2], axis=0).T
-        return table
+    kind: str
+    region: str  # "" if the regions have no names
+    year: str
 
 
-def cell_densities(model: Any, vector: Array, year: int) -> Array:
-    """Schools and animals per unit area in each of a year's cells."""
-    joint, basis = model.joint, model.areas[year].basis
-    of_size, of_density = vector[joint.size_effects[year]], vector[joint.density_effects[year]]
+def cell_densities(model: SplintrParts, vector: Array, year: int) -> Array:
+    """Evaluate one year's density over its area.
+
+    Parameters
+    ----------
+    model : Splintr
+        The model.
+    vector : array
+        A joint vector.
+    year : int
+        The year's index.
+
+    Returns
+    -------
+    array
+        A row for schools and a row for animals, per unit of area, with a column for each cell.
+    """
+    joint = model.joint
+    basis = model.areas[year].basis
+    of_size = vector[joint.size_effects[year]]
+    of_density = vector[joint.density_effects[year]]
     cuts, levels, sizes = joint.sighting.size_scale(joint.sighting.parameters.split(vector[joint.of_sighting]))
     schools = np.exp(joint.density.crude + of_density[0] + basis @ of_density[1:])
-    return np.array(
-        [schools, schools * Probit(cuts, levels[year] + basis[:, : len(of_size)] @ of_size).means(sizes)[0]]
-    )
+    mean_sizes = Probit(cuts, levels[year] + basis[:, : len(of_size)] @ of_size).means(sizes)[0]
+    return np.array([schools, schools * mean_sizes])
 
 
-def of_year(model: Any, estimates: Uncertain, year: int, summarise: Callable[[Array], Array]) -> Uncertain:
+def of_year(model: SplintrParts, estimates: Uncertain, year: int, summarise: Callable[[Array], Array]) -> Uncertain:
+    """Estimate a function of one year's densities.
+
+    Parameters
+    ----------
+    model : Splintr
+        The model.
+    estimates : Uncertain
+        The joint vector, from a fit or a posterior.
+    year : int
+        The year's index.
+    summarise : function
+        From the result of `cell_densities` to a vector.
+
+    Returns
+    -------
+    Uncertain
+        That vector, with its errors.
+    """
     joint = model.joint
     sizes = [index for index, item in enumerate(joint.coefficients) if "size" in item.name.partition(".")[0]]
     used = np.r_[sizes, joint.size_effects[year], joint.density_effects[year]].astype(int)
     return estimates.apply(lambda vector: summarise(cell_densities(model, vector, year)), used)
 
 
-def totals(model: Any, estimates: Uncertain, region: Any, year: Any) -> tuple[Uncertain, dict[str, str]]:
-    """Schools and animals in each region and year; and each one's name, with a note where it is a mean over years."""
-    years = model.survey.years
-    chosen = years if year is None else [str(name) for name in (year if isinstance(year, list | tuple) else [year])]
+def _in_parts(model: SplintrParts, estimates: Uncertain, year: int, parts: list[Array]) -> Uncertain:
+    """Schools and animals in each part of a year's area. A part is given by the area that it takes from each cell."""
+    weights = np.reshape(parts, (len(parts), len(model.areas[year].sizes)))
+    return of_year(model, estimates, year, lambda densities: (weights @ densities.T).ravel())
+
+
+def _chosen_years(years: list[str], year: Any) -> list[str]:
+    if year is None:
+        return years
+    chosen = [str(name) for name in year] if isinstance(year, list | tuple) else [str(year)]
     for name in chosen:
         check_choice("year", name, years)
+    return chosen
+
+
+def totals(model: SplintrParts, estimates: Uncertain, region: Any, year: Any) -> tuple[Uncertain, dict[str, str]]:
+    """Estimate the numbers of schools and of animals in each region and year.
+
+    Parameters
+    ----------
+    model : Splintr
+        The model.
+    estimates : Uncertain
+        The joint vector, from a fit or a posterior.
+    region, year
+        As for `Splintr.abundance`.
+
+    Returns
+    -------
+    totals : Uncertain
+        The numbers, with their covariances.
+    notes : dict
+        From each number's name to a note, which is empty unless the number is a mean over years.
+    """
+    years = model.survey.years
+    chosen = _chosen_years(years, year)
     sources = {str(name): source for name, source in region.items()} if is_named(region) else {"": region}
     regions = {
         name: None if source is None else read_region(source, project=model.survey.projection)
         for name, source in sources.items()
     }
-    parts, keys = [], []
+    parts = []
+    keys = []
     for label in chosen:
-        area = model.areas[years.index(label)]
-        sizes = {name: own for name, shape in regions.items() if (own := area.sizes_within(shape)).any()}
-        weights = np.reshape(list(sizes.values()), (len(sizes), len(area.sizes)))
-        parts.append(of_year(model, estimates, years.index(label), lambda cells, w=weights: (w @ cells.T).ravel()))  # type: ignore[misc]
-        keys += [(kind, name, label) for name in sizes for kind in KINDS]
-    if absent := [name for name in regions if name not in {key[1] for key in keys}]:
+        index = years.index(label)
+        overlaps = {name: model.areas[index].sizes_within(shape) for name, shape in regions.items()}
+        overlaps = {name: sizes for name, sizes in overlaps.items() if sizes.any()}
+        parts.append(_in_parts(model, estimates, index, list(overlaps.values())))
+        keys += [_Total(kind, name, label) for name in overlaps for kind in KINDS]
+    if absent := [name for name in regions if name not in {key.region for key in keys}]:
         raise InputError(f"The region {absent[0]}".strip() + " lies wholly outside the survey's boundary.")
-    # A mean over years makes sense only if they cover the same water.
-    is_averaged = len(chosen) > 1 and len({model.areas[years.index(label)].region.wkb for label in chosen}) == 1
-    rows, notes = [], {}
-    for name in regions:
-        for label in [None] * is_averaged + chosen:
-            for kind in KINDS:
-                members = np.array([key[:2] == (kind, name) and label in (None, key[2]) for key in keys], dtype=float)
-                if members.any():
-                    inside = ", ".join(filter(None, [name, label if len(chosen) > 1 else None]))
-                    notes[f"{kind}[{inside}]" if inside else kind] = f"mean of {len(chosen)} years" * (label is None)
-                    rows.append(members / members.sum())
+    # A mean over years, for which None stands here, makes sense only if they cover the same water.
+    labels: list[str | None] = list(chosen)
+    if len(chosen) > 1 and len({model.areas[years.index(label)].region.wkb for label in chosen}) == 1:
+        labels.insert(0, None)
+    rows = []
+    notes = {}
+    for name, shown, kind in product(regions, labels, KINDS):
+        members = np.array([key.kind == kind and key.region == name and shown in (None, key.year) for key in keys])
+        if members.any():
+            inside = ", ".join(filter(None, [name, shown if len(chosen) > 1 else None]))
+            notes[f"{kind}[{inside}]" if inside else kind] = f"mean of {len(chosen)} years" if shown is None else ""
+            rows.append(members / members.sum())
     return Uncertain.stacked(parts).combined(np.array(rows)), notes
 
 
-def change(model: Any, estimates: Uncertain, first: Any, second: Any, region: Any, level: float) -> pd.DataFrame:
+def change(
+    model: SplintrParts, estimates: Uncertain, first: Any, second: Any, region: Any, level: float
+) -> pd.DataFrame:
+    """Compare the totals of two years.
+
+    Parameters
+    ----------
+    model : Splintr
+        The model.
+    estimates : Uncertain
+        The joint vector, from a fit or a posterior.
+    first, second, region, level
+        As for `Splintr.abundance_change`.
+
+    Returns
+    -------
+    DataFrame
+        The differences and then the ratios, each for schools and for animals.
+    """
     if is_named(region):
         raise InputError("A change is measured in one region at a time.")
     check_choice("year", str(first), model.survey.years)

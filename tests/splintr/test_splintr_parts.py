@@ -13,9 +13,9 @@ import bayes_secr as bs
 from bayes_secr.splintr import platforms as pf
 from bayes_secr.splintr.changes import Changes, find_changes
 from bayes_secr.splintr.clustering import Clustered, Track
-from bayes_secr.splintr.data import TransectSurvey
 from bayes_secr.splintr.parameters import Predictor, Terms
 from bayes_secr.splintr.sizes import SizeClasses, choose_classes, recording_chances
+from bayes_secr.splintr.survey import TransectSurvey
 from tests.support import finite_differences
 from tests.transect.plain import outcome_chances
 
