@@ -80,13 +80,24 @@ def choose_separator(lines: list[str], least_fields: int) -> str | None:
             continue
         if separator == "\t" and _tabs_only_align(wide, by_spaces):
             continue
-        # Commas may be decimal marks, or may separate the covariates after secr's slash.
-        spaced = sum(_count_numbers(row) for row in by_spaces if len(row) >= least_fields)
-        is_listed = by_spaces[-1][0].endswith(",")  # as in "North, 1200"
-        if separator == "," and not is_listed and spaced >= max(1, sum(map(_count_numbers, wide))):
-            continue
+        if separator == "," and not _has_header_with_commas(rows, by_spaces):
+            # Commas may be decimal marks, or may separate the covariates after secr's slash.
+            spaced = sum(_count_numbers(row) for row in by_spaces if len(row) >= least_fields)
+            is_listed = by_spaces[-1][0].endswith(",")  # as in "North, 1200"
+            if not is_listed and spaced >= max(1, sum(map(_count_numbers, wide))):
+                continue
         return separator
     return None
+
+
+def _has_header_with_commas(by_commas: list[list[str]], by_spaces: list[list[str]]) -> bool:
+    """Whether a line of words joined by commas fits every row below it, whatever numbers the rows' text holds."""
+    for fields, words in zip(reversed(by_commas), reversed(by_spaces), strict=True):
+        if len(fields) != len(by_commas[-1]):
+            return False
+        if len(words) < len(fields) and not _count_numbers(words) and not _count_numbers(fields):
+            return True
+    return False
 
 
 def _count_numbers(row: list[str]) -> int:

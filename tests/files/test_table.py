@@ -115,3 +115,10 @@ def test_doubtful_readings_are_not_silent(write):
 )
 def test_numbers_as_people_type_them(write, text):
     assert contents(read_table(write("points.csv", text), LAYOUT)) == [("7", 1200.5, 2)]
+
+
+@pytest.mark.parametrize("written", ['"60 C, 39 m, 10 ha, No 21"', "Grid 4 row 2 post 7 of 9"])
+def test_numbers_within_a_name_do_not_make_spaces_the_separator(write, written):
+    path = write("points.csv", f"name,x,y\n{written},1.5,2\n{written},3,4\n")
+    name = written.strip('"')
+    assert contents(read_table(path, LAYOUT)) == [(name, 1.5, 2), (name, 3, 4)]
