@@ -22,6 +22,14 @@ from .modelling.specification import model_of as model_of
 from .report.writing import write_report as write_report
 from .saving.results import load as load
 from .saving.results import save as save
+from .secr.acoustics import Acoustics as Acoustics
+from .secr.captures.captures import Captures as Captures
+from .secr.components.catalogue import register_curve as register_curve
+from .secr.components.catalogue import register_detector_type as register_detector_type
+from .secr.components.catalogue import register_distance as register_distance
+from .secr.components.curve import Curve as Curve
+from .secr.components.detector_type import DetectorType as DetectorType
+from .secr.components.distance import Distance as Distance
 from .secr.data.reading import read_survey as read_survey
 from .secr.data.survey import Survey as Survey
 from .secr.fitting.fit import SECRFit as SECRFit
@@ -46,8 +54,10 @@ from .transect.simulate import simulate_transects as simulate_transects
 from .transect.simulate import simulate_whale_survey as simulate_whale_survey
 from .transect.simulate import zigzag_effort as zigzag_effort
 from .two_camera.model import TwoCamera as TwoCamera
+from .two_camera.observed import CameraDetections as CameraDetections
 from .two_sample.model import TwoSample as TwoSample
-from .two_sample.model import plot_jump_sweep as plot_jump_sweep
+from .two_sample.observed import TwoSampleCounts as TwoSampleCounts
+from .two_sample.plots import plot_jump_sweep as plot_jump_sweep
 from .two_sample.simulate import binomial_by_inversion as binomial_by_inversion
 from .two_sample.simulate import petersen_bias as petersen_bias
 from .two_sample.simulate import plot_petersen_bias as plot_petersen_bias

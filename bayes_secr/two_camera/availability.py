@@ -18,7 +18,22 @@ _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 @compiled(nogil=True, error_model="numpy")
 def seen_again(t: float, values: Array, half_width: float, slopes: Array) -> float:
-    """The chance of being up, in the strip and detected after t seconds. `slopes` gets the gradient of its log."""
+    """Give the chance that an animal which camera 1 saw is up, in the strip and detected some time later.
+
+    Parameters
+    ----------
+    t : float
+        In seconds.
+    values : array
+        The five parameters.
+    half_width : float
+    slopes : array
+        It is filled with the gradient of the chance's log.
+
+    Returns
+    -------
+    float
+    """
     gamma, sigma, p = values[GAMMA], values[SIGMA], values[DETECTION]
     rate = min(t / (values[CYCLE] * gamma * (1 - gamma)), 700.0)
     memory = math.exp(-rate)
@@ -26,7 +41,9 @@ def seen_again(t: float, values: Array, half_width: float, slopes: Array) -> flo
     u = 2 * half_width / (sigma * math.sqrt(t))
     edge = 2 * math.expm1(-u * u / 2) / (_ROOT_TWO_PI * u)
     stay = math.erf(u / math.sqrt(2)) + edge
-    slopes[DENSITY], slopes[SIGMA], slopes[DETECTION] = 0.0, edge / stay, 1 - p
+    slopes[DENSITY] = 0.0
+    slopes[SIGMA] = edge / stay
+    slopes[DETECTION] = 1 - p
     slopes[GAMMA] = (1 - gamma) * (gamma * (1 - memory) + memory * rate * (1 - 2 * gamma)) / up
     slopes[CYCLE] = (1 - gamma) * memory * rate / up
     return up * stay * p
@@ -34,8 +51,24 @@ def seen_again(t: float, values: Array, half_width: float, slopes: Array) -> flo
 
 @compiled(nogil=True, error_model="numpy")
 def recapture_chance(lag: float, speed: float, values: Array, half_width: float, gradient: Array) -> float:
-    """`seen_again` averaged over the inverse-Gaussian time of the second encounter, with its own gradient."""
-    chance, slopes, sigma = 0.0, np.zeros(5), values[SIGMA]
+    """Average `seen_again` over the inverse-Gaussian time of the second encounter. This is r.
+
+    Parameters
+    ----------
+    lag, speed : float
+    values : array
+        The five parameters.
+    half_width : float
+    gradient : array
+        It is filled with the gradient of r.
+
+    Returns
+    -------
+    float
+    """
+    chance = 0.0
+    slopes = np.zeros(5)
+    sigma = values[SIGMA]
     gradient[:] = 0.0
     for node in range(len(_NODES)):
         # In terms of z = v (t - lag) / (sigma sqrt t), that distribution is a standard normal times 2 lag / (lag + t).
@@ -50,21 +83,50 @@ def recapture_chance(lag: float, speed: float, values: Array, half_width: float,
     return chance
 
 
+@compiled(nogil=True)
+def _repeats_last_row(lags: Array, values: Array, row: int) -> bool:
+    for parameter in range(5):
+        if values[row, parameter] != values[row - 1, parameter]:
+            return False
+    return lags[row] == lags[row - 1]
+
+
 @compiled(nogil=True, error_model="numpy")
 def stretch_terms(lags: Array, speed: float, values: Array, half_width: float) -> Array:
-    """By stretch, each followed by its gradient: log c; log q, for a detection by one camera only; and c (2 - r)."""
-    terms, by_r = np.zeros((len(lags), 3, 6)), np.zeros(5)
+    """Give the rates of detection by the km: c for one camera, q for a given camera alone, and c (2 - r) for either.
+
+    Parameters
+    ----------
+    lags : array
+        By stretch.
+    speed : float
+    values : array
+        By stretch and parameter.
+    half_width : float
+
+    Returns
+    -------
+    array
+        By stretch: log c, log q and c (2 - r), each followed by its gradient.
+    """
+    terms = np.zeros((len(lags), 3, 6))
+    by_r = np.zeros(5)
     for row in range(len(lags)):
-        own, (log_c, log_q, animals) = values[row], (terms[row, 0], terms[row, 1], terms[row, 2])
+        if row > 0 and _repeats_last_row(lags, values, row):
+            for term in range(3):
+                for place in range(6):
+                    terms[row, term, place] = terms[row - 1, term, place]
+            continue
+        own = values[row]
+        log_c, log_q, animals = terms[row, 0], terms[row, 1], terms[row, 2]
         r = min(recapture_chance(lags[row], speed, own, half_width, by_r), 1 - 1e-12)
         c = 2 * half_width * own[DENSITY] * own[GAMMA] * own[DETECTION]
-        log_c[0], log_c[1 + DENSITY], log_c[1 + GAMMA], log_c[1 + DETECTION] = (
-            np.log(c),
-            1.0,
-            1 - own[GAMMA],
-            1 - own[DETECTION],
-        )
-        log_q[0], animals[0] = log_c[0] + math.log1p(-r), c * (2 - r)
+        log_c[0] = np.log(c)
+        log_c[1 + DENSITY] = 1.0
+        log_c[1 + GAMMA] = 1 - own[GAMMA]
+        log_c[1 + DETECTION] = 1 - own[DETECTION]
+        log_q[0] = log_c[0] + math.log1p(-r)
+        animals[0] = c * (2 - r)
         for parameter in range(5):
             log_q[1 + parameter] = log_c[1 + parameter] - by_r[parameter] / (1 - r)
             animals[1 + parameter] = animals[0] * log_c[1 + parameter] - c * by_r[parameter]
@@ -73,10 +135,28 @@ def stretch_terms(lags: Array, speed: float, values: Array, half_width: float) -
 
 @compiled(nogil=True, error_model="numpy")
 def pair_terms(gaps: Array, stretch: Array, lags: Array, speed: float, values: Array, half_width: float) -> Array:
-    """By pair: the log density of a second detection at that gap, given the first, followed by its gradient."""
+    """Give the log density of a second detection at each gap, given the first.
+
+    Parameters
+    ----------
+    gaps, stretch : array
+        By pair.
+    lags : array
+        By stretch.
+    speed : float
+    values : array
+        By stretch and parameter.
+    half_width : float
+
+    Returns
+    -------
+    array
+        By pair: the log density, followed by its gradient.
+    """
     terms = np.zeros((len(gaps), 6))
     for pair in range(len(gaps)):
-        lag, own = lags[stretch[pair]], values[stretch[pair]]
+        lag = lags[stretch[pair]]
+        own = values[stretch[pair]]
         t = lag + gaps[pair] / speed
         if t <= 0:
             terms[pair, 0] = -np.inf

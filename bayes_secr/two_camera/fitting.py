@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,19 +11,39 @@ from bayes_secr.errors import FitError
 from bayes_secr.inference.ml.optimise import Maximum, climb, maximise
 from bayes_secr.parameters.coefficients import Objective
 from bayes_secr.two_camera.availability import SIGMA
+from bayes_secr.two_camera.design import CameraDesign
 from bayes_secr.two_camera.flight import Flight
-from bayes_secr.two_camera.likelihood import Aircraft, Design, Likelihood
+from bayes_secr.two_camera.likelihood import Aircraft, Likelihood
 from bayes_secr.two_camera.pairings import TooDenseError
 
 _SAFE_SDS = 6.0  # An animal moves farther than this twice in a billion.
+CONFOUNDED = ("gamma", "dive_cycle", "p")  # Each lag gives one recapture probability, and so identifies one of these.
 
 
-def check_identifiable(flight: Flight, design: Design, informed: Collection[str] = ()) -> None:
-    """Each lag gives one recapture probability, so it can identify one of gamma, the dive cycle and p."""
-    free = [name for name in ("gamma", "dive_cycle", "p") if name not in design.fixed and name not in informed]
+@dataclass(frozen=True)
+class Maximised:
+    """A maximum, the likelihood with the max_move at which it was found, and any warnings about it."""
+
+    likelihood: Likelihood
+    maximum: Maximum
+    messages: list[str]
+
+
+def check_identifiable(flight: Flight, design: CameraDesign, informed: Collection[str] = ()) -> None:
+    """Raise a `FitError` if the flight cannot identify the design's parameters.
+
+    Parameters
+    ----------
+    flight : Flight
+    design : CameraDesign
+    informed : list of str
+        Parameters that a prior identifies.
+    """
+    free = [name for name in CONFOUNDED if name not in design.fixed and name not in informed]
     if len(free) > (lags := flight.stretches["lag"].nunique()):
+        flown = "1 lag" if lags == 1 else f"{lags} lags"
         raise FitError(
-            f"{' and '.join(free)} cannot all be identified from {lags} lag{'s' * (lags > 1)}: each lag identifies one. "
+            f"{' and '.join(free)} cannot all be identified from {flown}: each lag identifies one. "
             "Fix one of them, give it an informative prior and sample, or fly more lags."
         )
     if not all((flight.camera == camera).any() for camera in (1, 2)):
@@ -32,7 +53,8 @@ def check_identifiable(flight: Flight, design: Design, informed: Collection[str]
 def _nearest_gaps(flight: Flight) -> Array:
     """From each of camera 1's detections to camera 2's nearest."""
     places = flight.position + flight.transect * 10 * (np.ptp(flight.position) + 1)
-    ones, twos = places[flight.camera == 1], places[flight.camera == 2]
+    ones = places[flight.camera == 1]
+    twos = places[flight.camera == 2]
     after = np.searchsorted(twos, ones)
     return np.minimum(
         np.abs(twos[np.minimum(after, len(twos) - 1)] - ones), np.abs(twos[np.maximum(after - 1, 0)] - ones)
@@ -40,14 +62,39 @@ def _nearest_gaps(flight: Flight) -> Array:
 
 
 def typical_gap(flight: Flight) -> float:
-    """The median of those gaps. Where pairs are common, it is a typical move."""
+    """Give the median gap from a detection by camera 1 to camera 2's nearest. Where pairs are common, it is a typical move.
+
+    Parameters
+    ----------
+    flight : Flight
+
+    Returns
+    -------
+    float
+        In km.
+    """
     widest = flight.stretches["length"].sum() / np.sum(flight.camera == 2)
     return float(np.clip(np.median(_nearest_gaps(flight)), 1e-6, widest))
 
 
 def first_guess(
-    flight: Flight, aircraft: Aircraft, design: Design, shrink: float = 1.0, gamma: float = 0.6
+    flight: Flight, aircraft: Aircraft, design: CameraDesign, shrink: float = 1.0, gamma: float = 0.6
 ) -> dict[str, float]:
+    """Guess the five parameters from the number and spacing of the detections.
+
+    Parameters
+    ----------
+    flight : Flight
+    aircraft : Aircraft
+    design : CameraDesign
+    shrink : float
+        The typical move, as a share of the typical gap.
+    gamma : float
+
+    Returns
+    -------
+    dict
+    """
     lag = float(flight.stretches["lag"].mean())
     values = {
         "gamma": gamma,
@@ -59,8 +106,22 @@ def first_guess(
     return {"D": seen / (values["gamma"] * values["p"]) * design.unit.size} | values
 
 
-def starting_points(flight: Flight, aircraft: Aircraft, design: Design) -> Iterator[Array]:
-    """Where pairs are rare, most gaps lie between strangers and make false maxima, so the closest gaps give starts too."""
+def starting_points(flight: Flight, aircraft: Aircraft, design: CameraDesign) -> Iterator[Array]:
+    """Give places to search from.
+
+    Where pairs are rare, most gaps lie between strangers and make false maxima, so the closest gaps give starts too.
+
+    Parameters
+    ----------
+    flight : Flight
+    aircraft : Aircraft
+    design : CameraDesign
+
+    Returns
+    -------
+    iterator of array
+        Coefficients on their link scales.
+    """
     closest = np.quantile(_nearest_gaps(flight), [0.05, 0.1, 0.25]) / typical_gap(flight)
     guesses = [first_guess(flight, aircraft, design, shrink) for shrink in (1.0, 0.2, 0.03, 3.0)]
     guesses += [first_guess(flight, aircraft, design, shrink, 0.2) for shrink in closest if 1e-5 < shrink < 0.1]
@@ -69,40 +130,79 @@ def starting_points(flight: Flight, aircraft: Aircraft, design: Design) -> Itera
 
 
 def summits(objective: Objective, starts: Iterable[Array]) -> list[tuple[Array, float]]:
-    """Where the climb from each start ends, and its height. The highest comes first."""
+    """Climb from each start.
+
+    Parameters
+    ----------
+    objective : callable
+    starts : list of array
+
+    Returns
+    -------
+    list of (array, float)
+        Where each climb ends, and its height. The highest comes first.
+    """
     return sorted((climb(objective, start) for start in starts), key=lambda summit: -round(summit[1], 4))
 
 
-def _rivals(design: Design, maximum: Maximum, found: list[tuple[Array, float]]) -> list[str]:
+def _rivals(design: CameraDesign, maximum: Maximum, found: list[tuple[Array, float]]) -> list[str]:
     """A warning if a density outside the usual interval fits about as well as the best."""
-    reach = 2 * maximum.standard_error(np.eye(len(maximum.x))[0]) if "D" not in design.fixed else math.nan
-    return [
-        f"The likelihood has another maximum, nearly as high, at D = {math.exp(x[0]):.3g}. Few animals were seen twice, "
-        "so the interval is too narrow. Give sigma or gamma a prior and sample."
-        for x, height in found
-        if height > found[0][1] - 1.92 and abs(x[:1] - maximum.x[:1]).sum() > reach
-    ][:1]
+    if "D" in design.fixed:
+        return []
+    reach = 2 * maximum.standard_error(np.eye(len(maximum.x))[0])
+    for x, height in found:
+        if height > found[0][1] - 1.92 and abs(x[0] - maximum.x[0]) > reach:
+            return [
+                f"The likelihood has another maximum, nearly as high, at D = {math.exp(x[0]):.3g}. Few animals were seen "
+                "twice, so the interval is too narrow. Give sigma or gamma a prior and sample."
+            ]
+    return []
 
 
-def safe_move(flight: Flight, aircraft: Aircraft, design: Design, x: Array) -> float:
-    """A distance that no animal exceeds. One that swims ahead is met later, and so has had longer to swim."""
+def safe_move(flight: Flight, aircraft: Aircraft, design: CameraDesign, x: Array) -> float:
+    """Give a distance that no animal exceeds. One that swims ahead is met later, and so has had longer to swim.
+
+    Parameters
+    ----------
+    flight : Flight
+    aircraft : Aircraft
+    design : CameraDesign
+    x : array
+        The coefficients.
+
+    Returns
+    -------
+    float
+        In km.
+    """
     spread = _SAFE_SDS * design.values(x)[:, SIGMA]
     ahead = spread**2 / (2 * aircraft.speed)
     return float(np.max(ahead + np.sqrt(ahead**2 + spread**2 * flight.stretches["lag"].to_numpy())))
 
 
-def fit_likelihood(
-    flight: Flight, aircraft: Aircraft, design: Design, max_move: float | None
-) -> tuple[Likelihood, Maximum, list[str]]:
-    """The maximum, and warnings if it depends on max_move. With none given, that grows or shrinks to suit the estimate."""
+def fit_likelihood(flight: Flight, aircraft: Aircraft, design: CameraDesign, max_move: float | None) -> Maximised:
+    """Find the highest maximum, and check whether it depends on max_move.
+
+    Parameters
+    ----------
+    flight : Flight
+    aircraft : Aircraft
+    design : CameraDesign
+    max_move : float or None
+        With None, it grows or shrinks to suit the estimate.
+
+    Returns
+    -------
+    Maximised
+    """
+    check_identifiable(flight, design)
     likelihood = Likelihood(flight, aircraft, design, max_move or 4 * typical_gap(flight))
     found = summits(likelihood, starting_points(flight, aircraft, design))
     maximum = maximise(likelihood, [x for x, _ in found])
     for attempt in range(0 if max_move else 6):
         wanted = safe_move(flight, aircraft, design, maximum.x)
-        if (attempt and wanted <= likelihood.max_move) or np.isnan(
-            maximum.standard_error(1.0 * (design.owners == SIGMA))
-        ):
+        sigma_is_unknown = np.isnan(maximum.standard_error((design.owners == SIGMA).astype(float)))
+        if sigma_is_unknown or (attempt and wanted <= likelihood.max_move):
             break
         try:
             likelihood = Likelihood(flight, aircraft, design, float(f"{1.15 * wanted:.2g}"))
@@ -111,7 +211,7 @@ def fit_likelihood(
             maximum = maximise(likelihood, [maximum.x])
             break
         maximum = maximise(likelihood, [maximum.x])
-    return likelihood, maximum, _dependence(flight, likelihood, maximum) + _rivals(design, maximum, found)
+    return Maximised(likelihood, maximum, _dependence(flight, likelihood, maximum) + _rivals(design, maximum, found))
 
 
 def _dependence(flight: Flight, likelihood: Likelihood, maximum: Maximum) -> list[str]:
@@ -123,6 +223,8 @@ def _dependence(flight: Flight, likelihood: Likelihood, maximum: Maximum) -> lis
     except TooDenseError:
         return [f"max_move = {max_move:.3g} km is near the limit of the exact sum, so a wider one could not be tried."]
     change = np.max(np.abs(design.values(wider.x) / design.values(maximum.x) - 1))
-    return [
-        f"max_move = {max_move:.3g} km is too small: a wider one moves an estimate by {change:.1%}. Leave it out."
-    ] * bool(change > 0.005)
+    if change > 0.005:
+        return [
+            f"max_move = {max_move:.3g} km is too small: a wider one moves an estimate by {change:.1%}. Leave it out."
+        ]
+    return []

@@ -36,6 +36,7 @@ _DETECTIONS = Layout(
     sheet_words=("detect", "sighting"),
 )
 _TRANSECTS = Layout("transects", _SHARED_COLUMNS, ("transect", "length"), sheet_words=("transect",))
+OVERSHOOT = 0.01  # the share of its transect by which a position may lie beyond either end
 _KEYS = ("transect", "session", "visit")
 _LABELLED = {"transect": "transects", "session": "sessions", "visit": "visits"}
 
@@ -58,14 +59,23 @@ class Flight:
 
     @property
     def covariate_names(self) -> list[str]:
+        """The columns of `stretches` that a formula may use."""
         return [str(name) for name in self.stretches if name not in ("start", "length")]
 
     @cached_property
     def fingerprint(self) -> str:
+        """Text that is equal for equal detections on an equal length."""
         parts = (self.camera, self.position, self.transect, np.round([self.stretches["length"].sum()], 9))
         return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()[:16]
 
     def detections(self) -> pd.DataFrame:
+        """List the detections.
+
+        Returns
+        -------
+        DataFrame
+            transect, camera and position.
+        """
         names = self.stretches["transect"].to_numpy()[self.stretch]
         return pd.DataFrame({"transect": names, "camera": self.camera, "position": self.position})
 
@@ -73,6 +83,19 @@ class Flight:
     def sorted(
         cls, stretches: pd.DataFrame, camera: Array, position: Array, stretch: Array, lengths_known: bool = True
     ) -> "Flight":
+        """Make a flight from detections in any order.
+
+        Parameters
+        ----------
+        stretches : DataFrame
+        camera, position, stretch : array
+            By detection.
+        lengths_known : bool
+
+        Returns
+        -------
+        Flight
+        """
         order = np.lexsort((camera, position, pd.factorize(stretches["transect"])[0][stretch]))
         return cls(stretches, camera[order].astype(np.int64), position[order], stretch[order], lengths_known)
 
@@ -263,7 +286,8 @@ def read_flight(
     if not len(table):
         raise InputError(f"{table.label}: there are no detections.")
     warn_of_similar_labels(table, _LABELLED | {"camera": "cameras"})
-    camera, position = table.numbers("camera"), _kilometres(table, "position")
+    camera = table.numbers("camera")
+    position = _kilometres(table, "position")
     table.require(np.isin(camera, [1, 2]), "camera", "it must be 1 for the first to pass, or 2")
     names = _transect_names(table)
     questions.check_detections(table, names)
@@ -274,14 +298,16 @@ def read_flight(
         raise InputError("The table of transects has their lengths, so leave out `length`.")
     else:
         ledger.enter(table, ["length"])
-        stretches, lengths_known = _stretches(lines, lag), True
+        stretches = _stretches(lines, lag)
+        lengths_known = True
         names = _listed_names(table, lines, stretches)
-    stretch, ends = np.zeros(len(table), dtype=np.int64), np.zeros(len(table))
+    stretch = np.zeros(len(table), dtype=np.int64)
+    ends = np.zeros(len(table))
     for name, rows in stretches.groupby("transect"):
         here = names == name
         stretch[here] = rows.index[np.maximum(np.searchsorted(rows["start"], position[here], side="right") - 1, 0)]
         ends[here] = (rows if lengths_known else stretches)["length"].sum()
-    is_inside = (position >= -0.01 * ends) & (position <= 1.01 * ends)
+    is_inside = (position >= -OVERSHOOT * ends) & (position <= (1 + OVERSHOOT) * ends)
     table.require(is_inside, "position", "it must lie between 0 and its transect's length, in km")
     if "lag" in table:
         agrees = np.isclose(_seconds(table, "lag"), stretches["lag"].to_numpy()[stretch])

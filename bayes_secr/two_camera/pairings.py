@@ -32,6 +32,17 @@ class Windows:
 
     @classmethod
     def of(cls, flight: Flight, max_move: float) -> "Windows":
+        """Find the possible pairs, and refuse more than the exact sum can take.
+
+        Parameters
+        ----------
+        flight : Flight
+        max_move : float
+
+        Returns
+        -------
+        Windows
+        """
         ones, twos = (np.flatnonzero(flight.camera == camera) for camera in (1, 2))
         # Complex numbers sort by their real part and then the other, as detections do by transect and position.
         places = flight.transect + 1j * flight.position
@@ -49,13 +60,33 @@ class Windows:
 
 
 @compiled(nogil=True, error_model="numpy")
-def sum_pairings(low: Array, width: Array, weights: Array) -> tuple[float, Array]:
-    """The log of the sum over pairings of the product of their pairs' weights, and each pair's probability."""
+def sum_pairings(low: Array, width: Array, weights: Array) -> tuple[Array, Array]:
+    """Sum, over all pairings, the product of their pairs' weights.
+
+    Parameters
+    ----------
+    low, width : array of int
+        From `Windows`.
+    weights : array
+        By pair.
+
+    Returns
+    -------
+    log_growth : array
+        By detection of camera 1, the log of the factor by which it multiplies the sum over those before it. These add
+        up to the log of the whole sum.
+    chances : array
+        By pair, its probability.
+    """
     count = len(low)
-    starts, pairs = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
-    starts[1:], pairs[1:] = np.cumsum(1 << width), np.cumsum(width)
+    starts = np.zeros(count + 1, np.int64)
+    starts[1:] = np.cumsum(1 << width)
+    pairs = np.zeros(count + 1, np.int64)
+    pairs[1:] = np.cumsum(width)
     size = 1 << width.max() if count else 1
-    before, after, log_sum = np.zeros(starts[-1]), np.zeros(size), 0.0
+    log_growth = np.zeros(count)
+    before = np.zeros(starts[-1])
+    after = np.zeros(size)
     after[0] = 1.0
     for step in range(count):
         here = before[starts[step] : starts[step + 1]]
@@ -64,16 +95,19 @@ def sum_pairings(low: Array, width: Array, weights: Array) -> tuple[float, Array
             here[taken >> shift] += after[taken]
         after[: len(here)] = here
         for place in range(width[step]):
-            bit, weight = 1 << place, weights[pairs[step] + place]
+            bit = 1 << place
+            weight = weights[pairs[step] + place]
             for block in range(0, len(here), 2 * bit):
                 for taken in range(block, block + bit):
                     after[taken + bit] += here[taken] * weight
         scale = after[: len(here)].sum()
         after[: len(here)] /= scale
-        log_sum += math.log(scale)
+        log_growth[step] = math.log(scale)
 
     # The same walk backwards gives the weight of everything still to come.
-    chances, ahead, later = np.zeros(len(weights)), np.zeros(size), np.ones(size)
+    chances = np.zeros(len(weights))
+    ahead = np.zeros(size)
+    later = np.ones(size)
     for step in range(count - 1, -1, -1):
         here = before[starts[step] : starts[step + 1]]
         shift = min(low[step + 1] - low[step], 62) if step + 1 < count else 62
@@ -81,7 +115,9 @@ def sum_pairings(low: Array, width: Array, weights: Array) -> tuple[float, Array
             ahead[taken] = later[taken >> shift]
         later[: len(here)] = ahead[: len(here)]
         for place in range(width[step]):
-            bit, weight, summed = 1 << place, weights[pairs[step] + place], 0.0
+            bit = 1 << place
+            weight = weights[pairs[step] + place]
+            summed = 0.0
             for block in range(0, len(here), 2 * bit):
                 for taken in range(block, block + bit):
                     later[taken] += ahead[taken + bit] * weight
@@ -89,4 +125,4 @@ def sum_pairings(low: Array, width: Array, weights: Array) -> tuple[float, Array
             chances[pairs[step] + place] = summed * weight
         chances[pairs[step] : pairs[step + 1]] /= np.sum(here * later[: len(here)])
         later[: len(here)] /= later[0]
-    return log_sum, chances
+    return log_growth, chances

@@ -13,14 +13,43 @@ from bayes_secr.two_camera.availability import seen_again
 def correlation(
     lags: Array, gamma: float, sigma: float, dive_cycle: float, half_width: float, buffer: float, p: float = 1.0
 ) -> Array:
-    """Between the two cameras' detections of an animal that starts within `buffer` of the line."""
-    values, seen = np.array([1.0, gamma, max(sigma, 1e-12), dive_cycle, p]), p * gamma * half_width / buffer
+    """Give the correlation between the two cameras' detections of one animal.
+
+    Parameters
+    ----------
+    lags : array
+    gamma, sigma, dive_cycle, half_width : float
+    buffer : float
+        The animal starts within this distance of the line.
+    p : float
+
+    Returns
+    -------
+    array
+        By lag.
+    """
+    values = np.array([1.0, gamma, max(sigma, 1e-12), dive_cycle, p])
+    seen = p * gamma * half_width / buffer
     again = np.array([seen_again(max(float(lag), 1e-9), values, half_width, np.zeros(5)) for lag in lags])
     return (again - seen) / (1 - seen)
 
 
 def plot_correlation(values: Array, half_width: float, lag: float, buffer: float, ax: Any) -> Any:
-    ax, (_, gamma, sigma, cycle, p) = axes_for(ax, (6.4, 5.0)), values
+    """Plot `correlation` at the fitted values, over a range of gamma with and without movement.
+
+    Parameters
+    ----------
+    values : array
+        The five parameters.
+    half_width, lag, buffer : float
+    ax : matplotlib axes or None
+
+    Returns
+    -------
+    matplotlib axes
+    """
+    ax = axes_for(ax, (6.4, 5.0))
+    _, gamma, sigma, cycle, p = values
     lags = np.linspace(0, max(lag, 2 * cycle), 300)
     for tenths in range(1, 10):
         labels = ("moving, γ = 0.1 (lowest) to 0.9", "not moving") if tenths == 1 else (None, None)
@@ -55,6 +84,21 @@ def plot_correlation(values: Array, half_width: float, lag: float, buffer: float
 
 
 def plot_pairs(detections: pd.DataFrame, pairs: pd.DataFrame, span: tuple[float, float], name: str, ax: Any) -> Any:
+    """Plot one transect's detections and possible pairs.
+
+    Parameters
+    ----------
+    detections, pairs : DataFrame
+    span : (float, float)
+        The positions to show.
+    name : str
+        Of the transect.
+    ax : matplotlib axes or None
+
+    Returns
+    -------
+    matplotlib axes
+    """
     ax = axes_for(ax, (8.0, 3.4))
     for pair in pairs[pairs["position_1"].between(*span) | pairs["position_2"].between(*span)].itertuples():
         ax.plot(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +11,16 @@ from bayes_secr.compiling import compiled
 from bayes_secr.inference.mcmc.chains import Run
 from bayes_secr.inference.mcmc.gibbs import Advance, run_chains, tuned
 from bayes_secr.two_sample.likelihood import Counts
+
+
+@dataclass(frozen=True)
+class Chains:
+    """By chain and draw: N, pi and whether N moved. `jumps` has the jump that each chain used after warm-up."""
+
+    size: Array
+    pi: Array
+    accepted: Array
+    jumps: Array
 
 
 @compiled(nogil=True)
@@ -22,8 +33,10 @@ def _sweeps(
     out: Array,
 ) -> None:
     """`state` is N and the jump. A `target` of 0 leaves the jump as it is. `out` gets N, pi and whether N moved."""
-    (seen, n_max, alpha, beta_shift), (start, stop, tune) = problem, span
-    size, jump = int(state[0]), state[1]
+    seen, n_max, alpha, beta_shift = problem
+    start, stop, tune = span
+    size = int(state[0])
+    jump = state[1]
     log_orders = math.lgamma(size + 1) - math.lgamma(size - seen + 1)
     for sweep in range(start, stop):
         pi = rng.beta(alpha, 2 * size + beta_shift)
@@ -50,8 +63,26 @@ def run_gibbs(
     starts: Sequence[int],
     jump: float,
     target: float,
-) -> tuple[Array, Array]:
-    """N, pi and acceptances, each by chain and draw; and the jump that each chain used after warm-up."""
+) -> Chains:
+    """Run the chains.
+
+    Parameters
+    ----------
+    counts : Counts
+    pi_prior : (float, float)
+    n_max : int
+    run : Run
+    starts : list of int
+        Each chain's first N.
+    jump : float
+        The largest step in N, before tuning.
+    target : float
+        The acceptance rate to tune towards, or 0 to leave the jump as it is.
+
+    Returns
+    -------
+    Chains
+    """
     problem = (counts.seen, n_max, counts.captures + pi_prior[0], pi_prior[1] - counts.captures)
     out = np.zeros((run.chains, 3, run.draws))
     states = np.column_stack([starts, np.full(run.chains, float(jump))])
@@ -61,4 +92,5 @@ def run_gibbs(
         return lambda start, stop: _sweeps(problem, target, states[chain], rng, (start, stop, run.tune), out[chain])
 
     run_chains(start_chain, run, batch=200_000)
-    return out.transpose(1, 0, 2), np.round(states[:, 1]).astype(np.int64)
+    size, pi, accepted = out.transpose(1, 0, 2)
+    return Chains(size, pi, accepted, np.round(states[:, 1]).astype(np.int64))

@@ -21,7 +21,21 @@ def _check(size: Any, pi: float) -> int:
 
 
 def binomial_by_inversion(trials: int, pi: float, size: int | None = None, random_seed: Seed = None) -> Any:
-    """Binomial draws by the inverse-CDF method: the least k whose distribution function reaches a uniform number."""
+    """Draw from a binomial by the inverse-CDF method: the least k whose distribution function reaches a uniform number.
+
+    Parameters
+    ----------
+    trials : int
+    pi : float
+        The chance of success in one trial.
+    size : int, optional
+        How many draws.
+    random_seed : int or Generator, optional
+
+    Returns
+    -------
+    int or array
+    """
     from scipy import stats
 
     trials = _check(trials, pi)
@@ -33,7 +47,20 @@ def binomial_by_inversion(trials: int, pi: float, size: int | None = None, rando
 
 
 def draw_counts(size: int, pi: float, replicates: int | None, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """first, second_unmarked and recaptured."""
+    """Simulate two samples.
+
+    Parameters
+    ----------
+    size : int
+        The size of the population.
+    pi : float
+    replicates : int or None
+    rng : Generator
+
+    Returns
+    -------
+    first, second_unmarked, recaptured : int or array
+    """
     first: Any = rng.binomial(_check(size, pi), pi, replicates)
     return first, rng.binomial(int(size) - first, pi), rng.binomial(first, pi)
 
@@ -41,15 +68,29 @@ def draw_counts(size: int, pi: float, replicates: int | None, rng: np.random.Gen
 def petersen_bias(
     sizes: Iterable[int] = range(100, 1001, 10), pi: float = 0.15, replicates: int = 10_000, random_seed: Seed = None
 ) -> pd.DataFrame:
-    """By Monte Carlo, for each true N: the relative bias of Petersen's and Chapman's estimates, with its error.
+    """Find the relative bias of Petersen's and Chapman's estimates, by Monte Carlo.
 
-    Petersen's estimate is undefined without a recapture. Its bias is over the other surveys, and `undefined` is the share
-    left out.
+    Parameters
+    ----------
+    sizes : list of int
+        The true values of N.
+    pi : float
+        The chance of capture in each sample.
+    replicates : int
+        The surveys simulated for each size.
+    random_seed : int or Generator, optional
+
+    Returns
+    -------
+    DataFrame
+        By N, each bias and its Monte Carlo error. Petersen's estimate is undefined without a recapture, so its bias is
+        over the other surveys, and `undefined` is the share left out.
     """
     limits.check_limit(
         "replicates", check_count("replicates", replicates, least=2), limits.SIMULATED_ANIMALS, "Use fewer."
     )
-    rng, rows = np.random.default_rng(random_seed), {}
+    rng = np.random.default_rng(random_seed)
+    rows = {}
     for size in sizes:
         first, unmarked, recaptured = draw_counts(check_count("N", size), pi, int(replicates), rng)
         rows[size] = {"undefined": np.mean(recaptured == 0)}
@@ -60,10 +101,22 @@ def petersen_bias(
 
 
 def plot_petersen_bias(table: pd.DataFrame, ax: Any = None) -> Any:
-    """The result of `petersen_bias`, with bands of two Monte Carlo errors."""
+    """Plot the bias of both estimates, with bands of two Monte Carlo errors.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `petersen_bias`.
+    ax : matplotlib axes, optional
+
+    Returns
+    -------
+    matplotlib axes
+    """
     ax = axes_for(ax)
     for name, style in (("petersen", "-"), ("chapman", "--")):
-        bias, error = 100 * table[name], 200 * table[f"{name}_mcse"]
+        bias = 100 * table[name]
+        error = 200 * table[f"{name}_mcse"]
         ax.plot(table.index, bias, style, label=name.title())
         ax.fill_between(table.index, bias - error, bias + error, alpha=0.2)
     ax.axhline(0, color="0.5", linewidth=0.7)

@@ -69,7 +69,8 @@ def plain_loglik(ones, twos, length, lag, max_move, density, gamma, sigma, cycle
     ("n", "count"), list(enumerate([7, 34, 209, 1546, 13_327, 130_922, 1_441_729, 17_572_114, 234_662_231], 2))
 )
 def test_the_papers_counts_of_pairings(n, count):
-    assert math.exp(sum_pairings(np.zeros(n, dtype=np.int64), np.full(n, n), np.ones(n * n))[0]) == pytest.approx(count)
+    log_growth, _ = sum_pairings(np.zeros(n, dtype=np.int64), np.full(n, n), np.ones(n * n))
+    assert math.exp(log_growth.sum()) == pytest.approx(count)
     if n <= 6:
         assert sum(1 for _ in pairings(list(range(n)), list(range(n)), lambda a, b: True)) == count
 
@@ -83,7 +84,8 @@ def test_dynamic_programming_equals_enumeration(seed, n1, n2, reach):
         (pairs, math.prod(weights[pair] for pair in pairs))
         for pairs in pairings(list(range(n1)), list(range(n2)), lambda a, b: near[a, b])
     ]
-    log_sum, chances = sum_pairings(np.searchsorted(twos, ones - reach), near.sum(axis=1), weights[near])
+    log_growth, chances = sum_pairings(np.searchsorted(twos, ones - reach), near.sum(axis=1), weights[near])
+    log_sum = log_growth.sum()
     assert log_sum == pytest.approx(math.log(sum(value for _, value in sums)))
     expected = [sum(value for pairs, value in sums if pair in pairs) for pair in zip(*np.nonzero(near), strict=True)]
     np.testing.assert_allclose(chances * math.exp(log_sum), expected)

@@ -1,0 +1,107 @@
+"""From a two-camera model's coefficients to each stretch's five parameters."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_secr._types import Array
+from bayes_secr.errors import InputError, check_choice
+from bayes_secr.files.ledger import warn_of_similar_levels
+from bayes_secr.modelling.formulas import Formula
+from bayes_secr.modelling.predictors import Design, Predictor
+from bayes_secr.parameters.coefficients import Coefficient
+from bayes_secr.space.units import AreaUnit
+from bayes_secr.two_camera.availability import DENSITY, PARAMETERS
+from bayes_secr.two_camera.flight import Flight
+
+
+class CameraDesign(Design):
+    """The predictors of the five `PARAMETERS`, in that order, on a flight's stretches. D is by `unit`."""
+
+    def __init__(self, predictors: Sequence[Predictor], stretches: pd.DataFrame, unit: AreaUnit) -> None:
+        super().__init__(predictors, stretches)
+        self.unit = unit
+        self.varying = [predictor.name for predictor in predictors if predictor.varies]
+        self._stretches = stretches
+        self._is_logit = np.array([predictor.parameter.link == "logit" for predictor in predictors])
+
+    @classmethod
+    def of(
+        cls, flight: Flight, formulas: Mapping[str, str], fixed: Mapping[str, float], unit: AreaUnit
+    ) -> "CameraDesign":
+        """Check a user's formulas and fixed values against a flight.
+
+        Parameters
+        ----------
+        flight : Flight
+        formulas, fixed : dict
+            By parameter.
+        unit : AreaUnit
+
+        Returns
+        -------
+        CameraDesign
+        """
+        for name in [*fixed, *formulas]:
+            check_choice("parameter", name, PARAMETERS)
+        parsed = {name: Formula.parse(name, formulas.get(name), flight.covariate_names) for name in PARAMETERS}
+        _check_covariates(flight, list(parsed.values()))
+        parameters = [
+            Coefficient("D", "log", unit.density),
+            Coefficient("gamma", "logit"),
+            Coefficient("sigma", "log", "km per √s"),
+            Coefficient("dive_cycle", "log", "s"),
+            Coefficient("p", "logit"),
+        ]
+        values = {item.name: item.checked(fixed[item.name]) for item in parameters if item.name in fixed}
+        predictors = [
+            Predictor(item, parsed[item.name], flight.stretches, fixed=values.get(item.name)) for item in parameters
+        ]
+        return cls(predictors, flight.stretches, unit)
+
+    def with_fixed(self, values: Mapping[str, float | None]) -> "CameraDesign":
+        """Copy the design, with some parameters the same on every stretch.
+
+        Parameters
+        ----------
+        values : dict
+            By parameter, the value at which to fix it, or None to estimate it. Either way it loses any formula.
+
+        Returns
+        -------
+        CameraDesign
+        """
+        predictors = dict(self.predictors)
+        for name, value in values.items():
+            predictors[name] = Predictor(predictors[name].parameter, Formula(name), self._stretches, fixed=value)
+        return CameraDesign(list(predictors.values()), self._stretches, self.unit)
+
+    def values(self, x: Array) -> Array:
+        """Work out the parameters in the form that the kernel takes.
+
+        Parameters
+        ----------
+        x : array
+            The coefficients, on their link scales.
+
+        Returns
+        -------
+        array
+            By stretch and parameter, with D by km².
+        """
+        values = np.exp(np.clip(self.links(x), -100, 100))
+        values = np.where(self._is_logit, values / (1 + values), values)
+        values[:, DENSITY] /= self.unit.size
+        return values
+
+
+def _check_covariates(flight: Flight, formulas: Sequence[Formula]) -> None:
+    stretches = flight.stretches
+    variables = {name for formula in formulas for name in formula.variables}
+    warn_of_similar_levels(stretches, variables - {"transect"})
+    for name in sorted(variables):
+        if (is_missing := stretches[name].isna()).any():
+            raise InputError(f"{name} is missing for transect {stretches['transect'][is_missing.idxmax()]!r}.")
+    if not flight.lengths_known and (stretches["lag"].nunique() > 1 or variables):
+        raise InputError("With several lags or a formula, give each transect's length, as a dict or in `transects`.")
