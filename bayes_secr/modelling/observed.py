@@ -208,5 +208,5 @@ def simulated(simulator: Simulator, parameters: pt.TensorVariable, like: Array) 
     -------
     tensor
     """
-    seed = pm.DiscreteUniform.dist(0, 2**62)
+    seed = pm.Uniform.dist(0, 2.0**53).astype("int64")  # The numba back end has no DiscreteUniform.
     return _SimulatorOp(simulator)(seed, parameters).reshape(like.shape).astype(like.dtype.name)

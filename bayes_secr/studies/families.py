@@ -86,7 +86,8 @@ def _transect(
     fitted_detection: str,
     **options: Any,
 ) -> Any:
-    from bayes_secr.transect.simulate import simulate_transects, zigzag_effort
+    from bayes_secr.splintr.simulate import simulate_transects
+    from bayes_secr.transect.zigzag import zigzag_effort
 
     rng, box = np.random.default_rng(random_seed), [[0, 0], [width, 0], [width, height], [0, height]]
     survey = simulate_transects(
@@ -96,7 +97,7 @@ def _transect(
 
 
 def _splintr(random_seed: int, **options: Any) -> Any:
-    from bayes_secr.transect.simulate import simulate_whale_survey
+    from bayes_secr.splintr.simulate import simulate_whale_survey
 
     survey = simulate_whale_survey(random_seed, **options)
     return survey.splintr, survey.truth

@@ -55,6 +55,7 @@ class Sightings:
 
     @cached_property
     def fingerprint(self) -> str:
+        """Text that is equal for equal sightings, in any order."""
         rows = np.column_stack([self.first["distance"], *([] if self.seen_by is None else self.seen_by.T)])
         digest = hashlib.sha256(rows[np.lexsort(rows.T)].tobytes())
         # Data without these keep the fingerprint that their saved results carry.
@@ -73,6 +74,12 @@ class Sightings:
             )
         effort = self.samples["effort"].to_numpy()
         return effort if self.fractions is None else effort * self.fractions
+
+    @property
+    def counts(self) -> Array:
+        """By row of `samples`, the number of sightings."""
+        count = len(self.searched)
+        return np.bincount(np.asarray(self.sample), minlength=count)
 
 
 def read_sightings(
@@ -258,7 +265,8 @@ def _schools(
     ones = frame.iloc[rows].reset_index(drop=True)
     samples = None
     if effort is not None and sample is not None:
-        sample, samples = sample[rows], effort.samples
+        sample = sample[rows]
+        samples = effort.samples
         # Conditions recorded by segment can be covariates of its sightings.
         inherited = [name for name in samples if name not in ones and name not in ("effort", "sample")]
         ones = pd.concat([ones, samples[inherited].iloc[sample].reset_index(drop=True)], axis=1)

@@ -7,28 +7,89 @@ import pandas as pd
 from scipy import special
 
 from bayes_secr._types import Array
-from bayes_secr.errors import InputError, check_choice
-from bayes_secr.modelling.formulas import DesignMatrix, Formula
+from bayes_secr.errors import check_choice
+from bayes_secr.modelling.formulas import Formula
+from bayes_secr.modelling.predictors import Design, Predictor
 from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.transect.data import Sightings
 
 CURVES = {"halfnormal": ("sigma",), "hazard_rate": ("sigma", "z"), "uniform": ()}
 
 
-def log_curve(detection: str, distance: Array, log_sigma: Array, log_z: Array) -> tuple[Array, Array, Array]:
-    """log g, where g(0) = 1, and its derivatives by log sigma and log z."""
-    ratio = np.log(np.maximum(distance, 1e-300)) - log_sigma
+def log_curve(detection: str, distance: Array, links: Array) -> tuple[Array, list[Array]]:
+    """Evaluate a detection function g, for which g(0) is 1.
+
+    Parameters
+    ----------
+    detection : str
+        One of `CURVES`.
+    distance : array
+        Several for all schools, or a column with one for each.
+    links : array
+        The logs of the curve's parameters, by school and parameter.
+
+    Returns
+    -------
+    log_g : array
+        By school and distance.
+    slopes : list of array
+        Its derivative by each of the links.
+    """
+    if detection == "uniform":
+        return np.zeros((len(links), distance.shape[-1])), []
+    ratio = np.log(np.maximum(distance, 1e-300)) - links[:, :1]
     if detection == "hazard_rate":
-        power = np.clip(-np.exp(log_z) * ratio, -600, 6)
-        slope = np.exp(power) / np.expm1(np.exp(power))
-        return np.log(-np.expm1(-np.exp(power))), slope * np.exp(log_z), slope * power
-    square = np.exp(np.minimum(2 * ratio, 600)) * (detection == "halfnormal")
-    return -square / 2, square, 0 * square
+        z = np.exp(links[:, 1:])
+        power = np.clip(-z * ratio, -600, 6)
+        hazard = np.exp(power)
+        by_power = hazard / np.expm1(hazard)
+        return np.log(-np.expm1(-hazard)), [by_power * z, by_power * power]
+    square = np.exp(np.minimum(2 * ratio, 600))
+    return -square / 2, [square]
+
+
+def _curve_predictor(name: str, text: str | None, data: Sightings, unit: str) -> Predictor:
+    """The curve is one for both observers, and is itself the function of distance."""
+    reserved = ["distance"] if data.second is None else ["distance", "observer"]
+    formula = Formula.parse(name, text, [str(column) for column in data.first if column not in reserved])
+    return Predictor(Coefficient(name, "log", unit if name == "sigma" else ""), formula, data.first, noun="sightings")
+
+
+class _Observers:
+    """The logistic model of each observer's chance of seeing a school, at some distances from the line."""
+
+    def __init__(self, predictor: Predictor, frames: list[pd.DataFrame], distances: Array) -> None:
+        self._shape = (len(frames), len(frames[0]), distances.shape[-1])
+        grid = np.broadcast_to(distances, self._shape)
+        rows = pd.concat([frame[sorted(predictor.variables)] for frame in frames], ignore_index=True)
+        self.design = Design([predictor], rows.loc[rows.index.repeat(grid.shape[2])].assign(distance=grid.ravel()))
+
+    def logits(self, x: Array) -> Array:
+        """By observer, school and distance."""
+        return self.design.links(x).reshape(self._shape)
+
+    def either(self, x: Array) -> Array:
+        """The chance that at least one of them sees it, by school and distance."""
+        return -np.expm1(special.log_expit(-self.logits(x)).sum(axis=0))
 
 
 class Likelihood:
-    """With point independence a curve gives the shape, and the two observers give its height on the line. With full
-    independence their logistic model gives both.
+    """A survey's likelihood as a function of the detection coefficients, on their link scales.
+
+    With point independence a curve gives the shape, and the two observers give its height on the line. With full
+    independence their logistic model gives both. The curve's coefficients come first.
+
+    Parameters
+    ----------
+    data : Sightings
+    span : (float, float)
+        The least and greatest distances.
+    detection : str
+    independence : {"point", "full", None}
+        None is for one observer.
+    formulas : dict
+    unit : str
+        Of the distances.
     """
 
     def __init__(
@@ -40,117 +101,166 @@ class Likelihood:
         formulas: Mapping[str, str],
         unit: str,
     ) -> None:
-        self.data, self.detection, self.independence, self.width = data, detection, independence, span[1] - span[0]
+        self.data = data
+        self.independence = independence
+        self.detection = "uniform" if independence == "full" else detection
+        self.width = span[1] - span[0]
         self.distance = data.first["distance"].to_numpy()
         nodes, weights = np.polynomial.legendre.leggauss(80)
-        self.nodes, self._weights = span[0] + (nodes + 1) / 2 * self.width, weights / 2
-        names = [*(() if independence == "full" else CURVES[detection]), *["p"] * bool(independence)]
+        self.nodes = span[0] + (nodes + 1) / 2 * self.width
+        self.weights = weights / 2  # for the mean over the strip
+        names = CURVES[self.detection]
         for name in formulas:
-            check_choice("parameter for a formula", name, names)
-        rows = data.first if data.second is None else pd.concat([data.first, data.second], ignore_index=True)
-        self.matrices: dict[str, DesignMatrix] = {}
-        self.parts: dict[str, slice] = {}
-        self.coefficients: list[Coefficient] = []
-        for name in names:
-            known = [
-                str(column)
-                for column in rows
-                if name == "p" or not (column == "distance" or (independence and column == "observer"))
-            ]
-            formula = Formula.parse(name, formulas.get(name, "distance" if name == "p" else None), known)
-            if absent := [variable for variable in formula.variables if rows[variable].isna().any()]:
-                raise InputError(f"{absent[0]} is missing for {rows[absent[0]].isna().sum()} sightings.")
-            self.matrices[name] = DesignMatrix(
-                formula, rows if name == "p" else data.first, {"distance": 0.0, "observer": 1.0} if name == "p" else {}
-            )
-            own = [
-                Coefficient(name, "logit" if name == "p" else "log", unit * (name == "sigma")),
-                *self.matrices[name].coefficients,
-            ]
-            self.parts[name] = slice(len(self.coefficients), len(self.coefficients) + len(own))
-            self.coefficients += own
-        self._columns = {name: self._design(name, data.first) for name in names if name != "p"}
-        if independence:
-            self._observed = self._observer_columns(self.distance[:, None])
-            self._reference = self._observer_columns(np.zeros(1) if independence == "point" else self.nodes)
+            check_choice("parameter for a formula", name, [*names, "p"] if independence else names)
+        self.predictors = {name: _curve_predictor(name, formulas.get(name), data, unit) for name in names}
+        self.curve = Design(list(self.predictors.values()), data.first)
+        self._of_curve = slice(len(self.curve.coefficients))
+        self._of_observers = slice(len(self.curve.coefficients), None)
+        if data.second is not None:
+            frames = [data.first, data.second]
+            rows = pd.concat(frames, ignore_index=True)
+            formula = Formula.parse("p", formulas.get("p", "distance"), [str(column) for column in rows])
+            reference = {"distance": 0.0, "observer": 1.0}
+            p = Predictor(Coefficient("p", "logit"), formula, rows, reference=reference, noun="sightings")
+            self.predictors["p"] = p
+            self._at_sightings = _Observers(p, frames, self.distance[:, None])
+            self._for_height = _Observers(p, frames, np.zeros(1) if independence == "point" else self.nodes)
+        self.coefficients = [item for predictor in self.predictors.values() for item in predictor.coefficients]
 
-    def _design(self, name: str, rows: pd.DataFrame) -> Array:
-        return np.column_stack([np.ones(len(rows)), self.matrices[name](rows)])
+    @property
+    def variables(self) -> set[str]:
+        """The covariates that the formulas use."""
+        return {name for predictor in self.predictors.values() for name in predictor.variables}
 
-    def _observer_columns(self, distances: Array) -> Array:
-        """By observer, school, distance and coefficient."""
-        grid, used = (
-            np.broadcast_to(distances, (len(self.distance), distances.shape[-1])),
-            list(self.matrices["p"].formula.variables),
-        )
-        frames = (
-            rows[used].loc[rows.index.repeat(grid.shape[1])]
-            for rows in (self.data.first, self.data.second)
-            if rows is not None
-        )
-        return np.array(
-            [self._design("p", rows.assign(distance=grid.ravel())).reshape(*grid.shape, -1) for rows in frames]
-        )
+    def distance_terms(self, x: Array) -> tuple[Array, Array]:
+        """Give the log density of each school's distance under the curve, given that it was seen.
 
-    def _curve(self, x: Array, distances: Array, columns: Mapping[str, Array]) -> tuple[Array, Array, Array]:
-        links = [
-            (columns[name] @ x[self.parts[name]])[:, None] if name in columns else np.zeros((1, 1))
-            for name in ("sigma", "z")
-        ]
-        return log_curve(self.detection, distances, *links)
+        Parameters
+        ----------
+        x : array
 
-    def _either(self, x: Array, columns: Array) -> tuple[Array, Array]:
-        """The chance that at least one observer sees a school, and its gradient."""
-        logits = columns @ x[self.parts["p"]]
-        log_missed = special.log_expit(-logits).sum(axis=0)
-        return -np.expm1(log_missed), np.exp(log_missed)[..., None] * np.sum(
-            special.expit(logits)[..., None] * columns, axis=0
-        )
+        Returns
+        -------
+        terms : array
+        by_link : array
+            By school and parameter of the curve, the term's gradient.
+        """
+        links = self.curve.links(x[self._of_curve])
+        by_link = np.zeros(links.shape)
+        if self.detection == "uniform":
+            return np.full(len(links), -np.log(self.width)), by_link
+        log_g, slopes = log_curve(self.detection, self.distance[:, None], links)
+        on_nodes, node_slopes = log_curve(self.detection, self.nodes, links)
+        highest = on_nodes.max(axis=1, keepdims=True)
+        masses = np.exp(on_nodes - highest) * self.weights
+        total = masses.sum(axis=1)
+        for place, (slope, node_slope) in enumerate(zip(slopes, node_slopes, strict=True)):
+            by_link[:, place] = slope[:, 0] - np.sum(masses * node_slope, axis=1) / total
+        return (log_g - highest)[:, 0] - np.log(total * self.width), by_link
 
-    def terms(self, x: Array) -> tuple[Array, Array]:
-        """Each school's log-likelihood, and its gradient."""
-        values, scores = np.full(len(self.distance), -np.log(self.width)), np.zeros((len(self.distance), len(x)))
-        if self._columns:
-            (log_g, *slopes), (on_nodes, *node_slopes) = (
-                self._curve(x, d, self._columns) for d in (self.distance[:, None], self.nodes)
-            )
-            values += log_g[:, 0] - special.logsumexp(on_nodes, b=self._weights, axis=1)
-            shares = special.softmax(on_nodes + np.log(self._weights), axis=1)
-            for (name, columns), slope, node_slope in zip(self._columns.items(), slopes, node_slopes, strict=False):
-                scores[:, self.parts[name]] = (slope - np.sum(shares * node_slope, axis=1, keepdims=True)) * columns
-        if self.data.seen_by is not None:
-            columns, seen = self._observed[:, :, 0], self.data.seen_by.T
-            logits = columns @ x[self.parts["p"]]
-            either, slope = (part[:, 0] for part in self._either(x, self._observed))
-            values += special.log_expit(np.where(seen, logits, -logits)).sum(axis=0) - np.log(either)
-            scores[:, self.parts["p"]] = (
-                np.sum((seen - special.expit(logits))[..., None] * columns, axis=0) - slope / either[:, None]
-            )
-        return values, scores
+    def observer_terms(self, x: Array) -> tuple[Array, Array]:
+        """Give the log probability of who saw each school, given its distance and that one of the two did.
+
+        Parameters
+        ----------
+        x : array
+
+        Returns
+        -------
+        terms : array
+        by_link : array
+            By observer and school, the term's gradient by that observer's logit.
+        """
+        seen = np.transpose(np.asarray(self.data.seen_by))
+        logits = self._at_sightings.logits(x[self._of_observers])[:, :, 0]
+        either = -np.expm1(special.log_expit(-logits).sum(axis=0))
+        terms = special.log_expit(np.where(seen, logits, -logits)).sum(axis=0) - np.log(either)
+        return terms, seen - special.expit(logits) / either
+
+    def curve_scores(self, x: Array) -> Array:
+        """Give each school's gradient by the curve's coefficients.
+
+        Parameters
+        ----------
+        x : array
+
+        Returns
+        -------
+        array
+            By school and coefficient.
+        """
+        return self.curve.scores(x[self._of_curve], self.distance_terms(x)[1])
 
     def unused_distances(self, x: Array) -> float:
-        """Full independence is fitted given the distances, as in mrds. This term makes its value comparable with others."""
+        """Give what makes a fit with full independence comparable with others. As in mrds, it is given the distances.
+
+        Parameters
+        ----------
+        x : array
+
+        Returns
+        -------
+        float
+            The log density of the distances, relative to a uniform one. It is 0 for other models.
+        """
         if self.independence != "full":
             return 0.0
-        return float(np.sum(np.log(self._either(x, self._observed)[0][:, 0] / self.chances(x))))
+        return float(np.sum(np.log(self._at_sightings.either(x[self._of_observers])[:, 0] / self.chances(x))))
 
     def __call__(self, x: Array) -> tuple[float, Array]:
-        values, scores = self.terms(x)
-        return float(values.sum()), scores.sum(axis=0)
+        """Give the log-likelihood and its gradient."""
+        terms, by_link = self.distance_terms(x)
+        gradient = self.curve.pullback(x[self._of_curve], by_link)
+        if not self.independence:
+            return float(terms.sum()), gradient
+        of_observers, by_logit = self.observer_terms(x)
+        by_p = self._at_sightings.design.pullback(x[self._of_observers], by_logit.reshape(-1, 1))
+        return float(terms.sum() + of_observers.sum()), np.concatenate([gradient, by_p])
 
     def rows(self, x: Array) -> Array:
+        """Give the log-likelihood in the form that `KernelOp` takes.
+
+        Parameters
+        ----------
+        x : array
+
+        Returns
+        -------
+        array
+            One row: the value, and then its gradient.
+        """
         return np.append(*self(x))[None]
 
     def by_distance(self, x: Array, rows: pd.DataFrame | None = None) -> Array:
-        """The chance of being seen at each node, for each school. With one observer, `rows` may give other covariates."""
-        if self.independence == "full":
-            return self._either(x, self._reference)[0]
-        columns = self._columns if rows is None else {name: self._design(name, rows) for name in self._columns}
-        shape = np.exp(self._curve(x, self.nodes, columns)[0]) * np.ones(
-            (len(self.distance if rows is None else rows), 1)
-        )
-        return shape * self._either(x, self._reference)[0] if self.independence else shape
+        """Give the chance that a school is seen, at each of the `nodes`.
+
+        Parameters
+        ----------
+        x : array
+        rows : DataFrame, optional
+            With one observer, covariates to use in place of the sightings'.
+
+        Returns
+        -------
+        array
+            By school and node.
+        """
+        design = self.curve if rows is None else Design(list(self.curve.predictors.values()), rows)
+        shape = np.exp(log_curve(self.detection, self.nodes, design.links(x[self._of_curve]))[0])
+        return shape * self._for_height.either(x[self._of_observers]) if self.independence else shape
 
     def chances(self, x: Array, rows: pd.DataFrame | None = None) -> Array:
-        """The chance of being seen somewhere in the strip."""
-        return self.by_distance(x, rows) @ self._weights
+        """Give the chance that a school somewhere in the strip is seen.
+
+        Parameters
+        ----------
+        x : array
+        rows : DataFrame, optional
+            As for `by_distance`.
+
+        Returns
+        -------
+        array
+            By school.
+        """
+        return self.by_distance(x, rows) @ self.weights

@@ -1,6 +1,7 @@
 """A density surface from the counts on segments, with the error in detection carried through."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,21 @@ from bayes_secr.display import Displayed, Section
 from bayes_secr.errors import InputError, check_choice, warn
 from bayes_secr.figures import as_map, axes_for, legend_below
 from bayes_secr.files.ledger import describe_columns
-from bayes_secr.inference.ml.optimise import jacobian
+from bayes_secr.inference.ml.optimise import Maximum
 from bayes_secr.inference.ml.penalised import PenalisedModel
-from bayes_secr.modelling.fit import Estimate, Fit, estimate_table
+from bayes_secr.modelling.fit import Estimate, estimate_table
 from bayes_secr.modelling.formulas import DesignMatrix, Formula
+from bayes_secr.modelling.uncertainty import Linearised
 from bayes_secr.space.thin_plate import ThinPlate
+from bayes_secr.transect.base import TransectBase
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-def _spatial_basis(smooth: str | None, xy: Array, k: int, boundary: Any) -> tuple[Any, list[Array]]:
+def _spatial_basis(
+    smooth: str | None, xy: Array, k: int, boundary: Any
+) -> tuple[Callable[[Array], Array], list[Array]]:
     """A function for columns that include the constant, and their penalties."""
     if smooth is None:
         return (lambda points: np.ones((len(points), 1))), []
@@ -45,129 +53,161 @@ class DensitySurface(Displayed):
     """`table` is the grid, with each cell's expected schools, their density and its CV."""
 
     def __init__(
-        self, fit: Fit, grid: pd.DataFrame, smooth: str | None, terms: str | None, k: int, boundary: Any
+        self,
+        model: TransectBase,
+        detection: Maximum,
+        grid: pd.DataFrame,
+        smooth: str | None,
+        terms: str | None,
+        k: int,
+        boundary: Any,
     ) -> None:
-        self.model, self._fit, data = fit.model, fit, fit.model.data
         check_choice("smooth", smooth or "thin_plate", ["thin_plate", "soap"])
         if (smooth == "soap") != (boundary is not None):
             raise InputError("A soap film needs a `boundary`, and no other smooth takes one.")
         if boundary is not None:
             from bayes_secr.space.regions import read_region
 
-            boundary = read_region(boundary, project=data.projection)
-        if data.samples is None or not {"x", "y"} <= set(data.samples):
+            boundary = read_region(boundary, project=model.data.projection)
+        segments = model.data.samples
+        if segments is None or not {"x", "y"} <= set(segments):
             raise InputError("A density surface needs `segments`, with Sample.Label, Effort, x and y.")
-        segments, formula = (
-            data.samples,
-            Formula.parse("density", terms, [name for name in data.samples if name in grid]),
-        )
+        self.model = model
+        self._segments = segments
+        self._detection = Linearised.at_maximum(detection)
+        formula = Formula.parse("density", terms, [str(name) for name in segments if name in grid])
         if absent := [name for name in formula.variables if segments[name].isna().any()]:
             raise InputError(f"{absent[0]} is missing for {segments[absent[0]].isna().sum()} segments.")
         self._columns = describe_columns(grid.attrs.get("columns", {}), formula.variables)
         _warn_if_apart(segments[["x", "y"]].to_numpy(), grid[["x", "y"]].to_numpy())
-        matrix, (basis, penalties) = (
-            DesignMatrix(formula, segments),
-            _spatial_basis(smooth, segments[["x", "y"]].to_numpy(), k, boundary),
-        )
+        matrix = DesignMatrix(formula, segments)
+        basis, penalties = _spatial_basis(smooth, segments[["x", "y"]].to_numpy(), k, boundary)
         self._usable = grid[list(formula.variables)].notna().all(axis=1).to_numpy()
-        if not self._usable.all():
-            warn(
-                f"{np.sum(~self._usable)} grid cells lack a covariate. They have no prediction, and are left out of totals."
-            )
-        design, self._cells = (
-            np.hstack([basis(rows[["x", "y"]].to_numpy()), matrix(rows)]) for rows in (segments, grid[self._usable])
-        )
-        padded = [block_diag(penalty, np.zeros((len(matrix.coefficients),) * 2)) for penalty in penalties]
-        counts, offset = np.bincount(data.sample, minlength=len(segments)).astype(float), self._offset(fit.maximum.x)
-        self.smooth = PenalisedModel(design, counts, padded, offset, counts=True).fit()
-        expected = np.exp(design @ self.smooth.coefficients + offset)
-        # How the surface would move with the detection coefficients, from the derivative of its score equations.
-        self._by_detection = -self.smooth.covariance @ (design.T * expected) @ jacobian(self._offset, fit.maximum.x)
+        if unusable := np.sum(~self._usable):
+            warn(f"{unusable} grid cells lack a covariate. They have no prediction, and are left out of totals.")
+
+        def columns(rows: pd.DataFrame) -> Array:
+            return np.hstack([basis(rows[["x", "y"]].to_numpy()), matrix(rows)])
+
+        self._cells = columns(grid[self._usable])
+        unpenalised = np.zeros((len(matrix.coefficients),) * 2)
+        self._fit_counts(columns(segments), [block_diag(penalty, unpenalised) for penalty in penalties])
+        self.table = self._predicted(grid)
+
+    def _fit_counts(self, design: Array, penalties: list[Array]) -> None:
+        counts = self.model.data.counts.astype(float)
+        offset = self._detection.apply(self._offset)
+        self.smooth = PenalisedModel(design, counts, penalties, offset.value, counts=True).fit()
+        expected = np.exp(design @ self.smooth.coefficients + offset.value)
+        # How the smooth's coefficients would move with detection, from the derivative of their score equations.
+        self._shift = offset.combined(-self.smooth.covariance @ (design.T * expected))
         self.dispersion = float(np.sum((counts - expected) ** 2 / expected) / max(len(counts) - self.smooth.edf, 1))
         if self.dispersion > 2:
             warn(
                 f"Counts on segments vary {self.dispersion:.1f} times as much as Poisson ones, so the errors may be too small."
             )
-        density, variance = np.exp(self._cells @ self.smooth.coefficients), self._variance(self._cells, 0.0)
-        self.table = grid.assign(density=np.nan, cv=np.nan)
-        self.table.loc[self._usable, ["density", "cv"]] = np.column_stack(
-            [density, np.sqrt(np.expm1(np.minimum(variance, 700)))]
-        )
-        self.table["schools"] = self.table["density"] * self.table["area"]
+
+    def _predicted(self, grid: pd.DataFrame) -> pd.DataFrame:
+        variance = self._own_variance(self._cells) + self._shift.combined(self._cells).se ** 2
+        table = grid.assign(density=np.nan, cv=np.nan)
+        table.loc[self._usable, "density"] = np.exp(self._cells @ self.smooth.coefficients)
+        table.loc[self._usable, "cv"] = np.sqrt(np.expm1(np.minimum(variance, 700)))
+        return table.assign(schools=table["density"] * table["area"])
 
     def _offset(self, x: Array) -> Array:
         """The log of each segment's effective area: by its own conditions if they are all known, and else the mean."""
-        likelihood, segments = self.model.likelihood, self.model.data.samples
-        used = list({name for matrix in likelihood.matrices.values() for name in matrix.formula.variables})
+        likelihood, segments = self.model.likelihood, self._segments
+        used = list(likelihood.variables)
         is_local = not likelihood.independence and set(used) <= set(segments) and segments[used].notna().all(axis=None)
         chance = likelihood.chances(x, segments) if is_local else 1 / np.mean(1 / likelihood.chances(x))
         return np.log(self.model.strip_area(self.model.data.searched) * chance)
 
-    def _variance(self, gradients: Array, directly: Array | float) -> Array:
-        own = np.sum(gradients @ self.smooth.covariance * gradients, axis=-1)
-        return own + self._fit.maximum.standard_errors(gradients @ self._by_detection + directly) ** 2
+    def _own_variance(self, gradients: Array) -> Array:
+        """What the variance of these sums of the smooth's coefficients would be if detection were known."""
+        return np.sum(gradients @ self.smooth.covariance * gradients, axis=-1)
 
     def abundance(self, region: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """Over the grid, or its cells whose centres lie in `region`. Animals are schools times their mean size."""
+        """Estimate the schools over the grid, and the animals as schools times their mean size.
+
+        Parameters
+        ----------
+        region : anything that `read_region` takes, optional
+            Only the cells whose centres lie in it are counted.
+        level : float
+            The coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            estimate, se, lower and upper.
+        """
         cells = self.table[self._usable]
-        schools = cells["schools"].to_numpy()
+        by_cell = cells["schools"].to_numpy()
         if region is not None:
             from bayes_secr.space.regions import contains, read_region
 
-            schools = schools * contains(
-                read_region(region, project=self.model.data.projection), cells[["x", "y"]].to_numpy()
-            )
-        if not schools.any():
+            shape = read_region(region, project=self.model.data.projection)
+            by_cell = np.where(contains(shape, cells[["x", "y"]].to_numpy()), by_cell, 0.0)
+        if not by_cell.any():
             raise InputError("No cell of the grid lies in the region.")
-        sizes, x, gradient = (
-            self.model.data.first["size"].to_numpy(),
-            self._fit.maximum.x,
-            schools @ self._cells / schools.sum(),
-        )
-
-        def log_mean_size(x: Array) -> Array:
-            return np.log(np.average(sizes, weights=1 / self.model.likelihood.chances(x)))
-
-        mean_size, weights = np.exp(log_mean_size(x)), 1 / self.model.likelihood.chances(x)
+        schools = by_cell.sum()
+        gradient = by_cell @ self._cells / schools  # of the log of the total
+        sizes = self.model.data.first["size"].to_numpy()
+        chances = self.model.likelihood.chances
+        log_size = self._detection.apply(lambda x: np.log(np.average(sizes, weights=1 / chances(x))))
+        mean_size = np.exp(log_size.value.item())
+        weights = 1 / chances(self._detection.value)
         of_sizes = np.sum((weights * (sizes / mean_size - 1)) ** 2) / weights.sum() ** 2
-        rows = {
-            "schools": (1.0, self._variance(gradient, 0.0)),
-            "animals": (mean_size, self._variance(gradient, jacobian(log_mean_size, x)) + of_sizes),
-        }
-        estimates = [
-            Estimate.positive(name, schools.sum() * size, schools.sum() * size * np.sqrt(v))
-            for name, (size, v) in rows.items()
-        ]
+        # Detection moves both the number of schools and their mean size, and animals are the product.
+        logs = self._shift.combined(gradient[None]).joined(log_size).combined(np.array([[1.0, 0.0], [1.0, 1.0]]))
+        totals = schools * np.array([1.0, mean_size])
+        errors = totals * np.sqrt(self._own_variance(gradient) + logs.se**2 + [0.0, of_sizes])
+        estimates = [Estimate.positive(*row) for row in zip(["schools", "animals"], totals, errors, strict=True)]
         return estimate_table(estimates, level=level).rename_axis("N")
 
-    def plot(self, ax: Any = None, show: str = "density") -> Any:
-        """A map of "density" or of its "cv", with the segments and the sightings."""
+    def plot(self, ax: "Axes | None" = None, show: str = "density") -> "Axes":
+        """Map the surface, with the segments and the sightings.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+        show : {"density", "cv"}
+
+        Returns
+        -------
+        matplotlib axes
+        """
         from scipy.spatial import KDTree
 
-        check_choice("map", show := "density" if show == "estimate" else show, ["density", "cv"])
-        ax, data, cells = axes_for(ax, (7.5, 5.0)), self.model.data, self.table[["x", "y"]].to_numpy()
+        show = "density" if show == "estimate" else show
+        check_choice("map", show, ["density", "cv"])
+        cells = self.table[["x", "y"]].to_numpy()
         # Prediction grids are often not square to the axes, so each pixel takes the nearest cell.
-        tree, segments = KDTree(cells), data.samples[["x", "y"]].to_numpy()
+        tree = KDTree(cells)
         reach = 0.75 * np.median(tree.query(cells, k=2)[0][:, 1]) if len(cells) > 1 else 1.0
-        x, y = (
-            np.linspace(low - reach, high + reach, 400)
-            for low, high in zip(cells.min(axis=0), cells.max(axis=0), strict=True)
-        )
+        x, y = np.linspace(cells.min(axis=0) - reach, cells.max(axis=0) + reach, 400).T
         gaps, nearest = tree.query(np.stack(np.meshgrid(x, y), axis=-1))
-        mesh = ax.pcolormesh(
-            x, y, np.where(gaps < reach, self.table[show].to_numpy()[nearest], np.nan), cmap="YlGnBu", rasterized=True
-        )
-        ax.figure.colorbar(
-            mesh, ax=ax, shrink=0.7, label="CV" if show == "cv" else f"Schools per {self.model.area_label}"
-        )
-        ax.plot(*segments.T, ".", color="0.4", markersize=1.5, label="segment")
-        ax.plot(*segments[data.sample].T, "o", color="white", markeredgecolor="black", markersize=4, label="sighting")
-        as_map(ax, self.model.map_unit or self.model.effort_unit or "unit of effort")
-        legend_below(ax)
-        return ax
+        pixels = np.where(gaps < reach, self.table[show].to_numpy()[nearest], np.nan)
+        axes = axes_for(ax, (7.5, 5.0))
+        mesh = axes.pcolormesh(x, y, pixels, cmap="YlGnBu", rasterized=True)
+        label = "CV" if show == "cv" else f"Schools per {self.model.area_label}"
+        axes.figure.colorbar(mesh, ax=axes, shrink=0.7, label=label)
+        segments = self._segments[["x", "y"]].to_numpy()
+        sightings = segments[self.model.data.sample]
+        axes.plot(*segments.T, ".", color="0.4", markersize=1.5, label="segment")
+        axes.plot(*sightings.T, "o", color="white", markeredgecolor="black", markersize=4, label="sighting")
+        as_map(axes, self.model.map_unit or self.model.effort_unit or "unit of effort")
+        legend_below(axes)
+        return axes
 
     plot_density = plot
 
     def sections(self) -> list[Section]:
+        """List what is printed.
+
+        Returns
+        -------
+        list of text and tables
+        """
         about = f"Effective degrees of freedom {self.smooth.edf:.1f}; dispersion {self.dispersion:.2f}"
         return ["Density surface, with 95% intervals", self.abundance(), about, *self._columns]
