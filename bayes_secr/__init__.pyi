@@ -1,8 +1,8 @@
 # The public names. lazy_loader reads this file at run time, and type checkers and editors read it too.
 
 from ._version import __version__ as __version__
-from .comparison.fits import compare as compare
 from .comparison.fits import model_average as model_average
+from .comparison.ranking import compare as compare
 from .convergence.diagnose import Diagnosis as Diagnosis
 from .convergence.diagnose import diagnose as diagnose
 from .convergence.gelman_rubin import gelman_rubin as gelman_rubin
@@ -18,7 +18,7 @@ from .errors import InputError as InputError
 from .errors import SurveyWarning as SurveyWarning
 from .files.rows import reading_as as reading_as
 from .modelling.fit import Fit as Fit
-from .modelling.specification import model_of as model_of
+from .modelling.model import model_of as model_of
 from .report.writing import write_report as write_report
 from .saving.results import load as load
 from .saving.results import save as save
@@ -32,13 +32,15 @@ from .secr.components.detector_type import DetectorType as DetectorType
 from .secr.components.distance import Distance as Distance
 from .secr.data.reading import read_survey as read_survey
 from .secr.data.survey import Survey as Survey
-from .secr.fitting.fit import SECRFit as SECRFit
 from .secr.model import SECR as SECR
+from .secr.results.fit import SECRFit as SECRFit
 from .secr.simulation.minke import minke_hydrophones as minke_hydrophones
 from .secr.simulation.minke import minke_mask as minke_mask
 from .secr.simulation.minke import simulate_minke as simulate_minke
 from .secr.simulation.surveys import detector_grid as detector_grid
 from .secr.simulation.surveys import simulate_survey as simulate_survey
+from .secr.survey_design import best_spacing as best_spacing
+from .secr.survey_design import expected_survey as expected_survey
 from .space.mask import Mask as Mask
 from .space.mask import read_mask as read_mask
 from .space.projection import Projection as Projection
@@ -46,9 +48,6 @@ from .space.regions import read_region as read_region
 from .splintr.model import Splintr as Splintr
 from .splintr.simulate import simulate_transects as simulate_transects
 from .splintr.simulate import simulate_whale_survey as simulate_whale_survey
-from .studies.design import best_lag as best_lag
-from .studies.design import best_spacing as best_spacing
-from .studies.design import expected_survey as expected_survey
 from .studies.result import StudyResult as StudyResult
 from .studies.study import Study as Study
 from .transect.model import LineTransect as LineTransect
@@ -56,6 +55,7 @@ from .transect.observed import TransectDistances as TransectDistances
 from .transect.zigzag import zigzag_effort as zigzag_effort
 from .two_camera.model import TwoCamera as TwoCamera
 from .two_camera.observed import CameraDetections as CameraDetections
+from .two_camera.survey_design import best_lag as best_lag
 from .two_sample.model import TwoSample as TwoSample
 from .two_sample.observed import TwoSampleCounts as TwoSampleCounts
 from .two_sample.plots import plot_jump_sweep as plot_jump_sweep

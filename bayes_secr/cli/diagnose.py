@@ -1,12 +1,13 @@
 """`bayes-secr diagnose`: convergence checks for chains from any program."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-import bayes_secr as bs
-from bayes_secr.cli import options as common
+from bayes_secr.commands import options as common
+from bayes_secr.errors import InputError
 
 
 def diagnose(
@@ -30,21 +31,29 @@ def diagnose(
     overwrite: common.Overwrite = False,
 ) -> None:
     """Check whether chains have converged, and say what to do if not."""
-    from bayes_secr.cli.outcome import delivering
+    from bayes_secr.commands.delivery import delivering
+    from bayes_secr.convergence import plots
+    from bayes_secr.convergence.diagnose import diagnose as check_chains
+    from bayes_secr.convergence.reading import read_draws
+    from bayes_secr.convergence.summary import summary
 
     with delivering(as_json, out, overwrite, strict, encoding, decimal) as outcome:
-        outcome.title, idata = "Convergence checks", bs.read_draws(files)
-        chains, length = (idata["posterior"].sizes[dimension] for dimension in ("chain", "draw"))
+        outcome.title = "Convergence checks"
+        idata = read_draws(files)
+        chains = idata["posterior"].sizes["chain"]
+        length = idata["posterior"].sizes["draw"]
         if burn_in >= length:
-            raise bs.InputError(f"--burn-in {burn_in} leaves none of the {length} draws.")
+            raise InputError(f"--burn-in {burn_in} leaves none of the {length} draws.")
         idata = idata.isel(draw=slice(burn_in, None), missing_dims="ignore")
-        outcome.add_table(
-            "estimates", f"{chains} chains of {length - burn_in:,} draws, with 95% intervals", bs.summary(idata, var)
-        )
-        diagnosis = bs.diagnose(idata, var, preset=preset, r_hat=r_hat, psrf=psrf, ess=ess, mcse=mcse)
+        title = f"{chains} chains of {length - burn_in:,} draws, with 95% intervals"
+        outcome.add_table("estimates", title, summary(idata, var))
+        diagnosis = check_chains(idata, var, preset=preset, r_hat=r_hat, psrf=psrf, ess=ess, mcse=mcse)
         outcome.add_diagnosis(diagnosis, in_full=True)
-        if not diagnosis.failures.keys() & {"short", "not_finite"}:
-            outcome.figures["trace"] = lambda: bs.plot_trace(idata, var)
-            outcome.figures["autocorrelation"] = lambda: bs.plot_autocorrelation(idata, var)
-            if chains > 1:
-                outcome.figures["gelman_rubin"] = lambda: bs.plot_gelman_rubin(idata, var, diagnosis.thresholds.psrf)
+        if diagnosis.failures.keys() & {"short", "not_finite"}:
+            return
+        outcome.add_figure("trace", partial(plots.plot_trace, idata, var), "The chains.")
+        draw = partial(plots.plot_autocorrelation, idata, var)
+        outcome.add_figure("autocorrelation", draw, "Autocorrelation within the chains.")
+        if chains > 1:
+            draw = partial(plots.plot_gelman_rubin, idata, var, diagnosis.thresholds.psrf)
+            outcome.add_figure("gelman_rubin", draw, "The Gelman-Rubin factor as the chains grow.")

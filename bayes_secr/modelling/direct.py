@@ -1,13 +1,14 @@
 """The result of NUTS for a model whose parameters are all sampled directly."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from bayes_secr._types import Array
 from bayes_secr.errors import warn
 from bayes_secr.inference.mcmc.chains import Run, make_dataset, make_tree
 from bayes_secr.inference.mcmc.target import Target, pressed_bounds
 from bayes_secr.modelling.identity import SIGNATURE
+from bayes_secr.modelling.model import Model
 from bayes_secr.modelling.specification import GROUP, describe
 from bayes_secr.parameters.coefficients import naturals
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def posterior_tree(
-    model: Any,
+    model: Model,
     target: Target,
     x: Array,
     statistics: Mapping[str, Array],
@@ -24,7 +25,25 @@ def posterior_tree(
     derived: Mapping[str, Array],
     messages: Sequence[str] = (),
 ) -> "xr.DataTree":
-    """`messages` are the model's own warnings, which are issued and recorded here."""
+    """Turn NUTS's draws into a posterior that knows its model.
+
+    Parameters
+    ----------
+    model : Model
+    target : Target
+        What was sampled.
+    x, statistics
+        From `run_nuts`.
+    run : Run
+    derived : dict of array
+        Further variables by chain and draw, such as N. They come first.
+    messages : list of str
+        The model's own warnings, which are issued and recorded here.
+
+    Returns
+    -------
+    xarray.DataTree
+    """
     values = naturals(target.coefficients, x)
     for message in messages:
         warn(message)

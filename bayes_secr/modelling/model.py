@@ -1,66 +1,254 @@
-"""What the models of all families share."""
+"""The contract between a family of models and the code that serves all families."""
 
 import os
+from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Protocol
 
-import bayes_secr
+from bayes_secr._types import Seed
 from bayes_secr.display import Displayed
-from bayes_secr.errors import InputError
+from bayes_secr.errors import InputError, collecting_warnings
+from bayes_secr.files.packing import pack, unpack
+from bayes_secr.files.result_files import write_result
 from bayes_secr.inference.ml.optimise import Maximum
+from bayes_secr.modelling.checks import Check
 from bayes_secr.modelling.fit import Fit
 from bayes_secr.modelling.identity import SIGNATURE, digests, recorded_number, signature
-from bayes_secr.modelling.specification import GROUP, family_of, model_of
+from bayes_secr.modelling.specification import GROUP, describe, kind_of
+from bayes_secr.registry import families, family_of_class, load_part
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bayes_secr.inference.mcmc.target import Target
+
+type Result = Fit | xr.DataTree
+
+
+class UnsupportedError(InputError):
+    """A request that this kind of model cannot meet. The message says why."""
+
+
+def is_posterior(result: object) -> bool:
+    """Tell whether an object holds posterior draws, without importing xarray.
+
+    Parameters
+    ----------
+    result : object
+
+    Returns
+    -------
+    bool
+    """
+    return "posterior" in getattr(result, "children", ())
+
+
+class _Reporter(Protocol):
+    """What a model needs of its family's findings."""
+
+    def write(self, result: Any, path: str | os.PathLike[str], overwrite: bool) -> Path: ...
 
 
 class Model(Displayed):
-    """Each family adds `fit`, `sample` and `to_pymc`, and the methods below that it must supply."""
+    """Data and settings from which to estimate. Every family's model is a subclass.
 
-    truth: dict[str, float] | None = None  # for a simulated survey, what it was simulated from
-    warnings: Sequence[str] = ()  # from reading the data and making the model
+    A family must supply the abstract methods, and `sections`. It may supply `posterior_target`, `log_likelihood` and
+    `predictive_check`. It gets `signature`, `check_own`, `save` and `report`, and its results can be loaded and compared.
 
-    def comparison_key(self) -> dict[str, Any]:
-        """What two models must share for their likelihoods to be comparable. "data" is a fingerprint."""
-        raise NotImplementedError
+    Attributes
+    ----------
+    truth : dict or None
+        For a simulated survey, the values that it was simulated from.
+    warnings : list of str
+        From reading the data and making the model.
+    """
 
+    truth: dict[str, float] | None = None
+    warnings: Sequence[str] = ()
+
+    # What a family must supply.
+
+    @abstractmethod
+    def fit(self) -> Fit:
+        """Estimate by maximum likelihood. A family that cannot is a `PosteriorOnlyModel`.
+
+        Returns
+        -------
+        Fit
+        """
+
+    @abstractmethod
+    def sample(
+        self,
+        draws: int = 1000,
+        chains: int = 4,
+        *,
+        random_seed: Seed = None,
+        progressbar: bool = True,
+        tune: int | None = None,
+        cores: int | None = None,
+    ) -> "xr.DataTree":
+        """Draw from the posterior.
+
+        Parameters
+        ----------
+        draws, chains, random_seed, progressbar, tune, cores
+            As for `pymc.sample`.
+
+        Returns
+        -------
+        xarray.DataTree
+            With the model's specification and signature, which `modelling.direct.posterior_tree` adds.
+        """
+
+    @abstractmethod
+    def to_pymc(self) -> Any:
+        """Build the model in PyMC, or raise `UnsupportedError` with the reason that it cannot be.
+
+        Returns
+        -------
+        pymc.Model
+        """
+
+    @abstractmethod
     def specification(self) -> dict[str, Any]:
-        """Data and settings as plain values, from which the class method `from_specification` makes the model again."""
-        raise NotImplementedError
+        """Give the data and settings in a form that can be saved.
 
+        Returns
+        -------
+        dict
+            Of numbers, text, arrays and tables, and of lists, dicts and dataclasses of those.
+        """
+
+    @classmethod
+    @abstractmethod
+    def from_specification(cls, settings: dict[str, Any]) -> "Model":
+        """Make a saved model again.
+
+        Parameters
+        ----------
+        settings : dict
+            From `specification`. Its dataclasses have become dicts, and its tuples lists.
+
+        Returns
+        -------
+        Model
+        """
+
+    @abstractmethod
     def restore_fit(self, maximum: Maximum, state: dict[str, Any]) -> Fit:
-        """The fit whose `state()` this was, without a new search."""
-        raise NotImplementedError
+        """Make a saved fit again, without a new search.
 
+        Parameters
+        ----------
+        maximum : Maximum
+        state : dict
+            From the fit's `state`.
+
+        Returns
+        -------
+        Fit
+        """
+
+    @abstractmethod
     def identity_parts(self) -> dict[str, Any]:
-        """The data and settings that give the coefficients their meaning, under names that a message can use.
+        """Give the data and settings that give the coefficients their meaning.
 
         Priors are left out: draws under one prior mean the same to a model with another.
+
+        Returns
+        -------
+        dict
+            Under names that can end the sentence "they differ in the ...".
         """
-        raise NotImplementedError
+
+    @abstractmethod
+    def comparison_key(self) -> dict[str, Any]:
+        """Give what two models must share for their likelihoods to be comparable.
+
+        Returns
+        -------
+        dict
+            Under names that can follow "they have different". The entry "data" is a fingerprint of the data.
+        """
+
+    # What a family may supply.
+
+    def posterior_target(self, idata: "xr.DataTree") -> "tuple[Target, float]":
+        """Give the density that a posterior was drawn from, for Bayes factors.
+
+        Parameters
+        ----------
+        idata : xarray.DataTree
+
+        Returns
+        -------
+        target : Target
+        bound : float
+            The upper end of density's prior, if that is a uniform one that the user did not choose. Otherwise 0.
+        """
+        raise UnsupportedError(f"{kind_of(self)} posteriors have no Bayes factor.")
+
+    def log_likelihood(self, idata: "xr.DataTree", *, conditional: bool = False) -> "xr.DataTree":
+        """Add the terms that ArviZ's LOO leaves out in turn, if the data have independent ones.
+
+        Parameters
+        ----------
+        idata : xarray.DataTree
+        conditional : bool
+            Whether the terms must match those of a posterior whose attribute "form" is "conditional".
+
+        Returns
+        -------
+        xarray.DataTree
+            The posterior, with a `log_likelihood` group.
+        """
+        raise UnsupportedError("These data have no independent terms to leave out. Use criterion='bayes_factor'.")
+
+    def predictive_check(self, result: Any, replicates: int = 500, random_seed: Seed = None) -> Check:
+        """Compare the data with data simulated from a result, if the family has such a check.
+
+        Parameters
+        ----------
+        result : Fit or xarray.DataTree
+        replicates : int
+            The number of simulated surveys.
+        random_seed : int or Generator, optional
+
+        Returns
+        -------
+        Check
+        """
+        raise UnsupportedError(f"{kind_of(self)} has no predictive check.")
+
+    # What every family gets.
 
     @cached_property
     def _identity(self) -> dict[str, str]:
-        return digests({"kind of model": family_of(self)} | self.identity_parts())
+        return digests({"kind of model": kind_of(self)} | self.identity_parts())
 
     @property
     def signature(self) -> int:
         """A number that is equal for models with the same data and settings. Every posterior records it."""
         return signature(self._identity)
 
-    def check_own(self, result: Any) -> None:
+    def check_own(self, result: object) -> None:
         """Refuse a fit or a posterior of other data or settings, whose numbers would look right here and be wrong.
 
-        Draws that record no model, such as another program's, pass. They are matched by their variables' names.
+        Parameters
+        ----------
+        result : Fit or xarray.DataTree
+            Draws that record no model, such as another program's, pass. They are matched by their variables' names.
         """
         if not isinstance(result, Fit):
-            if "posterior" not in getattr(result, "children", ()):
+            if not is_posterior(result):
                 raise InputError(f"Expected a fit or a posterior from this model, not {type(result).__name__}.")
             recorded = recorded_number(result, SIGNATURE)
             if recorded == self.signature:
                 return
-            if GROUP not in result.children:
+            if not knows_its_model(result):
                 if recorded is None:
                     return
                 raise InputError("These draws are not from this model: the graph had other data or settings.")
@@ -74,12 +262,140 @@ class Model(Displayed):
                     "`bayes_secr.model_of(result)` gives the model that made it."
                 )
 
-    def save(self, result: Any, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
-        """Write a fit or a posterior to one netCDF file, which `load` opens."""
-        return bayes_secr.save(result, path, overwrite, model=self)
+    def save(self, result: Result, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
+        """Write a result, with the model and its data, to one netCDF file, which `load` opens.
+
+        Parameters
+        ----------
+        result : Fit or xarray.DataTree
+        path : path
+        overwrite : bool
+            Whether an existing file may be replaced.
+
+        Returns
+        -------
+        Path
+        """
+        import xarray as xr
+
+        self.check_own(result)
+        if isinstance(result, Fit):
+            groups = {
+                GROUP: describe(result.model),
+                "fit": pack(result.state() | {"check": result.check_value()}),
+                "estimates": result.summary().to_xarray(),  # for programs that cannot rebuild the model
+            }
+            return write_result(xr.DataTree.from_dict(groups), "fit", path, overwrite)
+        tree = result.copy()
+        if not knows_its_model(tree):
+            tree[GROUP] = describe(self)
+        return write_result(tree, "posterior", path, overwrite)
 
     def report(
-        self, result: Any, path: str | os.PathLike[str] = "report.html", overwrite: bool = False, *, level: float = 0.95
+        self,
+        result: Result | Sequence[Result],
+        path: str | os.PathLike[str] = "report.html",
+        overwrite: bool = False,
+        *,
+        level: float = 0.95,
     ) -> Path:
-        """Write one HTML page about a fit, a posterior, or a list with one of each."""
-        return bayes_secr.write_report(result, path, overwrite, level=level, model=self)
+        """Write one self-contained HTML page, with the data, estimates, figures, warnings and methods.
+
+        Parameters
+        ----------
+        result : Fit, xarray.DataTree, or a list with one of each
+        path : path
+        overwrite : bool
+            Whether an existing file may be replaced.
+        level : float
+            The coverage of intervals.
+
+        Returns
+        -------
+        Path
+        """
+        family = family_of_class(type(self))
+        if family is None:
+            raise UnsupportedError(f"{kind_of(self)} belongs to no family, so it has no report.")
+        findings: _Reporter = load_part(family.findings)(self, level)
+        return findings.write(result, path, overwrite)
+
+
+class PosteriorOnlyModel(Model):
+    """A model whose method rules out maximum likelihood.
+
+    Attributes
+    ----------
+    why_no_fit : str
+        The reason, as the end of a sentence after "because".
+    """
+
+    why_no_fit: ClassVar[str]
+
+    @classmethod
+    def _refuse_fit(cls) -> NoReturn:
+        raise UnsupportedError(
+            f"{cls.__name__} has no maximum-likelihood fit, because {cls.why_no_fit}. Use `sample()`."
+        )
+
+    def fit(self) -> NoReturn:
+        """Raise `UnsupportedError`, which says why there is no fit."""
+        self._refuse_fit()
+
+    def restore_fit(self, maximum: Maximum, state: dict[str, Any]) -> NoReturn:
+        """Raise `UnsupportedError`, as no fit can have been saved.
+
+        Parameters
+        ----------
+        maximum : Maximum
+        state : dict
+        """
+        self._refuse_fit()
+
+
+def knows_its_model(result: object) -> bool:
+    """Tell whether `model_of` can give a result's model. Draws from `pymc.sample` do not hold one.
+
+    Parameters
+    ----------
+    result : object
+
+    Returns
+    -------
+    bool
+    """
+    return isinstance(result, Fit) or GROUP in getattr(result, "children", ())
+
+
+def model_of(result: Any) -> Model:
+    """Find the model that gave a fit or a posterior.
+
+    Parameters
+    ----------
+    result : Fit or xarray.DataTree
+        From `fit()`, `sample()` or `load`.
+
+    Returns
+    -------
+    Model
+        For a posterior, it is made again from the data and settings that the draws carry.
+
+    Examples
+    --------
+    >>> draws = load("posterior.nc")  # doctest: +SKIP
+    >>> model_of(draws).plot_detection(draws)  # doctest: +SKIP
+    """
+    if isinstance(getattr(result, "model", None), Model):
+        return result.model
+    if not knows_its_model(result):
+        raise InputError("This is not the result of a model's `fit()` or `sample()`, so its model is unknown.")
+    content = unpack(result[GROUP])
+    addresses = {family.model_name: family.model for family in families().values()}
+    if content["family"] not in addresses:
+        raise InputError(f"This result is from the unknown model {content['family']!r}. Upgrade bayes-secr to read it.")
+    model_class: type[Model] = load_part(addresses[content["family"]])
+    with collecting_warnings():  # They were given when it was first made.
+        model = model_class.from_specification(content["settings"])
+    model.truth = content.get("truth")
+    model.warnings = content.get("warnings", ())
+    return model

@@ -1,71 +1,131 @@
 """A result carries its model's data and settings, so that the model can be made again from the result alone."""
 
-import importlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
 
 from bayes_secr._types import Array
-from bayes_secr.errors import InputError, collecting_warnings
-from bayes_secr.files.packing import pack, unpack
+from bayes_secr.files.packing import pack
 from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.parameters.prior_table import bounded, tabulate
 from bayes_secr.parameters.priors import Prior, saved_prior_text
+from bayes_secr.registry import family_of_class
 
 if TYPE_CHECKING:
     import xarray as xr
 
+# The group of a result's DataTree that holds its model.
 GROUP = "specification"
 
 
-def family_of(model: Any) -> str:
-    return next(kind.__name__ for kind in type(model).__mro__ if "from_specification" in vars(kind))
+class Specified(Protocol):
+    """The part of a `Model` that is saved."""
+
+    truth: dict[str, float] | None
+    warnings: Sequence[str]
+
+    def specification(self) -> dict[str, Any]:
+        """Give the data and settings in a form that can be saved.
+
+        Returns
+        -------
+        dict
+        """
 
 
-def describe(model: Any) -> "xr.Dataset":
-    notes = {"truth": model.truth, "warnings": model.warnings}
-    return pack({"family": family_of(model), "settings": model.specification(), **notes})
+def kind_of(model: Specified) -> str:
+    """Name a model's kind, as saved files and messages do.
+
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    str
+        The name of its family's class, or of its own if it has no family.
+    """
+    family = family_of_class(type(model))
+    return type(model).__name__ if family is None else family.model_name
 
 
-def model_of(result: Any) -> Any:
-    """The model that gave this fit or posterior."""
-    if hasattr(result, "model"):
-        return result.model
-    if GROUP not in getattr(result, "children", ()):
-        raise InputError("This is not the result of a model's `fit()` or `sample()`, so its model is unknown.")
-    content = unpack(result[GROUP])
-    # Families lie above this layer, so they are found by their public names.
-    family = getattr(importlib.import_module("bayes_secr"), content["family"], None)
-    if family is None or not hasattr(family, "from_specification"):
-        raise InputError(f"This result is from the unknown model {content['family']!r}. Upgrade bayes-secr to read it.")
-    with collecting_warnings():  # They were given when it was first made.
-        model = family.from_specification(content["settings"])
-    model.truth, model.warnings = content.get("truth"), content.get("warnings", ())
-    return model
+def describe(model: Specified) -> "xr.Dataset":
+    """Pack a model, to go in a result's DataTree under the name `GROUP`.
+
+    Parameters
+    ----------
+    model : Model
+
+    Returns
+    -------
+    xarray.Dataset
+    """
+    return pack(
+        {"family": kind_of(model), "settings": model.specification(), "truth": model.truth, "warnings": model.warnings}
+    )
 
 
 def prior_settings(priors: Mapping[str, Prior]) -> dict[str, Any]:
-    """Text where there is any. A PyMC object is kept as its tabulated density."""
+    """Put priors in a form that can be saved.
+
+    Parameters
+    ----------
+    priors : dict of Prior
+
+    Returns
+    -------
+    dict
+        Text where there is any. A PyMC object is kept as its tabulated density.
+    """
     settings: dict[str, Any] = {}
     for name, prior in priors.items():
-        settings[name] = prior.text
-        if not prior.is_text:
-            table = tabulate([Coefficient(name, "identity")], {name: prior})
-            density = {"knots": table.knots[0, :-1], "values": table.cubics[0, :, 3]}
-            settings[name] = {"text": prior.text, "support": prior.support, "is_proper": prior.is_proper, **density}
+        if prior.is_text:
+            settings[name] = prior.text
+            continue
+        table = tabulate([Coefficient(name, "identity")], {name: prior})
+        settings[name] = {
+            "text": prior.text,
+            "support": prior.support,
+            "is_proper": prior.is_proper,
+            "knots": table.knots[0, :-1],
+            "values": table.cubics[0, :, 3],
+        }
     return settings
 
 
 def restore_priors(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Make saved priors again.
+
+    Parameters
+    ----------
+    settings : dict
+        From `prior_settings`.
+
+    Returns
+    -------
+    dict
+        For a model's `priors` argument.
+    """
     return {
         name: saved_prior_text(item, name) if isinstance(item, str) else _tabulated_prior(**item)
         for name, item in settings.items()
     }
+
+
+def _unbounded(value: Array, low: float, high: float) -> Array:
+    """The inverse of `bounded`."""
+    if math.isfinite(low) and math.isfinite(high):
+        return special.logit((value - low) / (high - low))
+    if math.isfinite(low):
+        return np.log(value - low)
+    if math.isfinite(high):
+        return np.log(high - value)
+    return value
 
 
 def _tabulated_prior(text: str, support: list[float], is_proper: bool, knots: Array, values: Array) -> Prior:
@@ -74,11 +134,7 @@ def _tabulated_prior(text: str, support: list[float], is_proper: bool, knots: Ar
     spline = CubicSpline(knots, values - log_slope, extrapolate=False)
 
     def log_density(value: Array) -> Array:
-        if math.isfinite(low) and math.isfinite(high):
-            u = special.logit((value - low) / (high - low))
-        else:
-            u = np.log(value - low) if math.isfinite(low) else np.log(high - value) if math.isfinite(high) else value
-        return np.nan_to_num(spline(u), nan=-np.inf, neginf=-np.inf)
+        return np.nan_to_num(spline(_unbounded(value, low, high)), nan=-np.inf, neginf=-np.inf)
 
     def make_dist() -> Any:
         import pymc as pm

@@ -1,115 +1,243 @@
-"""The tables and figures that each family makes of its results. Results are keyed "ml", "ccr" or "bayes"."""
+"""The part of the contract by which a family says what its results show, in reports and on the command line."""
 
-from collections.abc import Mapping
-from functools import partial
-from typing import Any
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
 
+from bayes_secr.errors import InputError, check_level
+from bayes_secr.modelling.checks import Check
+from bayes_secr.modelling.fit import Fit
+from bayes_secr.modelling.model import Model, Result, is_posterior, knows_its_model, model_of
 from bayes_secr.report.outcome import Outcome
+from bayes_secr.report.page import write_page
 
-LABELS = {"ml": "maximum likelihood", "ccr": "CCR", "bayes": "posterior"}
+if TYPE_CHECKING:
+    import xarray as xr
 
+    from bayes_secr.space.projection import Projection
 
-def describe_secr(outcome: Outcome, model: Any) -> None:
-    masks = [
-        {"cells": len(mask), "spacing": mask.spacing, "buffer": mask.buffer, "area": mask.area} for mask in model.masks
-    ]
-    outcome.record["model"] = {
-        "detection": model.detection,
-        "formulas": model.formulas,
-        "fixed": model.fixed,
-        "masks": masks,
-    }
-    title, _, *about_mask = model.sections()
-    settings = [f"{name} ~ {text}" for name, text in model.formulas.items()]
-    settings += [f"{name} = {value:g}" for name, value in model.fixed.items()]
-    outcome.model = model
-    outcome.show("; ".join([title, *settings]), *about_mask)
+WRONG_RESULTS = "A report takes the result of `fit()` or of `sample()`, or a list with one of each."
+# Captions of figures that several families draw.
+DETECTION_CAPTION = "The chance of detection against distance."
+DENSITY_CAPTION = "Estimated density."
+DENSITY_CV_CAPTION = "The coefficient of variation of density."
+
+_CHECK_SOURCES = {"bayes": "the posterior", "prior": "the priors"}
 
 
-def add_predictions(outcome: Outcome, key: str, result: Any, level: float, values: Any = None) -> None:
-    if values or outcome.model.formulas or outcome.model.classes:
-        table = outcome.model.predict(result, values, level=level)
-        outcome.add_table(f"{key}_predictions", f"Predictions ({LABELS[key]})", table)
+class Findings[M: Model](ABC):
+    """Adds one model's results to an outcome.
 
+    A family supplies `title` and `methods`, and gets a report with the data, estimates, convergence checks and warnings.
+    It adds tables and figures of its own in `interpret` and `conclude`. Results are known by a key: "ml" for a fit, and
+    "bayes" for a posterior.
 
-def add_secr_figures(outcome: Outcome, result: Any, level: float) -> None:
-    model = outcome.model
-    outcome.figures["detection_function"] = partial(model.plot_detection, result, level=level)
-    outcome.figures["detection_contours"] = partial(model.plot_contours, result)
-    outcome.figures["locations"] = partial(model.plot_locations, result)
-    if model.likelihood.density.by_cell:
-        outcome.tables["density_surface"] = model.density_surface(result, level=level).set_index(["x", "y"])
-        outcome.figures["density"] = partial(model.plot_density, result)
-        outcome.figures["density_cv"] = partial(model.plot_density, result, show="cv")
+    Parameters
+    ----------
+    model : Model
+    level : float
+        The coverage of intervals.
+    outcome : Outcome, optional
+        By default, a new one. It takes its title and its methods from the last findings made for it.
 
+    Attributes
+    ----------
+    title : str
+        Of the report.
+    references : dict
+        Works that `methods` may cite, in full, by the words that cite them.
+    labels : dict
+        What titles call a result, by its key.
+    """
 
-def add_closed_forms(outcome: Outcome, interval: str, level: float) -> None:
-    title = f"Closed forms, with {100 * level:g}% {interval} intervals"
-    outcome.add_table("closed_form", title, outcome.model.estimates(interval, level))
+    title: ClassVar[str]
+    references: ClassVar[Mapping[str, str]] = {}
+    labels: ClassVar[Mapping[str, str]] = {"ml": "maximum likelihood", "bayes": "posterior"}
 
+    def __init__(self, model: M, level: float = 0.95, outcome: Outcome | None = None) -> None:
+        check_level(level)
+        self.model = model
+        self.level = level
+        self.outcome = Outcome() if outcome is None else outcome
+        self.outcome.title = self.title
+        self.outcome.references = self.references
+        self.outcome.methods = self._all_methods
 
-def add_exact(outcome: Outcome, level: float) -> None:
-    exact = outcome.model.exact()
-    outcome.add_table("exact", f"Exact posterior, with {100 * level:g}% intervals", exact.summary(level))
-    outcome.figures["exact_posterior"] = lambda: exact.plot(outcome.results.get("bayes"))
+    # What a family must supply.
 
+    @abstractmethod
+    def methods(self) -> Iterable[str]:
+        """Say what the model assumes, and what was done with it. How chains were run and checked is added.
 
-def add_camera_findings(outcome: Outcome, result: Any, level: float, has_pairs: bool) -> None:
-    model = outcome.model
-    outcome.add_table("mean_speed", "Animals' mean speed, from the last result above", model.mean_speed(result, level))
-    outcome.figures["correlation"] = partial(model.plot_correlation, result)
-    if model.formulas:
-        outcome.add_table("predictions", "By transect", model.predict(result, level))
-    if has_pairs:
-        outcome.show(f"Detections up to {model.max_move:.3g} km apart could be paired.")
-        outcome.record["max_move"], outcome.tables["pairs"] = model.max_move, model.pairs(result).set_index("transect")
-        outcome.figures["pairs"] = partial(model.plot_pairs, result)
+        Yields
+        ------
+        str
+            Whole sentences.
+        """
 
+    # What a family may supply.
 
-def add_transect_totals(outcome: Outcome, key: str, result: Any, level: float) -> None:
-    model, data = outcome.model, outcome.model.data
-    if data.areas and all(data.areas.values()) and data.samples is not None:
-        outcome.add_table(f"{key}_abundance", "Abundance", model.abundance(result, level))
-    elif data.samples is not None and data.samples["region"].nunique() == 1:
-        outcome.add_table(f"{key}_density", "Density", model.density(result, level))
-    outcome.figures["detection_function"] = partial(model.plot_detection, result)
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the report must say that the data were simulated."""
+        return bool(self.model.truth)
 
+    @property
+    def projection(self) -> "Projection | None":
+        """The map on which the data's longitudes and latitudes were put, if they had any."""
+        return None
 
-def add_surface(outcome: Outcome, surface: Any, level: float) -> None:
-    outcome.add_table(
-        "surface_abundance", "Abundance over the grid, from the density surface", surface.abundance(level=level)
-    )
-    outcome.tables["density_surface"] = surface.table.set_index(["x", "y"])
-    outcome.figures |= {"density": surface.plot, "density_cv": partial(surface.plot, show="cv")}
+    @property
+    def earlier_warnings(self) -> Sequence[str]:
+        """The warnings from reading the data and making the model."""
+        return self.model.warnings
 
+    def printed_settings(self, model: M) -> Any:
+        """Give the settings that a report prints, but that `check_own` lets differ, such as the unit of area.
 
-def add_splintr_totals(
-    outcome: Outcome, key: str, result: Any, level: float, regions: Mapping[str, Any] | None = None
-) -> None:
-    outcome.add_table(f"{key}_abundance", "Abundance", outcome.model.abundance(result, level=level))
-    if regions:
-        outcome.add_table(
-            f"{key}_regions", "Abundance by region", outcome.model.abundance(result, regions, level=level)
-        )
+        Parameters
+        ----------
+        model : Model
 
+        Returns
+        -------
+        object
+            A result is refused unless this is equal for its own model.
+        """
+        return None
 
-def add_splintr_checks(outcome: Outcome, result: Any) -> None:
-    model = outcome.model
-    for name, (title, table) in model.check_tables(result).items():
-        outcome.add_table(name, title, table)
-    outcome.figures["detection_function"] = partial(model.plot_detection, result)
-    outcome.figures |= {f"distances_by_{by}": partial(model.plot_distances, result, by) for by in ("platform", "size")}
-    for number, year in enumerate(model.survey.years, 1):
-        # A year's label is the user's text, so only a plain one goes in a file's name.
-        suffix = f"_{year if year.isalnum() else f'no{number}'}" * (len(model.survey.years) > 1)
-        for show in ("animals", "size", "cv"):
-            outcome.figures[f"map_{show}{suffix}"] = partial(model.plot_density, result, show=show, year=year)
+    def key_of(self, fit: Fit) -> str:
+        """Name a fit's method, if the family has more than one.
 
+        Parameters
+        ----------
+        fit : Fit
 
-def add_study(outcome: Outcome, result: Any) -> None:
-    outcome.show(*result.sections())
-    outcome.tables |= {"summary": result.summary(), "failures": result.failures().set_index("error")}
-    outcome.record |= {"random_seed": int(result.dataset.attrs["random_seed"]), "summary": result.summary()}
-    outcome.record["failures"] = result.failures().to_dict("records")
-    outcome.figures |= {"performance": result.plot, "estimates": result.plot_estimates}
-    outcome.saved["study"] = result
+        Returns
+        -------
+        str
+        """
+        return "ml"
+
+    def introduce(self) -> None:
+        """Show the data and the model."""
+        self.outcome.show(*self.model.sections())
+
+    def interpret(self, key: str, result: Result) -> None:  # noqa: B027
+        """Add the tables that follow each result's estimates.
+
+        Parameters
+        ----------
+        key : str
+        result : Fit or xarray.DataTree
+        """
+
+    def conclude(self, result: Result) -> None:  # noqa: B027
+        """Add the tables and figures that a report has only once.
+
+        Parameters
+        ----------
+        result : Fit or xarray.DataTree
+            The posterior if there is one, or else the last fit.
+        """
+
+    # What every family gets.
+
+    @property
+    def percent(self) -> str:
+        """The level, as in "95%"."""
+        return f"{100 * self.level:g}%"
+
+    def add_fit(self, fit: Fit, interval: str = "lognormal") -> None:
+        """Add a fit's estimates.
+
+        Parameters
+        ----------
+        fit : Fit
+        interval : {"lognormal", "normal", "profile"}
+        """
+        table = fit.summary(interval=interval, level=self.level)
+        self.outcome.add_fit(fit, table, f"{self.percent} {interval}", self.key_of(fit))
+
+    def add_posterior(self, idata: "xr.DataTree") -> None:
+        """Add a posterior's summary, figure and convergence checks.
+
+        Parameters
+        ----------
+        idata : xarray.DataTree
+        """
+        self.outcome.add_posterior(idata, self.level)
+
+    def add_check(self, key: str, check: Check) -> None:
+        """Add a predictive check's table, verdict and figure.
+
+        Parameters
+        ----------
+        key : str
+            Of the result that was simulated from, or "prior".
+        check : Check
+        """
+        title, table, *verdict = check.sections()
+        self.outcome.add_table(f"{key}_check", str(title), table, *map(str, verdict))
+        caption = f"The survey against ones simulated from {_CHECK_SOURCES.get(key, 'the fit')}."
+        self.outcome.add_figure(f"{key}_check", check.plot, caption)
+
+    def write(self, result: Result | Sequence[Result], path: str | os.PathLike[str], overwrite: bool) -> Path:
+        """Write the whole report.
+
+        Parameters
+        ----------
+        result : Fit, xarray.DataTree, or a list with one of each
+        path : path
+        overwrite : bool
+            Whether an existing file may be replaced.
+
+        Returns
+        -------
+        Path
+        """
+        return write_page(self.outcome, lambda: self._gather(self._by_key(result)), path, overwrite)
+
+    def _by_key(self, result: Result | Sequence[Result]) -> dict[str, Result]:
+        """Fits by other methods come first, then maximum likelihood, then the posterior."""
+        given = list(result) if isinstance(result, list | tuple) else [result]
+        found: dict[str, Result] = {}
+        for item in given:
+            if isinstance(item, Fit):
+                found[self.key_of(item)] = item
+            elif is_posterior(item):
+                found["bayes"] = item
+        if not given or len(found) < len(given):
+            raise InputError(WRONG_RESULTS)
+        return {key: found[key] for key in sorted(found, key=lambda key: (key == "bayes", key == "ml"))}
+
+    def _check_source(self, result: Result) -> None:
+        self.model.check_own(result)
+        if knows_its_model(result):
+            own: Any = model_of(result)  # of this family, as it passed the check
+            if self.printed_settings(own) != self.printed_settings(self.model):
+                raise InputError("This result is not from this model. A report describes one model.")
+
+    def _gather(self, results: dict[str, Result]) -> None:
+        for result in results.values():
+            self._check_source(result)
+        self.outcome.warnings += self.earlier_warnings
+        self.introduce()
+        for key, result in results.items():
+            if isinstance(result, Fit):
+                self.add_fit(result)
+                self.outcome.warnings += result.warnings
+            else:
+                self.add_posterior(result)
+                self.outcome.warnings += result["posterior"].attrs.get("warnings", "").splitlines()
+            self.interpret(key, result)
+        self.conclude(list(results.values())[-1])
+
+    def _all_methods(self) -> Iterator[str]:
+        if self.is_simulated:
+            yield "The data were simulated."
+        if self.projection:
+            yield f"Longitude and latitude were projected by {self.projection.crs}."
+        yield from self.methods()

@@ -2,124 +2,256 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
 from bayes_secr._version import __version__
-from bayes_secr.display import Section
+from bayes_secr.display import Section, as_text
+from bayes_secr.modelling.fit import Fit
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from bayes_secr.convergence.diagnose import Diagnosis
 
 RECORD_FORMAT = 1
+_SAMPLERS = {"nuts": "NUTS", "gibbs": "Metropolis-within-Gibbs"}
+
+
+class Verdict(str):
+    """A line of the convergence verdict. A terminal shows it in its place, and a page at the top."""
+
+
+class Figure(NamedTuple):
+    """A figure that is drawn only if it is saved."""
+
+    draw: Callable[[], Any]  # gives a matplotlib Figure or Axes
+    caption: str
+
+
+class _Saveable(Protocol):
+    def save(self, path: Any, overwrite: bool = False) -> Any: ...
 
 
 @dataclass
 class Outcome:
-    sections: list[Section] = field(default_factory=list)
+    """Everything that a command prints and saves, and that a report shows.
+
+    Attributes
+    ----------
+    title : str
+        Of the report.
+    blocks : list of list
+        Sentences and tables. The first sentence of a block is its title.
+    record : dict
+        What the JSON holds.
+    tables, figures, saved : dict
+        By the stems of their files' names: DataFrames, `Figure` records, and fits or a study's result.
+    fits : dict of Fit
+        By key, which is "ml" unless a family has a second method.
+    posterior : xarray.DataTree or None
+    diagnosis : Diagnosis or None
+    warnings : list of str
+    methods : function
+        Gives the sentences of the methods paragraph. It is called last, so it may look at all the rest.
+    references : dict
+        Works that those sentences may cite, in full, by the words that cite them.
+    """
+
+    title: str = "Results"
+    blocks: list[list[Section]] = field(default_factory=list)
     record: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    figures: dict[str, Callable[[], Any]] = field(default_factory=dict)  # drawn only if they are saved
-    posteriors: dict[str, Any] = field(default_factory=dict)
-    saved: dict[str, Any] = field(default_factory=dict)  # whatever `load` can open, by the name of its file
+    figures: dict[str, Figure] = field(default_factory=dict)
+    saved: dict[str, _Saveable] = field(default_factory=dict)
+    fits: dict[str, Fit] = field(default_factory=dict)
+    posterior: "xr.DataTree | None" = None
+    diagnosis: "Diagnosis | None" = None
     warnings: list[str] = field(default_factory=list)
-    model: Any = None
-    results: dict[str, Any] = field(default_factory=dict)  # the model's, as "ml", "ccr" and "bayes"
-    title: str = "Simulation study"  # of a report without a model
+    methods: Callable[[], Iterable[str]] = tuple
+    references: Mapping[str, str] = field(default_factory=dict)
 
     def show(self, *sections: Section) -> None:
-        self.sections += [""] * bool(self.sections) + list(sections)
+        """Add a block of text.
 
-    def introduce(self, model: Any) -> None:
-        self.model = model
-        self.show(*model.sections())
+        Parameters
+        ----------
+        *sections : str or DataFrame
+        """
+        self.blocks.append(list(sections))
 
-    def add_table(self, name: str, title: str, table: pd.DataFrame) -> None:
-        self.show(title, table)
-        self.tables[name], self.record[name] = table, table
+    def add_table(self, name: str, title: str, table: pd.DataFrame, *remarks: str) -> None:
+        """Show a table, record it, and keep it for a file.
 
-    def add_fit(self, fit: Any, table: pd.DataFrame, intervals: str, name: str = "ml") -> None:
+        Parameters
+        ----------
+        name : str
+            Its key in the record, and the stem of its file's name.
+        title : str
+        table : DataFrame
+        *remarks : str
+            Sentences to follow it.
+        """
+        self.show(title, table, *remarks)
+        self.tables[name] = table
+        self.record[name] = table
+
+    def add_figure(self, name: str, draw: Callable[[], Any], caption: str) -> None:
+        """Keep a figure for the report and for a file.
+
+        Parameters
+        ----------
+        name : str
+            The stem of its file's name.
+        draw : function
+            Takes no arguments, and gives a matplotlib Figure or Axes.
+        caption : str
+        """
+        self.figures[name] = Figure(draw, caption)
+
+    def add_fit(self, fit: Fit, table: pd.DataFrame, intervals: str, key: str = "ml") -> None:
+        """Show, record and keep a fit.
+
+        Parameters
+        ----------
+        fit : Fit
+        table : DataFrame
+            Its summary.
+        intervals : str
+            What the summary's intervals are, such as "95% lognormal".
+        key : str
+            Its key in the record.
+        """
         self.show(f"{fit.title}, with {intervals} intervals", table, fit.criteria())
-        self.tables[f"{name}_estimates"], self.results[name] = table, fit
-        self.saved["fit" if name == "ml" else f"{name}_fit"] = fit
-        keys = ("method", "converged", "loglik", "n_parameters", "aic", "aicc")
-        self.record[name] = {key: getattr(fit, key) for key in keys} | {"estimates": table}
+        self.fits[key] = fit
+        self.tables[f"{key}_estimates"] = table
+        self.saved["fit" if key == "ml" else f"{key}_fit"] = fit
+        self.record[key] = {
+            "method": fit.method,
+            "converged": fit.converged,
+            "loglik": fit.loglik,
+            "n_parameters": fit.n_parameters,
+            "aic": fit.aic,
+            "aicc": fit.aicc,
+            "estimates": table,
+        }
 
-    def add_posterior(self, idata: Any, level: float, truth: Any = None, name: str = "bayes") -> pd.DataFrame:
+    def add_posterior(self, idata: "xr.DataTree", level: float, truth: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """Show, record and keep a posterior, with its figure and its convergence checks.
+
+        Parameters
+        ----------
+        idata : xarray.DataTree
+        level : float
+            The coverage of intervals.
+        truth : dict, optional
+            Values to mark in the figure.
+
+        Returns
+        -------
+        DataFrame
+            Its summary.
+        """
         from bayes_secr.convergence.diagnose import diagnose
         from bayes_secr.convergence.plots import plot_posterior
         from bayes_secr.convergence.summary import summary
 
-        table, posterior = summary(idata, level=level), idata["posterior"]
-        attributes = {
-            "sampler": "",
-            "random_seed": "unknown",
-            "priors": "unknown",
-        } | posterior.attrs  # PyMC records none.
-        about = (
-            f"{posterior.sizes['chain']} chains of {posterior.sizes['draw']:,} draws, seed {attributes['random_seed']}"
-        )
-        about += f", M = {posterior.attrs['augment']:,}" if posterior.attrs.get("augment") else ""
-        sampler = {"nuts": "NUTS", "gibbs": "Metropolis-within-Gibbs"}.get(attributes["sampler"], "PyMC")
-        self.show(
-            f"Posterior by {sampler} ({about}), with {100 * level:g}% intervals",
-            table,
-            f"Priors: {attributes['priors']}",
-        )
-        self.tables[f"{name}_estimates"], self.posteriors["posterior"], self.results[name] = table, idata, idata
+        table = summary(idata, level=level)
+        posterior = idata["posterior"]
+        # PyMC records none of these.
         settings = {
-            key: posterior.attrs[key]
-            for key in ("sampler", "random_seed", "priors", "augment")
-            if key in posterior.attrs
+            name: posterior.attrs[name]
+            for name in ("sampler", "random_seed", "priors", "augment")
+            if name in posterior.attrs
         }
-        self.record[name] = settings | {
-            "chains": posterior.sizes["chain"],
-            "draws": posterior.sizes["draw"],
-            "estimates": table,
-        }
-        self.figures["posterior"] = lambda: plot_posterior(idata, truth=truth, level=level)
-        if attributes["sampler"] == "gibbs":
-            rate = self.record[name]["acceptance_rate"] = float(idata["sample_stats"]["acceptance_rate"].mean())
-            self.sections.append(f"Acceptance rate: {rate:.3f}")
+        record = settings | {"chains": posterior.sizes["chain"], "draws": posterior.sizes["draw"], "estimates": table}
+        run = f"{record['chains']} chains of {record['draws']:,} draws, seed {settings.get('random_seed', 'unknown')}"
+        if settings.get("augment"):
+            run += f", M = {settings['augment']:,}"
+        remarks = [f"Priors: {settings.get('priors', 'unknown')}"]
+        if settings.get("sampler") == "gibbs":
+            record["acceptance_rate"] = float(idata["sample_stats"]["acceptance_rate"].mean())
+            remarks.append(f"Acceptance rate: {record['acceptance_rate']:.3f}")
+        sampler = _SAMPLERS.get(settings.get("sampler", ""), "PyMC")
+        self.show(f"Posterior by {sampler} ({run}), with {100 * level:g}% intervals", table, *remarks)
+        self.posterior = idata
+        self.tables["bayes_estimates"] = table
+        self.record["bayes"] = record
+        draw = partial(plot_posterior, idata, truth=truth, level=level)
+        self.add_figure("posterior", draw, "The posterior of each parameter, with its interval.")
         # A posterior can hold one value only, as N does when every animal was surely seen.
         varying = [str(key) for key, values in posterior.items() if values.ndim == 2 and np.ptp(values.to_numpy()) > 0]
         self.add_diagnosis(diagnose(idata, varying or None))
         return table
 
     def add_diagnosis(self, diagnosis: "Diagnosis", in_full: bool = False) -> None:
-        keys = ("passed", "verdict", "failures", "burn_in", "draws_needed", "multivariate", "table")
-        self.record["convergence"] = {key: getattr(diagnosis, key) for key in keys} | {
-            "thresholds": vars(diagnosis.thresholds)
-        }
+        """Show and record the convergence checks.
+
+        Parameters
+        ----------
+        diagnosis : Diagnosis
+        in_full : bool
+            Whether to show its table, in a block of its own. Otherwise its verdict ends the last block.
+        """
+        self.diagnosis = diagnosis
         self.tables["convergence"] = diagnosis.table
+        keys = ("passed", "verdict", "failures", "burn_in", "draws_needed", "multivariate", "table")
+        self.record["convergence"] = {key: getattr(diagnosis, key) for key in keys}
+        self.record["convergence"]["thresholds"] = vars(diagnosis.thresholds)
+        verdict = [Verdict(line) for line in diagnosis.verdict.splitlines()]
         if in_full:
-            self.show(*diagnosis.sections())
+            self.show(*verdict, *diagnosis.sections()[len(verdict) :])
         else:
-            self.sections += diagnosis.verdict.splitlines()[: 1 if diagnosis.passed else None]
+            self.blocks[-1] += verdict[:1] if diagnosis.passed else verdict
+
+    def as_text(self) -> str:
+        """Lay out the blocks for a terminal.
+
+        Returns
+        -------
+        str
+        """
+        return "\n\n".join(as_text(block) for block in self.blocks)
 
     def as_json(self) -> str:
+        """Write the record, with the warnings.
+
+        Returns
+        -------
+        str
+            A table becomes an object by row, and a missing or infinite number becomes null.
+        """
         header = {"format_version": RECORD_FORMAT, "bayes_secr_version": __version__}
         return json.dumps(_plain(header | self.record | {"warnings": self.warnings}), indent=2, allow_nan=False)
 
 
 def _plain(value: Any) -> Any:
-    """Only what JSON can hold. A table becomes an object by row, and a missing or infinite number becomes null."""
+    """Only what JSON can hold."""
     if isinstance(value, pd.DataFrame):
-        units = value.attrs.get("units", {})
-        value = {
-            row: cells | ({"unit": units[row]} if units.get(row) else {})
-            for row, cells in value.to_dict("index").items()
-        }
+        return _plain(_rows(value))
     if isinstance(value, dict):
-        return {
-            " / ".join(map(str, key)) if isinstance(key, tuple) else str(key): _plain(item)
-            for key, item in value.items()
-        }
+        return {_plain_key(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [_plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+def _plain_key(key: object) -> str:
+    return " / ".join(map(str, key)) if isinstance(key, tuple) else str(key)
+
+
+def _rows(table: pd.DataFrame) -> dict[Any, dict[Any, Any]]:
+    rows = table.to_dict("index")
+    for name, unit in table.attrs.get("units", {}).items():
+        if unit and name in rows:
+            rows[name]["unit"] = unit
+    return rows

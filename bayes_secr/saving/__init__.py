@@ -1,1 +1,1 @@
-"""Results as files."""
+"""Saving and loading any result."""

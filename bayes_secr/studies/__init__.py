@@ -1,1 +1,1 @@
-"""Simulating and fitting many surveys, and planning new ones."""
+"""Simulating and fitting many surveys, and choosing between designs."""

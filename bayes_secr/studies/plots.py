@@ -1,115 +1,155 @@
 """Figures of a study."""
 
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayes_secr.errors import InputError, check_choice
+from bayes_secr.errors import check_choice
 from bayes_secr.figures import LINE_STYLES, MARKERS, axes_for, panels, plain, with_unit
 
-
-def _chosen(result: Any, parameter: str | None) -> tuple[Any, str, list[str]]:
-    """One parameter's data, its name, and the settings that vary."""
-    data = result.dataset
-    names = list(data["parameter"].to_numpy())
-    check_choice("parameter", parameter := parameter or names[0], names)
-    return (
-        data.sel(parameter=parameter),
-        parameter,
-        [name for name in result.settings if len(np.unique(data[name])) > 1],
-    )
+if TYPE_CHECKING:
+    import xarray as xr
 
 
-def _labels(data: Any, names: list[str]) -> list[str]:
-    values = [
-        [f"{v:.4g}" if isinstance(v, float) else str(v) for v in data[name].to_numpy().tolist()] for name in names
-    ]
-    return [plain(", ".join(row)) for row in zip(*values, strict=True)] or [
-        str(n + 1) for n in range(data.sizes["scenario"])
-    ]
+@dataclass(frozen=True)
+class OneParameter:
+    """The part of a study's result that one figure shows."""
+
+    name: str
+    data: "xr.Dataset"  # by scenario, replicate and estimator
+    settings: list[str]  # that the scenarios set
+    units: Mapping[str, str]
+
+    @property
+    def varying(self) -> list[str]:
+        """The settings that differ between scenarios."""
+        return [name for name in self.settings if len(np.unique(self.data[name])) > 1]
 
 
-def _axis_label(result: Any, names: list[str]) -> str:
-    return ", ".join(with_unit(name, result.units.get(name)) for name in names) or "Scenario"
+class _Panel(NamedTuple):
+    measure: str
+    factor: Any  # to a percentage
+    label: str
+    ideal: float | None
 
 
-def plot_performance(result: Any, parameter: str | None, x: str | None) -> Any:
-    data, parameter, varying = _chosen(result, parameter)
+def _tick_labels(study: OneParameter, settings: list[str]) -> list[str]:
+    if not settings:
+        return [str(number + 1) for number in range(study.data.sizes["scenario"])]
+    rows = zip(*(study.data[name].to_numpy().tolist() for name in settings), strict=True)
+    return [plain(", ".join(f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row)) for row in rows]
+
+
+def _axis_label(study: OneParameter, settings: list[str]) -> str:
+    return ", ".join(with_unit(name, study.units.get(name)) for name in settings) or "Scenario"
+
+
+def plot_performance(study: OneParameter, x: str | None) -> Any:
+    """Draw relative bias, SD and coverage, with two Monte Carlo errors either side.
+
+    Parameters
+    ----------
+    study : OneParameter
+    x : str or None
+        The setting to draw them against. None takes those that vary.
+
+    Returns
+    -------
+    matplotlib Figure
+    """
+    data = study.data
     if x is not None:
-        check_choice("setting", x, result.settings)
-    names = [x] if x else varying
-    is_scale = len(names) == 1 and data[names[0]].dtype.kind in "if"
-    places = data[names[0]].to_numpy() if is_scale else np.arange(data.sizes["scenario"])
-    size = np.abs(data["mean_truth"])
-    figure, axes = panels(3, size=(3.8, 3.4))
-    measures = (
-        ("relative_bias", 100, f"Bias of {parameter} (%)", 0),
-        ("sd", 100 / size, f"SD of {parameter} (% of truth)", None),
-        ("coverage", 100, "Coverage (%)", 100 * data.attrs["level"]),
+        check_choice("setting", x, study.settings)
+    settings = [x] if x else study.varying
+    is_scale = len(settings) == 1 and data[settings[0]].dtype.kind in "if"
+    places = data[settings[0]].to_numpy() if is_scale else np.arange(data.sizes["scenario"])
+    order = np.argsort(places)
+    is_joined = is_scale and len(set(places)) == len(places)
+    gap = 0.012 * (np.ptp(places) or 4)  # between estimators, so that their bars do not hide each other
+    shown = (
+        _Panel("relative_bias", 100, f"Bias of {study.name} (%)", 0),
+        _Panel("sd", 100 / np.abs(data["mean_truth"]), f"SD of {study.name} (% of truth)", None),
+        _Panel("coverage", 100, "Coverage (%)", 100 * data.attrs["level"]),
     )
-    for ax, (name, factor, label, ideal) in zip(axes, measures, strict=True):
+    figure, axes = panels(3, size=(3.8, 3.4))
+    for ax, panel in zip(axes, shown, strict=True):
+        values = data[panel.measure] * panel.factor
+        errors = data[f"{panel.measure}_mcse"] * panel.factor
         for number, estimator in enumerate(data["estimator"].to_numpy()):
-            y, error = ((data[own] * factor).sel(estimator=estimator).to_numpy() for own in (name, f"{name}_mcse"))
-            order, shift = (
-                np.argsort(places),
-                0.012 * (np.ptp(places) or 4) * (number - (data.sizes["estimator"] - 1) / 2),
-            )
-            line = LINE_STYLES[number % 4] if is_scale and len(set(places)) == len(places) else "none"
             ax.errorbar(
-                places[order] + shift,
-                y[order],
-                2 * error[order],
-                marker=MARKERS[number % 5],
-                linestyle=line,
+                places[order] + gap * (number - (data.sizes["estimator"] - 1) / 2),
+                values.sel(estimator=estimator).to_numpy()[order],
+                2 * errors.sel(estimator=estimator).to_numpy()[order],
+                marker=MARKERS[number % len(MARKERS)],
+                linestyle=LINE_STYLES[number % len(LINE_STYLES)] if is_joined else "none",
                 linewidth=1,
                 label=plain(estimator),
             )
-        if ideal is not None:
-            ax.axhline(ideal, color="0.5", linewidth=0.8)
+        if panel.ideal is not None:
+            ax.axhline(panel.ideal, color="0.5", linewidth=0.8)
         if not is_scale:
-            ax.set_xticks(places, _labels(data, names), rotation=90 * (len(places) > 3))
-        ax.set(xlabel=_axis_label(result, names), ylabel=plain(label))
-    axes[2].set_ylim(max(axes[2].get_ylim()[0], -0.5), min(axes[2].get_ylim()[1], 100.5))
-    axes[0].legend(frameon=False)
+            ax.set_xticks(places, _tick_labels(study, settings), rotation=90 if len(places) > 3 else 0)
+        ax.set(xlabel=_axis_label(study, settings), ylabel=plain(panel.label))
+    bias, _, coverage = axes
+    low, high = coverage.get_ylim()
+    coverage.set_ylim(max(low, -0.5), min(high, 100.5))
+    bias.legend(frameon=False)
     return figure
 
 
-def plot_estimates(result: Any, parameter: str | None, ax: Any) -> Any:
-    data, parameter, varying = _chosen(result, parameter)
-    places, count = np.arange(data.sizes["scenario"]), data.sizes["estimator"]
+def plot_estimates(study: OneParameter, ax: Any) -> Any:
+    """Draw a box of the estimates for each scenario and estimator, with the truth.
+
+    Parameters
+    ----------
+    study : OneParameter
+    ax : matplotlib Axes or None
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    data = study.data
+    places = np.arange(data.sizes["scenario"])
+    count = data.sizes["estimator"]
     ax = axes_for(ax, (float(np.clip(2 + 0.17 * len(places) * count, 6.4, 16)), 4.6))
     for number, estimator in enumerate(data["estimator"].to_numpy()):
-        rows = [row[np.isfinite(row)] for row in data["estimate"].sel(estimator=estimator).to_numpy()]
-        style = {"facecolor": str(1 - 0.6 * number / max(count - 1, 1))}
-        options = {
-            "boxprops": style,
-            "medianprops": {"color": "black"},
-            "flierprops": {"markersize": 2},
-            "manage_ticks": False,
-        }
         ax.boxplot(
-            rows,
+            [row[np.isfinite(row)] for row in data["estimate"].sel(estimator=estimator).to_numpy()],
             positions=places + 0.8 * ((number + 0.5) / count - 0.5),
             widths=0.7 / count,
             patch_artist=True,
+            boxprops={"facecolor": str(1 - 0.6 * number / max(count - 1, 1))},
+            medianprops={"color": "black"},
+            flierprops={"markersize": 2},
+            manage_ticks=False,
             label=plain(estimator),
-            **options,
         )
     ax.hlines(data["mean_truth"].max("estimator"), places - 0.5, places + 0.5, "firebrick", "--", label="truth")
-    ax.set_xticks(places, _labels(data, varying), rotation=90 * (len(places) > 5))
-    ax.set(
-        xlabel=_axis_label(result, varying), ylabel=with_unit(f"Estimate of {parameter}", result.units.get(parameter))
-    )
+    ax.set_xticks(places, _tick_labels(study, study.varying), rotation=90 if len(places) > 5 else 0)
+    ax.set_xlabel(_axis_label(study, study.varying))
+    ax.set_ylabel(with_unit(f"Estimate of {study.name}", study.units.get(study.name)))
     ax.legend(frameon=False)
     return ax
 
 
 def plot_ranks(ranks: pd.Series) -> Any:
+    """Draw histograms of the truth's rank in the posterior.
+
+    Parameters
+    ----------
+    ranks : Series
+        Its index says which panel each belongs to.
+
+    Returns
+    -------
+    matplotlib Figure
+    """
     from scipy import stats
 
-    if ranks.empty:
-        raise InputError("Ranks need an estimator that returns a posterior.")
     groups = ranks.groupby(level=ranks.index.names, sort=False)
     figure, axes = panels(len(groups), 4, (3.0, 2.4))
     for ax, (key, values) in zip(axes, groups, strict=True):

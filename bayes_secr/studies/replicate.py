@@ -25,6 +25,8 @@ _RANKED_DRAWS = 99
 
 @dataclass(frozen=True)
 class Plan:
+    """All that a worker needs to run any replicate of a study."""
+
     simulate: Callable[..., Any]
     estimators: Mapping[str, Callable[..., Any]]
     scenarios: Sequence[Mapping[str, Any]]
@@ -35,7 +37,18 @@ class Plan:
         return int(np.random.SeedSequence(self.seed, spawn_key=key).generate_state(1, np.uint64)[0] >> 1)
 
     def run(self, scenario: int, replicate: int) -> Record:
-        """A failed estimator is recorded. A failed simulation is a fault in the study, and is raised."""
+        """Run one replicate. A failed estimator is recorded. A failed simulation is a fault in the study, and is raised.
+
+        Parameters
+        ----------
+        scenario, replicate : int
+            Their numbers, from 0.
+
+        Returns
+        -------
+        dict
+            Its record.
+        """
         with collecting_warnings(), limited_cores(1), silenced():
             data = self.simulate(**self.scenarios[scenario], random_seed=self._seed(scenario, replicate))
             data, known = data if isinstance(data, tuple) else (data, getattr(data, "truth", None))
@@ -51,11 +64,23 @@ class Plan:
         return {"scenario": scenario, "replicate": replicate, "truth": truth, "results": results}
 
     def lost(self, scenario: int, replicate: int, reason: str) -> Record:
+        """Record a replicate that could not be run, as a failure of every estimator.
+
+        Parameters
+        ----------
+        scenario, replicate : int
+        reason : str
+
+        Returns
+        -------
+        dict
+        """
         results = {name: {"error": reason, "warnings": [], "values": {}} for name in self.estimators}
         return {"scenario": scenario, "replicate": replicate, "truth": {}, "results": results}
 
     def _estimate(self, estimator: Callable[..., Any], data: Any, truth: dict[str, float], seed: int) -> dict[str, Any]:
-        values, error = {}, ""
+        values = {}
+        error = ""
         with collecting_warnings() as messages:
             try:
                 wants_seed = "random_seed" in inspect.signature(estimator).parameters
@@ -75,7 +100,7 @@ class Plan:
             rows = dict(zip(map(str, table.index), table.to_numpy(float).tolist(), strict=True))
         else:
             rows = {
-                name: self._of_draws(draws.ravel(), truth.get(name), rng)
+                name: self._of_draws(draws.ravel(), truth.get(name, 0.0), rng)
                 for name, draws in scalar_draws(result)[0].items()
             }
         if not (values := {name: row for name, row in rows.items() if name in truth}):
@@ -84,9 +109,9 @@ class Plan:
             raise FitError(f"The estimate of {undefined[0]} is not a finite number.")
         return values
 
-    def _of_draws(self, draws: Any, truth: float | None, rng: np.random.Generator) -> list[float]:
+    def _of_draws(self, draws: Any, truth: float, rng: np.random.Generator) -> list[float]:
         """The truth's rank is among thinned draws. With ties broken at random, it is uniform on 0 to 1 if all is well."""
-        thinned, truth = draws[np.linspace(0, len(draws) - 1, min(_RANKED_DRAWS, len(draws))).astype(int)], truth or 0.0
+        thinned = draws[np.linspace(0, len(draws) - 1, min(_RANKED_DRAWS, len(draws))).astype(int)]
         is_tied = np.isclose(thinned, truth, rtol=1e-12, atol=0)
         rank = (np.sum((thinned < truth) & ~is_tied) + rng.random() * (is_tied.sum() + 1)) / (len(thinned) + 1)
         ends = np.quantile(draws, [(1 - self.level) / 2, (1 + self.level) / 2])

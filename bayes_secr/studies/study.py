@@ -1,6 +1,7 @@
 """A simulation study: scenarios, a simulator and estimators."""
 
 import itertools
+import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
@@ -15,25 +16,27 @@ from bayes_secr.errors import InputError, check_count, check_level, warn
 from bayes_secr.inference.mcmc.chains import usable_cores, whole_seed
 from bayes_secr.progress import progress
 from bayes_secr.studies.checkpoint import Checkpoint
+from bayes_secr.studies.measures import RESERVED
+from bayes_secr.studies.recipe import ready_made, recipe_class
 from bayes_secr.studies.replicate import Plan, Record
-from bayes_secr.studies.result import RESERVED, StudyResult
+from bayes_secr.studies.result import StudyResult
 from bayes_secr.studies.workers import run_locally, run_on_cluster
 
 type Scenarios = Mapping[str, Any] | Sequence[Mapping[str, Any]] | pd.DataFrame | None
+
+
+def _crossed(settings: Mapping[str, Any]) -> list[dict[str, Any]]:
+    axes = {name: [values] if np.ndim(values) == 0 else list(values) for name, values in settings.items()}
+    count = math.prod(map(len, axes.values()))
+    limits.check_limit("The number of scenarios", count, limits.REPLICATES, "Use a smaller grid.")
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
 def _rows(scenarios: Scenarios) -> list[dict[str, Any]]:
     if isinstance(scenarios, pd.DataFrame):
         scenarios = scenarios.to_dict("records")
     if scenarios is None or isinstance(scenarios, Mapping):
-        axes = {name: [values] if np.ndim(values) == 0 else list(values) for name, values in (scenarios or {}).items()}
-        limits.check_limit(
-            "The number of scenarios",
-            np.prod([float(len(v)) for v in axes.values()]),
-            limits.REPLICATES,
-            "Use a smaller grid.",
-        )
-        scenarios = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+        scenarios = _crossed(scenarios or {})
     rows = [
         {name: value.item() if isinstance(value, np.generic) else value for name, value in row.items()}
         for row in scenarios
@@ -83,8 +86,11 @@ class Study:
             isinstance(estimators, Mapping) and estimators and all(map(callable, [simulate, *estimators.values()]))
         ):
             raise InputError("A study needs a function that simulates, and a dict of functions that estimate.")
-        self.simulate, self.estimators = simulate, {str(name): function for name, function in estimators.items()}
-        self.scenarios, self.level, self.units = _rows(scenarios), level, dict(units or {})
+        self.simulate = simulate
+        self.estimators = {str(name): function for name, function in estimators.items()}
+        self.scenarios = _rows(scenarios)
+        self.level = level
+        self.units = dict(units or {})
 
     @classmethod
     def of(
@@ -96,12 +102,33 @@ class Study:
         level: float = 0.95,
         **settings: Any,
     ) -> "Study":
-        """A study of "secr", "two_sample", "two_camera", "transect" or "splintr". `settings` hold in every scenario."""
-        from bayes_secr.studies.families import ready_made, units_of
+        """Make a family's ready-made study. docs/studies.md lists the families, with their settings and estimators.
 
+        Parameters
+        ----------
+        family : str
+        scenarios : dict, list of dicts or DataFrame, optional
+            The settings that vary. A dict's lists are crossed.
+        estimators : list of str
+            "ml", "bayes", or the family's own.
+        level : float
+            The coverage of intervals.
+        **settings
+            Those that hold in every scenario.
+
+        Returns
+        -------
+        Study
+
+        Examples
+        --------
+        >>> Study.of("two_sample", {"pi": [0.2, 0.3]}, N=500).scenarios
+        [{'pi': 0.2}, {'pi': 0.3}]
+        """
         rows = _rows(scenarios)
-        simulate, functions = ready_made(family, [*rows[0]], estimators, level, settings)
-        return cls(simulate, functions, rows, level=level, units=units_of(family, [settings | row for row in rows]))
+        recipe = recipe_class(family)(level)
+        simulate, functions = ready_made(family, recipe, list(rows[0]), estimators, settings)
+        return cls(simulate, functions, rows, level=level, units=recipe.units([settings | row for row in rows]))
 
     def run(
         self,
@@ -113,24 +140,37 @@ class Study:
         client: Any = None,
         checkpoint: str | os.PathLike[str] | None = None,
     ) -> StudyResult:
-        """Each replicate has its own seed, so the result does not depend on where or in what order they run.
+        """Simulate and fit the surveys. Each has its own seed, so the result does not depend on where or in what order they run.
 
         Parameters
         ----------
+        replicates : int
+            The surveys in each scenario.
+        random_seed : int or Generator, optional
+            By default it is that of the checkpoint, or else a new one, which the result records.
+        progressbar : bool
         cores : int, optional
             Local worker processes, by default one a core. With 1, everything runs in this process.
         client : dask.distributed client, cluster or scheduler address, optional
+            To run on a cluster instead.
         checkpoint : path, optional
             Finished replicates are added to this file, and are not run again. `replicates` may be raised later.
+
+        Returns
+        -------
+        StudyResult
         """
-        count, saved = check_count("replicates", replicates), None if checkpoint is None else Checkpoint(checkpoint)
+        count = check_count("replicates", replicates)
+        saved = None if checkpoint is None else Checkpoint(checkpoint)
         limits.check_limit(
             "Scenarios times replicates", count * len(self.scenarios), limits.REPLICATES, "Split the study."
         )
         if cores is not None and client is not None:
             raise InputError("Give `cores` or `client`, not both.")
         workers = usable_cores() if cores is None else check_count("cores", cores)
-        seed = saved.header["seeds"] if saved and saved.header and random_seed is None else whole_seed(random_seed)
+        if random_seed is None and saved and saved.header:
+            random_seed = saved.header["seeds"]
+        seed = whole_seed(random_seed)
         plan = Plan(self.simulate, self.estimators, self.scenarios, self.level, seed)
         if saved:
             saved.begin(
@@ -163,12 +203,17 @@ def _numbers(record: Record) -> dict[Any, list[float]]:
 
 def _check_unchanged(plan: Plan, saved: Checkpoint) -> None:
     """Names cannot show that a function was edited, but running one replicate again can."""
-    if before := max(saved.records, key=lambda record: len(_numbers(record)), default=None):
-        old, new = _numbers(before), _numbers(next(run_locally(plan, [(before["scenario"], before["replicate"])], 1)))
-        if old.keys() != new.keys() or not all(
-            np.allclose(old[key], new[key], rtol=1e-5, atol=0, equal_nan=True) for key in old
-        ):
-            raise InputError(
-                f"{saved.path}: a saved replicate now gives other numbers. The functions have changed, or they use random "
-                "numbers that do not come from `random_seed`. Delete the file to start again."
-            )
+    if not saved.records:
+        return
+    before = max(saved.records, key=lambda record: len(_numbers(record)))
+    [again] = run_locally(plan, [(before["scenario"], before["replicate"])], 1)
+    old = _numbers(before)
+    new = _numbers(again)
+    is_same = old.keys() == new.keys() and all(
+        np.allclose(old[key], new[key], rtol=1e-5, atol=0, equal_nan=True) for key in old
+    )
+    if not is_same:
+        raise InputError(
+            f"{saved.path}: a saved replicate now gives other numbers. The functions have changed, or they use random "
+            "numbers that do not come from `random_seed`. Delete the file to start again."
+        )

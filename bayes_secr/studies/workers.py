@@ -39,7 +39,8 @@ def _as_finished(
         packed = cloudpickle.dumps(plan)
     except Exception as error:
         raise InputError(f"The study's functions cannot be sent to workers ({error}). Set cores=1.") from None
-    waiting, running = iter(tasks), dict[Future[Record], Task]()
+    waiting = iter(tasks)
+    running: dict[Future[Record], Task] = {}
     while True:
         for task in islice(waiting, max(room() - len(running), 0)):
             running[submit(_run_packed, packed, __version__, *task)] = task
@@ -50,6 +51,21 @@ def _as_finished(
 
 
 def run_locally(plan: Plan, tasks: Sequence[Task], workers: int) -> Generator[Record]:
+    """Run replicates on this machine.
+
+    Parameters
+    ----------
+    plan : Plan
+    tasks : list of (int, int)
+        Each is a scenario and a replicate.
+    workers : int
+        The number of processes. With 1, this one does the work.
+
+    Yields
+    ------
+    dict
+        Each replicate's record, as it finishes.
+    """
     if min(workers, len(tasks)) <= 1:
         with threadpool_limits(1):
             yield from (plan.run(*task) for task in tasks)
@@ -78,7 +94,20 @@ def _leave_interrupts_to_the_parent() -> None:
 
 
 def run_on_cluster(plan: Plan, tasks: Sequence[Task], cluster: Any) -> Generator[Record]:
-    """`cluster` is a client, a cluster or a scheduler's address. Dask itself repeats the work of a worker that dies."""
+    """Run replicates on a Dask cluster, which itself repeats the work of a worker that dies.
+
+    Parameters
+    ----------
+    plan : Plan
+    tasks : list of (int, int)
+        Each is a scenario and a replicate.
+    cluster : dask.distributed client, cluster or scheduler address
+
+    Yields
+    ------
+    dict
+        Each replicate's record, as it finishes.
+    """
     try:
         import distributed
     except ImportError:

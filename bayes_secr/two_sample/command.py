@@ -1,11 +1,11 @@
 """`bayes-secr two-sample`: population size from three counts."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-import bayes_secr as bs
-from bayes_secr.cli import options as common
+from bayes_secr.commands import options as common
+from bayes_secr.commands.command import Command
 from bayes_secr.errors import FitError, warn
 
 
@@ -31,31 +31,33 @@ def two_sample(
     overwrite: common.Overwrite = False,
 ) -> None:
     """Estimate the size of a closed population from two samples."""
-    from bayes_secr.cli.outcome import delivering
-    from bayes_secr.report import findings
+    from bayes_secr.commands.delivery import delivering
+    from bayes_secr.two_sample.findings import TwoSampleFindings
+    from bayes_secr.two_sample.model import TwoSample
 
     with delivering(as_json, out, overwrite, strict) as outcome:
-        model = bs.TwoSample(
-            first, second_unmarked, recaptured, common.number_list("--pi-prior", pi_prior) or (), n_max
-        )
-        outcome.introduce(model)
-        outcome.record["counts"], percent = vars(model.counts), f"{100 * level:g}%"
+        model = TwoSample(first, second_unmarked, recaptured, common.number_list("--pi-prior", pi_prior) or (), n_max)
+        findings = TwoSampleFindings(model, level, outcome)
+        findings.introduce()
+        outcome.record["counts"] = vars(model.counts)
         if known_n is not None:
-            outcome.add_table(
-                "pi", f"With N = {known_n:,} known, and {percent} intervals", model.known_size(known_n, level)
-            )
+            title = f"With N = {known_n:,} known, and {findings.percent} intervals"
+            outcome.add_table("pi", title, model.known_size(known_n, level))
             return
         if method != "bayes":
-            findings.add_closed_forms(outcome, "normal" if interval == "normal" else "lognormal", level)
+            findings.add_closed_forms("normal" if interval == "normal" else "lognormal")
             try:
-                fit = model.fit()
-                outcome.add_fit(fit, fit.summary(interval=interval, level=level), f"{percent} {interval}")
+                findings.add_fit(model.fit(), interval)
             except FitError as error:
                 warn(str(error))
-        if method != "ml":
-            findings.add_exact(outcome, level)
-            if sampler != "exact" or jump is not None:
-                chosen: Any = "gibbs" if sampler == "exact" else sampler
-                count = draws or (50_000 if chosen == "gibbs" else 1000)
-                idata = model.sample(count, chains, chosen, seed, tune=tune, jump=jump)
-                outcome.add_posterior(idata, level)
+        if method == "ml":
+            return
+        findings.add_exact()
+        if sampler == "exact" and jump is not None:
+            sampler = "gibbs"
+        if sampler != "exact":
+            count = draws or (50_000 if sampler == "gibbs" else 1000)
+            findings.add_posterior(model.sample(count, chains, sampler, seed, tune=tune, jump=jump))
+
+
+COMMANDS = [Command("two-sample", two_sample)]

@@ -2,14 +2,19 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
-import bayes_secr as bs
 from bayes_secr import limits
-from bayes_secr.cli import options as common
+from bayes_secr.commands import options as common
 from bayes_secr.errors import InputError
+
+if TYPE_CHECKING:
+    from bayes_secr.secr.data.survey import Survey
+
+_DEFAULT_DETECTION = "halfnormal"
+_DEFAULT_DRAWS = {"nuts": 1000, "gibbs": 20_000}
 
 
 def fit(
@@ -18,7 +23,7 @@ def fit(
         list[Path] | None, Argument(help="A line a detector: name, x, y, effort. One file, or one for each session.")
     ] = None,
     detector: Annotated[
-        Literal["proximity", "multi", "single", "count", "signal"], Option(help="The type of detector.")
+        str, Option(metavar="TYPE", help="The type of detector, such as multi, single, count or signal.")
     ] = "proximity",
     length_unit: Annotated[
         Literal["m", "km", "nmi"] | None, Option(help="The unit of lengths. [default: from the headers, or m]")
@@ -40,9 +45,8 @@ def fit(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="halfnormal (the default), hazard_rate, exponential, hazard_halfnormal, hazard_exponential, "
-            "signal, signal_log or signal_spherical. "
-            "Repeat it to compare them by AICc, and report the best.",
+            help="The detection function. An unknown name gets the list. Repeat it to compare several by AICc, and "
+            f"report the best. [default: {_DEFAULT_DETECTION}]",
         ),
     ] = None,
     habitat: Annotated[Path | None, Option(help="Polygons of habitat: shapefile, GeoPackage, GeoJSON or x, y.")] = None,
@@ -117,46 +121,48 @@ def fit(
     options: dict[str, Any] = {
         "fixed": common.numbers("--fix", fix),
         "priors": common.assignments("--prior", prior),
+        "classes": classes,
         "per": per,
+        "session_covariates": session_covariates,
+        "occasion_covariates": occasion_covariates,
+        "habitat": habitat,
+        "exclude": exclude,
     }
-    options |= {"classes": classes, "habitat": habitat, "exclude": exclude}
-    options |= {"session_covariates": session_covariates, "occasion_covariates": occasion_covariates}
-    options |= {
+    acoustics: dict[str, Any] = {
         "cutoff": cutoff,
         "use": common.names(use) or (),
         "sound_speed": sound_speed,
         "min_detections": min_detections,
-    }
-    options |= {
         "wild_bearings": wild_bearings,
         "varying": varying,
         "nodes": nodes,
-        "islands": islands,
-        "duration": common.names(duration),
-    }
-    options |= {
         "source_depth": common.number_list("--source-depth", source_depth),
         "detector_depth": common.number_or_name(detector_depth),
+        "islands": islands,
+        "duration": common.names(duration),
     }
     rates = common.number_list("--call-rate", call_rate)
     if (rates and not duration) or (not rates and (replicates or call_rate_se is not None)):
         raise InputError("--call-rate needs --duration, and --call-rate-se and --replicates need --call-rate.")
-    words = {"auto": "auto", "none": None}
     sampling: dict[str, Any] = {
-        "draws": draws or {"nuts": 1000, "gibbs": 20_000}[sampler],
+        "draws": draws or _DEFAULT_DRAWS[sampler],
         "chains": chains,
+        "tune": tune,
         "sampler": sampler,
+        "augment": _augment(augment),
+        "latent": latent,
+        "random_seed": seed,
     }
-    sampling |= {"augment": words[augment] if augment in words else common.number("--augment", augment)}
-    sampling |= {"latent": latent, "random_seed": seed, "tune": tune}
     if method != "ml":
         limits.check_sampling(sampling["draws"], chains, sampling["augment"], sampler)
-    from bayes_secr.cli.outcome import delivering
-    from bayes_secr.cli.secr_analysis import Analysis
+    from bayes_secr.commands.delivery import delivering
+    from bayes_secr.secr.command.analysis import Analysis
+    from bayes_secr.secr.data.reading import read_survey
+    from bayes_secr.secr.model import SECR
 
     with delivering(as_json, out, overwrite, strict, encoding, decimal) as outcome:
         counts: Any = common.number_list("--occasions", occasions)
-        survey = bs.read_survey(
+        survey = read_survey(
             captures,
             detectors or None,
             detector,
@@ -169,9 +175,9 @@ def fit(
             project=crs or project,
         )
         masks = _masks(survey, mask, buffer, spacing, mask_shape, common.column_roles(mask_column))
-        area = region and bs.read_region(region, project=survey.projection)
+        area = None if region is None else _read_region(region, survey)
         candidates = {
-            name: bs.SECR(survey, masks, function, formulas, **options)
+            name: SECR(survey, masks, function, formulas, **options, **acoustics)
             for name, function, formulas in _candidates(detection, formula, model)
         }
         analysis = Analysis(outcome, candidates, likelihood, level, seed)
@@ -181,38 +187,56 @@ def fit(
         analysis.check(check, prior_check, sampling["augment"])
 
 
+def _augment(text: str) -> float | str | None:
+    if text == "none":
+        return None
+    return text if text == "auto" else common.number("--augment", text)
+
+
 def _candidates(
     functions: list[str] | None, shared: list[str] | None, models: list[str] | None
-) -> Iterator[tuple[str, str, Any]]:
+) -> Iterator[tuple[str, str, dict[str, str]]]:
     """The name, detection function and formulas of every combination."""
-    for function in functions or ["halfnormal"]:
-        for text in models or ["null"]:
-            own = [] if text.strip() == "null" else [part for part in text.split(";") if part.strip()]
-            name = ", ".join([function] * (len(functions or ()) > 1 or not models) + [text.strip()] * bool(models))
-            yield name, function, common.assignments("--formula", shared) | common.assignments("--model", own)
+    functions = functions or [_DEFAULT_DETECTION]
+    common_formulas = common.assignments("--formula", shared)
+    for function in functions:
+        if not models:
+            yield function, function, common_formulas
+        for text in map(str.strip, models or ()):
+            own = [] if text == "null" else [part for part in text.split(";") if part.strip()]
+            name = f"{function}, {text}" if len(functions) > 1 else text
+            yield name, function, common_formulas | common.assignments("--model", own)
+
+
+def _read_region(path: Path, survey: "Survey") -> Any:
+    from bayes_secr.space.regions import read_region
+
+    return read_region(path, project=survey.projection)
 
 
 def _masks(
-    survey: Any,
+    survey: "Survey",
     paths: list[Path] | None,
     buffer: float | None,
     spacing: float | None,
     shape: str,
     columns: dict[str, str] | None,
 ) -> Any:
+    """The `mask` argument of `SECR`."""
+    from bayes_secr.secr.data.masks import masks_around
+    from bayes_secr.space.mask import read_mask
+
     if columns and not paths:
         raise InputError("--mask-column needs --mask.")
     if paths and (buffer is not None or shape != "buffer"):
         raise InputError("--mask gives the cells itself, so leave out --buffer and --mask-shape.")
     if paths:
         return [
-            bs.read_mask(path, spacing, columns=columns, length_unit=survey.length_unit, project=survey.projection)
+            read_mask(path, spacing, columns=columns, length_unit=survey.length_unit, project=survey.projection)
             for path in paths
         ]
     if spacing is None and shape == "buffer":
         return buffer
     if buffer is None:
         raise InputError("--spacing and --mask-shape need --buffer.")
-    from bayes_secr.secr.fitting.mask_choice import masks_around
-
     return masks_around(survey, buffer, spacing, shape)

@@ -38,11 +38,23 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Let --out replace earlie
 
 
 def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
-    """Read repeated NAME=VALUE options. A formula may have ~ in place of =."""
+    """Read repeated NAME=VALUE options. A formula may have ~ in place of =.
+
+    Parameters
+    ----------
+    option : str
+        The flag, for messages.
+    texts : list of str or None
+
+    Returns
+    -------
+    dict of str
+    """
     found: dict[str, str] = {}
     for text in texts or ():
         place = min((text.index(sign) for sign in "=~" if sign in text), default=0)
-        name, value = text[:place].strip(), text[place + 1 :].strip()
+        name = text[:place].strip()
+        value = text[place + 1 :].strip()
         if not name or not value:
             raise InputError(f"{option} takes NAME=VALUE, not {text!r}.")
         if name in found:
@@ -76,10 +88,34 @@ def column_roles(texts: list[str] | None) -> dict[str, str] | None:
 
 
 def numbers(option: str, texts: list[str] | None) -> dict[str, float]:
+    """Read repeated NAME=NUMBER options.
+
+    Parameters
+    ----------
+    option : str
+        The flag, for messages.
+    texts : list of str or None
+
+    Returns
+    -------
+    dict of float
+    """
     return {name: number(f"{option} {name}", value) for name, value in assignments(option, texts).items()}
 
 
 def number(option: str, text: str) -> float:
+    """Read one number.
+
+    Parameters
+    ----------
+    option : str
+        The flag, for messages.
+    text : str
+
+    Returns
+    -------
+    float
+    """
     try:
         return float(text)
     except ValueError:
@@ -87,14 +123,46 @@ def number(option: str, text: str) -> float:
 
 
 def names(text: str | None) -> list[str] | None:
+    """Read words that commas separate.
+
+    Parameters
+    ----------
+    text : str or None
+
+    Returns
+    -------
+    list of str or None
+    """
     return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
 
 
 def number_list(option: str, text: str | None) -> list[float] | None:
+    """Read numbers that commas separate.
+
+    Parameters
+    ----------
+    option : str
+        The flag, for messages.
+    text : str or None
+
+    Returns
+    -------
+    list of float or None
+    """
     return None if text is None else [number(option, part) for part in names(text) or ()]
 
 
 def number_or_name(text: str | None) -> float | str | None:
+    """Read a number, or else keep the text.
+
+    Parameters
+    ----------
+    text : str or None
+
+    Returns
+    -------
+    float, str or None
+    """
     try:
         return None if text is None else float(text)
     except ValueError:

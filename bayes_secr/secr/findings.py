@@ -1,0 +1,174 @@
+"""What reports and commands show of a SECR model's results."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, override
+
+from bayes_secr.report.findings import DENSITY_CAPTION, DENSITY_CV_CAPTION, DETECTION_CAPTION, Findings
+from bayes_secr.report.methods import settings_sentences
+from bayes_secr.secr.model import SECR
+from bayes_secr.secr.results.fit import SECRFit
+
+if TYPE_CHECKING:
+    from bayes_secr.space.projection import Projection
+
+SURVEY_CAPTION = "The detectors, their detections, and lines from each animal's mean position to its detections."
+CONTOURS_CAPTION = "The chance of being detected at least once, by location."
+LOCATIONS_CAPTION = "Where the detected animals or calls are likely to have been."
+
+_REFERENCES = {
+    "Borchers and Efford 2008": (
+        "Borchers, D. L. and Efford, M. G. (2008). Spatially explicit maximum likelihood methods for capture-recapture "
+        "studies. Biometrics 64, 377–385."
+    ),
+    "Efford et al. 2009": (
+        "Efford, M. G., Dawson, D. K. and Borchers, D. L. (2009). Population density estimated from locations of "
+        "individuals on a passive detector array. Ecology 90, 2676–2682."
+    ),
+    "Marques et al., manuscript": (
+        "Marques, T. A., Thomas, L., Martin, S. W., Mellinger, D. K., Jarvis, S., Morrissey, R. P., Ciminello, C.-A. and "
+        "DiMarzio, N. Spatially explicit capture recapture methods to estimate minke whale density from data collected "
+        "at bottom mounted hydrophones. Manuscript."
+    ),
+    "Royle and Young 2008": (
+        "Royle, J. A. and Young, K. V. (2008). A hierarchical model for spatial capture-recapture data. Ecology 89, "
+        "2281–2289."
+    ),
+}
+_MEASUREMENTS = {"toa": "times of arrival", "bearing": "bearings", "distance": "estimated distances"}
+
+
+class SECRFindings(Findings[SECR]):
+    """The survey, the estimates, predictions, and maps of detection, locations and density."""
+
+    title = "Spatially explicit capture-recapture"
+    references = _REFERENCES
+
+    @property
+    @override
+    def is_simulated(self) -> bool:
+        """Whether the survey was simulated."""
+        return bool(self.model.truth or self.model.survey.truth)
+
+    @property
+    @override
+    def projection(self) -> "Projection | None":
+        """That of the survey."""
+        return self.model.survey.projection
+
+    @property
+    @override
+    def earlier_warnings(self) -> Sequence[str]:
+        """Those of the survey, then those of the model."""
+        return [*self.model.survey.warnings, *self.model.warnings]
+
+    @override
+    def printed_settings(self, model: SECR) -> Any:
+        return model.per, model.fixed
+
+    @override
+    def introduce(self) -> None:
+        self.add_survey()
+        self.add_model()
+
+    def add_survey(self) -> None:
+        """Show, record and draw the survey."""
+        survey = self.model.survey
+        self.outcome.show(*survey.sections())
+        self.outcome.record["survey"] = {
+            "detector": survey.detector,
+            "length_unit": survey.length_unit,
+            "sessions": survey.summary(),
+        }
+        self.outcome.add_figure("survey", self.model.plot_survey, SURVEY_CAPTION)
+
+    def add_model(self) -> None:
+        """Show and record the model's settings and its masks."""
+        model = self.model
+        masks = [
+            {"cells": len(mask), "spacing": mask.spacing, "buffer": mask.buffer, "area": mask.area}
+            for mask in model.masks
+        ]
+        self.outcome.record["model"] = {
+            "detection": model.detection,
+            "formulas": model.formulas,
+            "fixed": model.fixed,
+            "masks": masks,
+        }
+        title, _, *about_mask = model.sections()
+        settings = [f"{name} ~ {text}" for name, text in model.formulas.items()]
+        settings += [f"{name} = {value:g}" for name, value in model.fixed.items()]
+        self.outcome.show("; ".join([str(title), *settings]), *about_mask)
+
+    @override
+    def interpret(self, key: str, result: Any, values: Any = None) -> None:
+        """Add predictions, if any parameter varies or any are asked for.
+
+        Parameters
+        ----------
+        key : str
+        result : SECRFit or xarray.DataTree
+        values : path, optional
+            A table of covariate values to predict at.
+        """
+        if values or self.model.formulas or self.model.classes:
+            table = self.model.predict(result, values, level=self.level)
+            self.outcome.add_table(f"{key}_predictions", f"Predictions ({self.labels[key]})", table)
+
+    @override
+    def conclude(self, result: Any) -> None:
+        model = self.model
+        add_figure = self.outcome.add_figure
+        add_figure("detection_function", partial(model.plot_detection, result, level=self.level), DETECTION_CAPTION)
+        add_figure("detection_contours", partial(model.plot_contours, result), CONTOURS_CAPTION)
+        add_figure("locations", partial(model.plot_locations, result), LOCATIONS_CAPTION)
+        if model.likelihood.density.by_cell:
+            surface = model.density_surface(result, level=self.level)
+            self.outcome.tables["density_surface"] = surface.set_index(["x", "y"])
+            add_figure("density", partial(model.plot_density, result), DENSITY_CAPTION)
+            add_figure("density_cv", partial(model.plot_density, result, show="cv"), DENSITY_CV_CAPTION)
+
+    @override
+    def methods(self) -> Iterator[str]:
+        model = self.model
+        yield (
+            "Density was estimated by spatially explicit capture-recapture (Borchers and Efford 2008), with "
+            f"{model.survey.detector} detectors and a {model.design.function.label} detection function."
+        )
+        yield "Each session's population was taken as closed."
+        cells = f"{len(model.mask):,} cells, {model.mask.spacing:.4g} {model.survey.length_unit} apart"
+        if any(mask is not model.mask for mask in model.masks):
+            cells += ", in the first session"
+        yield f"Locations were integrated over a mask of {cells}."
+        if model.design.is_acoustic:
+            yield self._about_calls()
+        yield from self._about_estimates()
+        yield from settings_sentences(model.formulas, model.fixed)
+
+    def _about_calls(self) -> str:
+        design = self.model.design
+        used = [_MEASUREMENTS[name] for name in design.acoustics.use]
+        if design.function.is_signal:
+            used.insert(0, "received levels")
+        sentence = "Calls were treated as in Efford et al. 2009 and Marques et al., manuscript"
+        return f"{sentence}, using their {' and '.join(used)}." if used else f"{sentence}."
+
+    def _about_estimates(self) -> Iterator[str]:
+        outcome = self.outcome
+        fit = outcome.fits.get("ml")
+        if isinstance(fit, SECRFit) and fit.kind == "full":
+            yield "The full likelihood was maximised."
+        elif fit is not None:
+            yield (
+                "The likelihood given the number detected was maximised, and density derived by the Horvitz-Thompson "
+                "estimator."
+            )
+        if outcome.posterior is not None:
+            if size := outcome.posterior["posterior"].attrs.get("augment"):
+                yield f"The posterior was that of data augmentation (Royle and Young 2008), with M = {size:,}."
+            else:
+                yield "The posterior took the number of animals to be Poisson."
+        if "comparison" in outcome.tables:
+            yield "This model was the best of those compared, by AICc."
+        elif "bayes_comparison" in outcome.tables:
+            yield "This model was the best of those compared, by PSIS-LOO."

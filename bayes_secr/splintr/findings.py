@@ -1,0 +1,96 @@
+"""What reports and commands show of a SPLINTR model's results."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any, override
+
+from bayes_secr.modelling.model import Result
+from bayes_secr.report.findings import DETECTION_CAPTION, Findings
+from bayes_secr.report.methods import settings_sentences
+from bayes_secr.space.projection import Projection
+from bayes_secr.splintr.model import Splintr
+
+_REFERENCES = {
+    "IWC paper SC/61/IA14": (
+        "International Whaling Commission, Scientific Committee paper SC/61/IA14, on the SPLINTR model for Antarctic "
+        "minke whales."
+    )
+}
+_MAPS = {
+    "animals": "The density of animals.",
+    "size": "Mean school size.",
+    "cv": "The coefficient of variation of animal density.",
+}
+
+
+class SplintrFindings(Findings[Splintr]):
+    """The estimates, totals, the tables that check the model, and maps for each year."""
+
+    title = "Spatial line-transect survey"
+    references = _REFERENCES
+
+    @property
+    @override
+    def projection(self) -> Projection | None:
+        """That of the effort."""
+        return self.model.survey.projection
+
+    @override
+    def printed_settings(self, model: Splintr) -> Any:
+        return model.fixed
+
+    @override
+    def interpret(self, key: str, result: Result, regions: Mapping[str, Any] | None = None) -> None:
+        """Add the totals.
+
+        Parameters
+        ----------
+        key : str
+        result : SplintrFit or xarray.DataTree
+        regions : dict of polygons, optional
+            By name, further places to give totals for.
+        """
+        self.outcome.add_table(f"{key}_abundance", "Abundance", self.model.abundance(result, level=self.level))
+        if regions:
+            table = self.model.abundance(result, regions, level=self.level)
+            self.outcome.add_table(f"{key}_regions", "Abundance by region", table)
+
+    @override
+    def conclude(self, result: Result) -> None:
+        model = self.model
+        outcome = self.outcome
+        for name, (title, table) in model.check_tables(result).items():
+            outcome.add_table(name, title, table)
+        outcome.add_figure("detection_function", partial(model.plot_detection, result), DETECTION_CAPTION)
+        for by in ("platform", "size"):
+            caption = "Perpendicular distances, with the fitted curves."
+            outcome.add_figure(f"distances_by_{by}", partial(model.plot_distances, result, by), caption)
+        for number, year in enumerate(model.survey.years, 1):
+            suffix = ""
+            if len(model.survey.years) > 1:
+                # A year's label is the user's text, so only a plain one goes in a file's name.
+                suffix = f"_{year}" if year.isalnum() else f"_no{number}"
+            for show, caption in _MAPS.items():
+                draw = partial(model.plot_density, result, show=show, year=year)
+                outcome.add_figure(f"map_{show}{suffix}", draw, caption)
+
+    @override
+    def methods(self) -> Iterator[str]:
+        model = self.model
+        platforms = "1 platform" if model.platforms == 1 else f"{model.platforms} platforms"
+        yield (
+            f"Abundance was estimated by SPLINTR (IWC paper SC/61/IA14), with {platforms} and distances up to "
+            f"{model.truncation:g} {model.length_unit}."
+        )
+        error = "no" if model.size_error == "none" else model.size_error
+        yield f"School sizes were in the classes {', '.join(model.classes.labels)}, with {error} recording error."
+        counts = "Markov-modulated Poisson" if model.specification()["options"]["clustering"] else "Poisson"
+        yield (
+            f"The density of schools was a soap-film surface within the boundary, and counts along the line were {counts}."
+        )
+        if self.outcome.fits:
+            yield (
+                "The fit used Laplace-approximate REML with weak priors, first for sightings and sizes and then for "
+                "density. The errors of both stages were carried through to the totals."
+            )
+        yield from settings_sentences(model.formulas, model.fixed)
