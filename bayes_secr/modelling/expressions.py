@@ -29,6 +29,16 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 
 
 def as_levels(values: Any) -> Array:
+    """Write values as the levels of a factor, so that 2 and 2.0 are one level.
+
+    Parameters
+    ----------
+    values : array
+
+    Returns
+    -------
+    array of str
+    """
     labels = (f"{value:.15g}" if isinstance(value, float) else str(value) for value in np.asarray(values).tolist())
     return np.array(list(labels), dtype=object)
 
@@ -91,7 +101,9 @@ class Expression:
     """One factor of a term, such as `sex`, `log(depth)` or `s(x, y, k=6)`."""
 
     def __init__(self, source: str, known: list[str], where: str) -> None:
-        self.source, self._known, self._where = source, known, where
+        self.source = source
+        self._known = known
+        self._where = where
         self._quoted = re.findall(r"`([^`]*)`", source)
         numbers = iter(range(len(self._quoted)))
         try:
@@ -134,7 +146,19 @@ class Expression:
                 raise InputError(f"{self._where}: {ast.unparse(node)} is not allowed. A formula cannot run code.")
 
     def evaluate(self, data: pd.DataFrame, states: dict[int, dict[str, Any]]) -> Array:
-        """Numbers, a matrix of them, or the levels of a factor as objects."""
+        """Work out the factor for some rows.
+
+        Parameters
+        ----------
+        data : DataFrame
+        states : dict
+            What its functions have learnt, such as a spline's knots. It is filled from the first data, and reused after.
+
+        Returns
+        -------
+        array
+            Numbers, a matrix of them, or the levels of a factor as objects.
+        """
         try:
             with np.errstate(all="ignore"):
                 values = np.asarray(self._value(self._tree, data, states))

@@ -33,6 +33,20 @@ class Formula:
 
     @classmethod
     def parse(cls, parameter: str, text: str | None, known: Iterable[str]) -> "Formula":
+        """Read a user's formula.
+
+        Parameters
+        ----------
+        parameter : str
+        text : str or None
+            Such as "depth + sea" or "D ~ depth". None is a constant.
+        known : list of str
+            The covariates that it may use.
+
+        Returns
+        -------
+        Formula
+        """
         if not isinstance(text, str | None):
             raise InputError(f"The formula for {parameter} must be text, such as 'b + t', not {text!r}.")
         left, _, right = (text or "1").replace("^", "**").rpartition("~")
@@ -47,10 +61,24 @@ class Formula:
 
     @property
     def variables(self) -> set[str]:
+        """The covariates that it uses."""
         return {name for factor in self.factors.values() for name in factor.variables}
 
 
 def parse_terms(text: str, where: str) -> tuple[tuple[str, ...], ...]:
+    """Expand the right-hand side of a formula into its terms.
+
+    Parameters
+    ----------
+    text : str
+    where : str
+        The start of any error message.
+
+    Returns
+    -------
+    tuple
+        The sources of each term's factors, leaving out the intercept.
+    """
     from formulaic.errors import FormulaicError
     from formulaic.formula import SimpleFormula
     from formulaic.parser import DefaultFormulaParser
@@ -86,14 +114,17 @@ class DesignMatrix:
     """
 
     def __init__(self, formula: Formula, data: pd.DataFrame, reference: Mapping[str, Any] | None = None) -> None:
-        self.formula, self._states = formula, {source: {} for source in formula.factors}  # type: ignore[var-annotated]
+        self.formula = formula
+        self._states: dict[str, dict[int, dict[str, Any]]] = {source: {} for source in formula.factors}
         self._levels: dict[str, list[str]] = {}
         self._factors: dict[str, list[Any]] = {}
         self.reference: dict[str, Any] = {}
         self.ranges: dict[str, tuple[float, float]] = {}
         self.coefficients: list[Coefficient] = []
         self.term_of: list[tuple[str, ...]] = []
-        self._kept, self._centre, self._scale = np.zeros(0, dtype=int), np.zeros(0), np.zeros(0)
+        self._kept: Array = np.zeros(0, dtype=int)
+        self._centre: Array = np.zeros(0)
+        self._scale: Array = np.zeros(0)
         if not formula.terms:
             return
         names, terms, columns = self._columns(data)
@@ -123,9 +154,25 @@ class DesignMatrix:
         return (self._columns(data)[2][:, self._kept] - self._centre) / self._scale
 
     def factor_levels(self) -> dict[str, list[Any]]:
+        """List the levels of each covariate that is a factor.
+
+        Returns
+        -------
+        dict
+        """
         return dict(sorted(self._factors.items()))
 
     def variables_of(self, column: int) -> set[str]:
+        """List the covariates behind one column.
+
+        Parameters
+        ----------
+        column : int
+
+        Returns
+        -------
+        set of str
+        """
         return {name for source in self.term_of[column] for name in self.formula.factors[source].variables}
 
     def _is_factor(self, name: str) -> bool:
@@ -136,7 +183,9 @@ class DesignMatrix:
             source: factor.evaluate(data, self._states[source]) for source, factor in self.formula.factors.items()
         }
         present = {frozenset(term) for term in self.formula.terms} | {frozenset[str]()}
-        names, terms, columns = list[str](), [], []
+        names: list[str] = []
+        terms = []
+        columns = []
         for term in self.formula.terms:
             # As in R, a factor drops its first level where the rest of the term is also in the model.
             parts = [self._encode(source, values[source], frozenset(term) - {source} in present) for source in term]
@@ -159,11 +208,13 @@ class DesignMatrix:
             raise InputError(f"{label} has no level {min(unknown)!r}. Its levels are: {', '.join(levels)}.")
         if len(levels) > _MOST_COLUMNS:
             raise InputError(f"{label} has {len(levels)} levels. If it is a number, one of its values is mistyped.")
-        return [(f"{label}[{level}]", (values == level).astype(float)) for level in levels[drop_first:]]
+        kept = levels[1:] if drop_first else levels
+        return [(f"{label}[{level}]", (values == level).astype(float)) for level in kept]
 
     def _independent(self, names: list[str], terms: list[tuple[str, ...]], columns: Array) -> Array:
         """The columns that are not combinations of earlier ones."""
-        basis, kept = np.zeros((len(columns), 0)), []
+        basis = np.zeros((len(columns), 0))
+        kept = []
         for index, column in enumerate((columns - columns.mean(axis=0)).T):
             residual = column - basis @ (basis.T @ column)
             if np.linalg.norm(residual) > max(1e-7 * np.linalg.norm(column), 1e-12 * np.linalg.norm(columns[:, index])):

@@ -27,24 +27,39 @@ class KernelOp(Op):
     """A kernel's values, and their Jacobian from the same call."""
 
     def __init__(self, kernel: Kernel, n_values: int) -> None:
-        self.kernel, self.n_values = kernel, n_values
+        self.kernel = kernel
+        self.n_values = n_values
 
     def make_node(self, x: Any) -> Any:
+        """Apply the Op to a vector of link-scale values."""
         x = pt.as_tensor_variable(x).astype("float64")
         return Apply(self, [x], [pt.dvector(shape=(self.n_values,)), pt.dmatrix()])
 
     def call(self, x: Array) -> tuple[Array, Array]:
+        """Run the kernel.
+
+        Parameters
+        ----------
+        x : array
+
+        Returns
+        -------
+        values, jacobian : array
+        """
         result = self.kernel(np.array(x, dtype=float))
         return result[:, 0].copy(), result[:, 1:].copy()
 
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
+        """Run the kernel, for PyTensor's Python and C back ends."""
         outputs[0][0], outputs[1][0] = self.call(inputs[0])
 
     def infer_shape(self, *arguments: Any) -> Any:
+        """Give the outputs' shapes without running the kernel."""
         shapes = arguments[-1]
         return [(self.n_values,), (self.n_values, shapes[0][0])]
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> Any:
+        """Multiply the values' cotangents by the Jacobian."""
         if not isinstance(cotangents[1].type, DisconnectedType):
             return [grad_not_implemented(self, 0, inputs[0], "The kernel has no second derivatives.")]
         return [cotangents[0] @ outputs[1]]
@@ -66,8 +81,22 @@ def _call_from_numba(op: KernelOp, node: Any = None, **options: Any) -> Any:
 def add_priors(
     coefficients: Sequence[Coefficient], priors: Mapping[str, Prior], start: Array
 ) -> dict[str, pt.TensorVariable]:
-    """Put a named variable for each coefficient in the current model, starting at the link values `start`."""
-    model, variables = pm.modelcontext(None), {}
+    """Put a named variable for each coefficient in the current PyMC model.
+
+    Parameters
+    ----------
+    coefficients : list of Coefficient
+    priors : dict of Prior
+    start : array
+        Where samplers are to start, on the link scales.
+
+    Returns
+    -------
+    dict of tensor
+        On the natural scales.
+    """
+    model = pm.modelcontext(None)
+    variables = {}
     for item, x in zip(coefficients, start, strict=True):
         prior = priors[item.name]
         low, high = prior.bounds(item)
@@ -81,6 +110,19 @@ def add_priors(
 
 
 def link_vector(coefficients: Sequence[Coefficient], variables: Mapping[str, Any]) -> Any:
+    """Stack a graph's variables as a kernel takes them.
+
+    Parameters
+    ----------
+    coefficients : list of Coefficient
+    variables : dict of tensor
+        From `add_priors`.
+
+    Returns
+    -------
+    tensor
+        On the link scales.
+    """
     links = {"log": pt.log, "logit": pm.math.logit}
     values = [
         links[c.link](variables[c.name]) if c.link in links else variables[c.name] * c.scale for c in coefficients
@@ -89,14 +131,38 @@ def link_vector(coefficients: Sequence[Coefficient], variables: Mapping[str, Any
 
 
 def signed(graph: pm.Model, signature: int, **settings: float) -> pm.Model:
-    """Record which model the graph is of. PyMC copies these numbers into its draws, as constant data."""
+    """Record which model a graph is of. PyMC copies these numbers into its draws, as constant data.
+
+    Parameters
+    ----------
+    graph : pymc.Model
+    signature : int
+    **settings : float
+        Further numbers to record.
+
+    Returns
+    -------
+    pymc.Model
+        The same graph.
+    """
     for name, value in {SIGNATURE: signature, **settings}.items():
         pm.Data(name, value, model=graph)
     return graph
 
 
 def direct_graph(target: Target, kernel: Kernel) -> pm.Model:
-    """A variable for each coefficient, and one potential from a kernel whose only row is the log-likelihood."""
+    """Build a graph with a variable for each coefficient, and one potential.
+
+    Parameters
+    ----------
+    target : Target
+    kernel : callable
+        Its only row is the log-likelihood.
+
+    Returns
+    -------
+    pymc.Model
+    """
     with pm.Model() as graph:
         variables = add_priors(target.coefficients, target.priors, target.start)
         pm.Potential("detections", KernelOp(kernel, 1)(link_vector(target.coefficients, variables))[0][0])
