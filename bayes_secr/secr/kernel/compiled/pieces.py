@@ -87,3 +87,16 @@ def node_gradient(hazards: Array, piece_slopes: Array) -> Array:
             if hazards[curve, node] > _LEAST_HAZARD:
                 gradient[curve, node] += by_log[node] / hazards[curve, node]
     return gradient
+
+
+def read_hazards(hazards: Array, nodes: Array, curves: Array, distances: Array) -> Array:
+    """Read tabulated curves between their nodes, as the kernel does. `curves` and `distances` broadcast together."""
+    pieces = np.empty((len(hazards), 3, 4 * (len(nodes) - 1)))
+    fit_pieces(np.array(hazards), pieces, np.empty((len(hazards), 3)))
+    cubics = pieces[:, LOG_PIECES].reshape(len(hazards), -1, 4)
+    positions = np.minimum(np.sqrt(distances / nodes[-1]), 1 - 1e-9) * (len(nodes) - 1)
+    intervals = positions.astype(int)
+    logs = np.zeros(positions.shape)
+    for power in (3, 2, 1, 0):
+        logs = logs * (positions - intervals) + cubics[curves, intervals, power]
+    return np.exp(logs)

@@ -1,0 +1,1 @@
+"""The SECR likelihood as observed variables of a user's own PyMC model."""
