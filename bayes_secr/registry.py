@@ -7,17 +7,15 @@ module with a list `COMMANDS`. Both are read for `bayes-secr --help`, so neither
 import importlib
 import pkgutil
 import sys
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 _PACKAGE = __name__.partition(".")[0]
 
 
-@dataclass(frozen=True)
-class Family:
+class Family(NamedTuple):
     """Where the parts of one family are. Each is given as "module:Class", and is imported when it is first needed.
 
     Attributes

@@ -2,14 +2,12 @@
 
 import inspect
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from bayes_secr.errors import InputError
 
 
-@dataclass(frozen=True)
-class Command:
+class Command(NamedTuple):
     """An entry in a family's list `COMMANDS`.
 
     Attributes

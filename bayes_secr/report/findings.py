@@ -202,7 +202,7 @@ class Findings[M: Model](ABC):
 
     def _by_key(self, result: Result | Sequence[Result]) -> dict[str, Result]:
         """Fits by other methods come first, then maximum likelihood, then the posterior."""
-        given = list(result) if isinstance(result, list | tuple) else [result]
+        given: list[Any] = list(result) if isinstance(result, list | tuple) else [result]
         found: dict[str, Result] = {}
         for item in given:
             if isinstance(item, Fit):

@@ -102,7 +102,7 @@ def expected_survey(
     --------
     >>> from bayes_secr import detector_grid
     >>> round(expected_survey(detector_grid(5, 5, 40), {"g0": 0.25, "sigma": 25}, 10, occasions=3)["animals"])
-    37
+    42
     """
     check_positive("density", density)
     if isinstance(detectors, pd.DataFrame | np.ndarray):

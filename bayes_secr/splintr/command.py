@@ -71,7 +71,7 @@ def transect_or_splintr(
         return
     implied = [name for name, value in _IMPLIED.items() if shared[name] == value]
     refuse_flags(transect, shared, "does not apply to SPLINTR, which --effort chooses", allowed=[*_SHARED, *implied])
-    options = {name: value for name, value in (own | {"knots": knots}).items() if value is not None}
+    options: dict[str, Any] = {name: value for name, value in (own | {"knots": knots}).items() if value is not None}
     options |= {
         "boundary": shared["boundary"],
         "truncation": shared["truncation"],

@@ -5,9 +5,11 @@ import subprocess
 import sys
 from html.parser import HTMLParser
 
+import pandas as pd
 import pytest
 
 import bayes_secr as bs
+from bayes_secr.display import Displayed
 from tests.support import QUIET, grid_survey
 
 NAMES = ["<b>", "=1+1", "</td><script>document.title='ran'</script>", "$x^$ &amp;"]
@@ -122,3 +124,13 @@ def test_files_left_from_an_earlier_run_are_named(command, tmp_path):
     command("two-sample", 125, 134, 21, "--out", tmp_path)
     errors = command("two-sample", 90, 80, 30, "--method", "ml", "--out", tmp_path, "--overwrite")[2]
     assert "from an earlier run, and were left: exact.csv, exact_posterior.png" in errors
+
+
+def test_a_notebook_shows_markup_as_text():
+    class Awkward(Displayed):
+        def sections(self):
+            return [NAMES[0], NAMES[2], pd.DataFrame({NAMES[3]: NAMES}, index=NAMES)]
+
+    page = Page(Awkward()._repr_html_())
+    assert page.tags <= set(TAGS.split())
+    assert [page.text.count(name) for name in NAMES] == [3, 2, 3, 3]
