@@ -55,6 +55,62 @@ class Term(Protocol):
         ...
 
 
+class LinkValues:
+    """One predictor's link values at some rows. Make it with `Predictor.at`.
+
+    Attributes
+    ----------
+    columns : array
+        The design matrix of the intercept and the slopes, whose coefficients come first.
+    effects : list
+        For each further term, its effect and the slice of the predictor's coefficients that it takes.
+    offset : float
+        The link value of a fixed parameter, and otherwise 0.
+    """
+
+    def __init__(self, columns: Array, effects: Sequence[tuple[Effect, slice]], offset: float) -> None:
+        self.columns = columns
+        self.effects = list(effects)
+        self.offset = offset
+        self._linear = slice(columns.shape[1])
+
+    def __call__(self, x: Array) -> Array:
+        """Work out the link values.
+
+        Parameters
+        ----------
+        x : array
+            The predictor's own coefficients.
+
+        Returns
+        -------
+        array
+            By row.
+        """
+        values = self.columns @ x[self._linear]
+        for effect, part in self.effects:
+            values = values + effect(x[part])
+        return values + self.offset if self.offset else values
+
+    def pullback(self, x: Array, weights: Array) -> Array:
+        """Differentiate a weighted sum of the link values.
+
+        Parameters
+        ----------
+        x : array
+            The predictor's own coefficients.
+        weights : array
+            By row.
+
+        Returns
+        -------
+        array
+            By coefficient.
+        """
+        further = [effect.pullback(x[part], weights) for effect, part in self.effects]
+        return np.concatenate([weights @ self.columns, *further])
+
+
 class Predictor:
     """A parameter with a link and a formula, or with a fixed value.
 
@@ -165,6 +221,27 @@ class Predictor:
             return np.zeros((len(rows), 0))
         return np.column_stack([np.ones(len(rows)), self.matrix(rows)])
 
+    def at(self, rows: pd.DataFrame) -> LinkValues:
+        """Prepare to work the parameter out at some rows. For several parameters at once, see `Design`.
+
+        Parameters
+        ----------
+        rows : DataFrame
+            With every covariate that it uses.
+
+        Returns
+        -------
+        LinkValues
+        """
+        columns = self.columns(rows)
+        effects = []
+        end = columns.shape[1]
+        for term in self.terms:
+            part = slice(end, end + len(term.coefficients))
+            effects.append((term.at(rows), part))
+            end = part.stop
+        return LinkValues(columns, effects, self.offset)
+
     def completed(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Fill in the covariates that new rows leave out, with their reference values.
 
@@ -220,13 +297,12 @@ class Design:
         self._effects: list[_PlacedEffect] = []
         end = 0
         for owner, predictor in enumerate(predictors):
-            start, columns = end, predictor.columns(rows)
-            end += columns.shape[1]
-            self.columns[:, start:end] = columns
-            for term in predictor.terms:
-                part = slice(end, end + len(term.coefficients))
-                self._effects.append(_PlacedEffect(term.at(rows), owner, part))
-                end = part.stop
+            start = end
+            end += len(predictor.coefficients)
+            own = predictor.at(rows)
+            self.columns[:, start : start + own.columns.shape[1]] = own.columns
+            for effect, part in own.effects:
+                self._effects.append(_PlacedEffect(effect, owner, slice(start + part.start, start + part.stop)))
             self.parts[predictor.name] = slice(start, end)
             self.owners[start:end] = owner
         self._membership = (self.owners[:, None] == np.arange(len(predictors))).astype(float)

@@ -11,6 +11,7 @@ The same lines serve a fit, by the delta method, and a posterior or a bootstrap,
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import TYPE_CHECKING, Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -68,6 +69,20 @@ class Uncertain(ABC):
         -------
         Uncertain
         """
+
+    def apply_to_all(self, function: Callable[[Array], Array]) -> Self:
+        """Carry the uncertainty through a function that takes many vectors at once, which for draws is quicker than `apply`.
+
+        Parameters
+        ----------
+        function : callable
+            From rows like `value` to a row for each.
+
+        Returns
+        -------
+        Uncertain
+        """
+        return self.apply(lambda point: function(point[None])[0])
 
     @abstractmethod
     def combined(self, weights: Array) -> Self:
@@ -286,17 +301,6 @@ class Drawn(Uncertain):
         return self.apply_to_all(lambda rows: np.array([np.ravel(function(row)) for row in rows]))
 
     def apply_to_all(self, function: Callable[[Array], Array]) -> Self:
-        """Carry the uncertainty through a function that takes all the draws at once, which is quicker than `apply`.
-
-        Parameters
-        ----------
-        function : callable
-            From a row a draw to a row a draw. If there is an `estimate`, it comes as the first row.
-
-        Returns
-        -------
-        Drawn
-        """
         if self.estimate is None:
             return replace(self, draws=function(self.draws))
         rows = function(np.vstack([self.estimate, self.draws]))
@@ -312,7 +316,10 @@ class Drawn(Uncertain):
 
     def link_table(self, quantities: Sequence[Coefficient], level: float = 0.95) -> pd.DataFrame:
         def natural(rows: Array) -> Array:
-            return np.column_stack([item.natural(column) for item, column in zip(quantities, rows.T, strict=True)])
+            # A map has the same quantity in thousands of cells, so each run of them is taken at once.
+            runs = [list(run) for _, run in groupby(quantities)]
+            blocks = np.split(rows, np.cumsum([len(run) for run in runs])[:-1], axis=1)
+            return np.hstack([run[0].natural(block) for run, block in zip(runs, blocks, strict=True)])
 
         table = self.apply_to_all(natural).table([item.name for item in quantities], level)
         table.attrs["units"] = {item.name: item.unit for item in quantities}

@@ -9,11 +9,11 @@ from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice
 from bayes_secr.files.names import natural_order
 from bayes_secr.modelling.expressions import as_levels
+from bayes_secr.modelling.uncertainty import Uncertain
 from bayes_secr.splintr.parts import SplintrParts
 from bayes_secr.splintr.platforms import A_ONLY, B_ONLY, BOTH, C_ONLY, CLOSING, ON_LINE, SEEN
 from bayes_secr.splintr.sighting import Evaluation
 from bayes_secr.splintr.sizes import Probit, size_label
-from bayes_secr.splintr.uncertain import Uncertain
 
 PLATFORM_LABELS = {
     A_ONLY: "A, not B",

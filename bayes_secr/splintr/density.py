@@ -14,7 +14,7 @@ from bayes_secr.parameters.coefficients import Link
 from bayes_secr.space.soap import SoapEffects
 from bayes_secr.splintr.clustering import Clustered, Track
 from bayes_secr.splintr.detection import conditions_of
-from bayes_secr.splintr.parameters import Parameters, Predictor, Terms, surface_spreads
+from bayes_secr.splintr.parameters import Parameters, PredictorBlock, Terms, surface_spreads
 from bayes_secr.splintr.surfaces import IMAGINARY_STEP, yearly_modes
 from bayes_secr.splintr.survey import TransectSurvey
 
@@ -117,7 +117,7 @@ class DensityModel:
             if own.increasing:
                 raise InputError(f"The formula for {name} cannot have a biv term.")
             conditions, condition = conditions_of(survey.snippets.iloc[used], own.variables)
-            blocks[name] = Predictor(own, conditions.iloc[condition], *priors[name])
+            blocks[name] = PredictorBlock(own, conditions.iloc[condition], *priors[name])
         self.parameters = Parameters(blocks, fixed)
         self._is_clustered = bool(terms)
 

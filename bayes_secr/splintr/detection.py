@@ -11,7 +11,7 @@ from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError
 from bayes_secr.parameters.coefficients import Coefficient, Link
-from bayes_secr.splintr.parameters import Block, Predictor, Terms
+from bayes_secr.splintr.parameters import Block, PredictorBlock, Terms
 from bayes_secr.splintr.platforms import CLOSING, SEEN, SETTINGS, outcome_chances, settings_from_links, sum_by_cell
 from bayes_secr.splintr.sizes import SizeClasses, recording_chances
 from bayes_secr.splintr.survey import TransectSurvey
@@ -130,7 +130,7 @@ class Detection:
             "shape": ("log", (math.log(2.5), 0.5)),
             "asymptote": ("logit", (0.0, 2.0)),
         }
-        self.blocks: dict[str, Predictor] = {}
+        self.blocks: dict[str, PredictorBlock] = {}
         self._columns: dict[str, slice] = {}  # of the settings that each block gives
         for name, own in terms.items():
             link, prior = priors.get(name) or priors[name.partition("_")[0]]
@@ -142,7 +142,7 @@ class Detection:
             else:
                 rows = cells
                 self._columns[name] = slice(SETTINGS.index(name), SETTINGS.index(name) + 1)
-            self.blocks[name] = Predictor(own, rows, link, prior, unit if name.startswith("scale") else "")
+            self.blocks[name] = PredictorBlock(own, rows, link, prior, unit if name.startswith("scale") else "")
         # Squaring crowds the nodes near the line, where a narrow curve falls.
         nodes, weights = np.polynomial.legendre.leggauss(_NODES)
         self._weights = weights * (nodes + 1) / 2 * truncation
@@ -318,9 +318,9 @@ class Recording:
             rows = pd.concat([rows, trials[list(conditions)].assign(size=self._true)], ignore_index=True)
         self._size = rows["size"].to_numpy()
         if kind == "binomial":
-            self._bias = Predictor(terms, rows, "logit", (0.5, 2.0))
+            self._bias = PredictorBlock(terms, rows, "logit", (0.5, 2.0))
         else:
-            self._bias = Predictor(terms, rows, "log", (-0.5, 1.0))
+            self._bias = PredictorBlock(terms, rows, "log", (-0.5, 1.0))
         shapes = [Coefficient("size_error_shape", "log")] if kind == "weibull" else []
         self.blocks = {"size_bias": self._bias, "size_error_shape": Block(shapes, math.log(3), 1.0)}
 

@@ -17,6 +17,7 @@ from bayes_secr.inference.mcmc.chains import Run, make_dataset
 from bayes_secr.inference.mcmc.target import Target
 from bayes_secr.inference.ml.optimise import Maximum
 from bayes_secr.locks import Lock
+from bayes_secr.modelling.uncertainty import Drawn
 from bayes_secr.parameters.priors import make_prior, resolve_priors
 from bayes_secr.space import units
 from bayes_secr.space.projection import Projection, restored
@@ -36,7 +37,6 @@ from bayes_secr.splintr.sizes import ERRORS, SizeClasses, choose_classes
 from bayes_secr.splintr.stages import Solution, fit_in_stages
 from bayes_secr.splintr.survey import TransectSurvey
 from bayes_secr.splintr.totals import totals
-from bayes_secr.splintr.uncertain import Uncertain
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -351,7 +351,7 @@ class Splintr(ResultMethods):
         return idata
 
     def _total_draws(self, vectors: Array) -> dict[str, Array]:
-        found, names = totals(self, Uncertain.drawn(vectors.reshape(-1, vectors.shape[-1])), None, None)
+        found, names = totals(self, Drawn(vectors.reshape(-1, vectors.shape[-1])), None, None)
         return {
             f"N_{name}".replace("/", "÷"): values.reshape(vectors.shape[:2])
             for name, values in zip(names, found.draws.T, strict=True)

@@ -11,7 +11,8 @@ import pandas as pd
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError
 from bayes_secr.modelling.expressions import Expression, as_levels
-from bayes_secr.modelling.formulas import DesignMatrix, Formula, parse_terms
+from bayes_secr.modelling.formulas import Formula, parse_terms
+from bayes_secr.modelling.predictors import Predictor
 from bayes_secr.parameters.coefficients import Coefficient, Link
 
 _SHARPNESS = 20.0  # of the smooth maximum, which exceeds the true one by at most log(2) / 20
@@ -100,22 +101,58 @@ class Increasing(Block):
     """
 
     def __init__(self, name: str, parts: list[Expression], rows: pd.DataFrame) -> None:
-        first, second, *factors = (part.evaluate(rows, {}) for part in parts)
-        if any(values.dtype == object or values.ndim > 1 for values in (first, second)):
-            raise InputError(f"{name} needs two covariates that are numbers, so that they have an order.")
-        groups = [", ".join(labels) for labels in zip(*map(as_levels, factors), strict=True)] or [""] * len(rows)
-        levels, places = zip(*(np.unique(v, return_inverse=True) for v in (groups, first, second)), strict=True)
-        self._shape = tuple(map(len, levels))
-        self._places = places
+        self._name = name
+        self._parts = parts
+        self._states: list[dict[Any, Any]] = [{} for _ in parts]
+        self.variables = {variable for part in parts for variable in part.variables}
+        self._levels = [np.unique(values) for values in self._axes(rows)]
+        self._shape = tuple(map(len, self._levels))
         if math.prod(self._shape) > _MOST_STEPS:
             raise InputError(f"{name} would have {math.prod(self._shape):,} coefficients. Round its covariates.")
-        group_levels, first_levels, second_levels = levels
+        group_levels, first_levels, second_levels = self._levels
         # The first entry of a table is zero, so it has no coefficient.
         entries = [f"{i:.3g}, {j:.3g}" for i in first_levels for j in second_levels][1:]
         labels = [f"{group}, {entry}" if group else entry for group in group_levels for entry in entries]
         super().__init__(
             [Coefficient(f"{name}[{label}]".replace("/", "÷"), "log") for label in labels], math.log(0.15), 1.0
         )
+
+    def _axes(self, rows: pd.DataFrame) -> list[Array]:
+        """For each row: which table it reads, and its two covariates."""
+        first, second, *factors = (
+            part.evaluate(rows, state) for part, state in zip(self._parts, self._states, strict=True)
+        )
+        if any(values.dtype == object or values.ndim > 1 for values in (first, second)):
+            raise InputError(f"{self._name} needs two covariates that are numbers, so that they have an order.")
+        groups = [", ".join(labels) for labels in zip(*map(as_levels, factors), strict=True)] or [""] * len(rows)
+        return [np.array(groups), first, second]
+
+    def at(self, rows: pd.DataFrame) -> "_TableEntries":
+        """Find the entries that some rows read.
+
+        Parameters
+        ----------
+        rows : DataFrame
+            Their covariates must take values that the term was made from.
+
+        Returns
+        -------
+        Effect
+        """
+        places = []
+        for levels, values in zip(self._levels, self._axes(rows), strict=True):
+            if len(unknown := np.setdiff1d(values, levels)):
+                raise InputError(f"{self._name} has no entry for {unknown[0]}.")
+            places.append(np.searchsorted(levels, values))
+        return _TableEntries(self._shape, tuple(places))
+
+
+class _TableEntries:
+    """A `biv` term's values at some rows, as a function of its coefficients."""
+
+    def __init__(self, shape: tuple[int, ...], places: tuple[Array, ...]) -> None:
+        self._shape = shape
+        self._places = places
 
     def _table(self, x: Array) -> tuple[Array, Array]:
         """With a border of minus infinity before the first row and column; and the steps."""
@@ -143,7 +180,7 @@ class Increasing(Block):
         """
         return self._table(x)[0][:, 1:, 1:][self._places]
 
-    def pull(self, x: Array, weights: Array) -> Array:
+    def pullback(self, x: Array, weights: Array) -> Array:
         """Differentiate a weighted sum of the term's values.
 
         Parameters
@@ -168,8 +205,8 @@ class Increasing(Block):
         return (sums[:, 1:, 1:] * steps).reshape(len(steps), -1)[:, 1:].ravel()
 
 
-class Predictor(Block):
-    """A parameter that follows a formula.
+class PredictorBlock(Block):
+    """A parameter that follows a formula, with weak priors for its coefficients.
 
     Parameters
     ----------
@@ -189,16 +226,12 @@ class Predictor(Block):
         self, terms: Terms, rows: pd.DataFrame, link: Link, prior: tuple[float, float], unit: str = ""
     ) -> None:
         name = terms.formula.parameter
-        matrix = DesignMatrix(terms.formula, rows, {"size": 1.0})
-        self._design = np.column_stack([np.ones(len(rows)), matrix(rows)])
-        self._tables = [Increasing(f"{name}.{label}", parts, rows) for label, parts in terms.increasing]
-        blocks = [
-            Block([Coefficient(name, link, unit)], *prior),
-            Block(matrix.coefficients, 0, 1.5 if link == "logit" else 1.0),
-            *self._tables,
-        ]
-        self._ends = np.cumsum([len(block.coefficients) for block in blocks])[1:]
-        super().__init__(*_joined(blocks))
+        parameter = Coefficient(name, link, unit)
+        tables = [Increasing(f"{name}.{label}", parts, rows) for label, parts in terms.increasing]
+        predictor = Predictor(parameter, terms.formula, rows, reference={"size": 1.0}, terms=tables)
+        self._links = predictor.at(rows)
+        slopes = Block(predictor.matrix.coefficients, 0, 1.5 if link == "logit" else 1.0)
+        super().__init__(*_joined([Block([parameter], *prior), slopes, *tables]))
 
     def __call__(self, x: Array) -> Array:
         """Evaluate the parameter.
@@ -213,10 +246,7 @@ class Predictor(Block):
         array
             Its value on the link scale, for each row.
         """
-        values = self._design @ x[: self._ends[0]]
-        for table, start, stop in zip(self._tables, self._ends, self._ends[1:], strict=False):
-            values = values + table(x[start:stop])
-        return values
+        return self._links(x)
 
     def pull(self, x: Array, weights: Array) -> Array:
         """Differentiate a weighted sum of the parameter's values.
@@ -233,8 +263,7 @@ class Predictor(Block):
         array
             The gradient by the coefficients.
         """
-        tables = zip(self._tables, self._ends, self._ends[1:], strict=False)
-        return np.concatenate([weights @ self._design, *(t.pull(x[start:stop], weights) for t, start, stop in tables)])
+        return self._links.pullback(x, weights)
 
 
 def _joined(blocks: Sequence[Block]) -> tuple[list[Coefficient], Array, Array]:

@@ -8,10 +8,10 @@ import pandas as pd
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, check_level
 from bayes_secr.inference.mcmc.chains import link_draws, thinned
+from bayes_secr.modelling.uncertainty import Drawn, Linearised, Uncertain
 from bayes_secr.splintr import checks, plots
 from bayes_secr.splintr.parts import JointFit, SplintrParts
 from bayes_secr.splintr.totals import change, of_year, totals
-from bayes_secr.splintr.uncertain import Uncertain
 
 
 class ResultMethods(SplintrParts):
@@ -30,8 +30,8 @@ class ResultMethods(SplintrParts):
     def _estimates(self, result: Any, draws: int = 4000) -> Uncertain:
         self.check_own(result)
         if isinstance(result, JointFit):
-            return Uncertain(result.vector, result.root, is_drawn=False)
-        return Uncertain.drawn(thinned(self._vectors(result), draws))
+            return Linearised.from_root(result.vector, result.root)
+        return Drawn(thinned(self._vectors(result), draws))
 
     def _year(self, year: Any) -> int:
         name = self.survey.years[0] if year is None else str(year)
@@ -81,7 +81,7 @@ class ResultMethods(SplintrParts):
             A row and a column for each row of `abundance`.
         """
         found, notes = totals(self, self._estimates(result), region, year)
-        return pd.DataFrame(found.root @ found.root.T, index=list(notes), columns=list(notes))
+        return pd.DataFrame(found.covariance, index=list(notes), columns=list(notes))
 
     def abundance_change(
         self, result: Any, first: Any, second: Any, region: Any = None, *, level: float = 0.95

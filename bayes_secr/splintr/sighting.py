@@ -20,7 +20,7 @@ from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.space.soap import SoapEffects
 from bayes_secr.splintr.changes import Changes, find_changes
 from bayes_secr.splintr.detection import Detection, Recording
-from bayes_secr.splintr.parameters import Block, Parameters, Predictor, Terms, surface_spreads
+from bayes_secr.splintr.parameters import Block, Parameters, PredictorBlock, Terms, surface_spreads
 from bayes_secr.splintr.platforms import sum_by_cell
 from bayes_secr.splintr.sizes import Probit, SizeClasses
 from bayes_secr.splintr.surfaces import IMAGINARY_STEP, yearly_modes
@@ -122,7 +122,7 @@ class SightingModel:
         if len(classes) > 1:
             shares = np.bincount(self._recorded, minlength=len(classes)) + 1.0
             cuts = special.ndtri(np.cumsum(shares)[:-1] / shares.sum())
-            blocks["size"] = Predictor(size_terms, year_rows(survey.years), "identity", (-cuts[0], 2.0))
+            blocks["size"] = PredictorBlock(size_terms, year_rows(survey.years), "identity", (-cuts[0], 2.0))
             steps = [Coefficient(f"size_step[{label}]", "log") for label in classes.labels[1:-1]]
             blocks |= {"size_step": Block(steps, np.log(np.diff(cuts)), 1.5), "size_sd": surface_spreads("size", 0.3)}
         blocks["mean_size"] = Block(means, np.log(classes.means[self._wide]), classes.relative_errors[self._wide])

@@ -9,11 +9,11 @@ import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, warn
+from bayes_secr.modelling.uncertainty import Uncertain
 from bayes_secr.space.regions import on_map, read_region
 from bayes_secr.splintr.areas import is_named
 from bayes_secr.splintr.parts import SplintrParts
 from bayes_secr.splintr.sizes import Probit
-from bayes_secr.splintr.uncertain import Uncertain
 
 KINDS = ("schools", "animals")
 
@@ -53,7 +53,7 @@ def cell_densities(model: SplintrParts, vector: Array, year: int) -> Array:
     return np.array([schools, schools * mean_sizes])
 
 
-def of_year(model: SplintrParts, estimates: Uncertain, year: int, summarise: Callable[[Array], Array]) -> Uncertain:
+def of_year[U: Uncertain](model: SplintrParts, estimates: U, year: int, summarise: Callable[[Array], Array]) -> U:
     """Estimate a function of one year's densities.
 
     Parameters
@@ -78,7 +78,7 @@ def of_year(model: SplintrParts, estimates: Uncertain, year: int, summarise: Cal
     return estimates.apply(lambda vector: summarise(cell_densities(model, vector, year)), used)
 
 
-def _in_parts(model: SplintrParts, estimates: Uncertain, year: int, parts: list[Array]) -> Uncertain:
+def _in_parts[U: Uncertain](model: SplintrParts, estimates: U, year: int, parts: list[Array]) -> U:
     """Schools and animals in each part of a year's area. A part is given by the area that it takes from each cell."""
     weights = np.reshape(parts, (len(parts), len(model.areas[year].sizes)))
     return of_year(model, estimates, year, lambda densities: (weights @ densities.T).ravel())
@@ -93,7 +93,7 @@ def _chosen_years(years: list[str], year: Any) -> list[str]:
     return chosen
 
 
-def totals(model: SplintrParts, estimates: Uncertain, region: Any, year: Any) -> tuple[Uncertain, dict[str, str]]:
+def totals[U: Uncertain](model: SplintrParts, estimates: U, region: Any, year: Any) -> tuple[U, dict[str, str]]:
     """Estimate the numbers of schools and of animals in each region and year.
 
     Parameters
@@ -141,7 +141,7 @@ def totals(model: SplintrParts, estimates: Uncertain, region: Any, year: Any) ->
             inside = ", ".join(filter(None, [name, shown if len(chosen) > 1 else None]))
             notes[f"{kind}[{inside}]" if inside else kind] = f"mean of {len(chosen)} years" if shown is None else ""
             rows.append(members / members.sum())
-    return Uncertain.stacked(parts).combined(np.array(rows)), notes
+    return parts[0].joined(*parts[1:]).combined(np.array(rows)), notes
 
 
 def change(
@@ -174,7 +174,8 @@ def change(
         region = on_map(shared if region is None else shared & read_region(region, project=model.survey.projection))
         if not region.area:
             raise InputError(f"The boundaries of years {first} and {second} do not overlap there.")
-    both = Uncertain.stacked([totals(model, estimates, region, year)[0] for year in (first, second)])
+    before, after = (totals(model, estimates, region, year)[0] for year in (first, second))
+    both = before.joined(after)
     differences = both.apply(lambda n: n[2:] - n[:2]).table([f"{kind}, difference" for kind in KINDS], level, "normal")
     ratios = both.apply(lambda n: n[2:] / n[:2]).table([f"{kind}, ratio" for kind in KINDS], level)
     return pd.concat([differences, ratios]).rename_axis(f"{second} against {first}")

@@ -13,7 +13,7 @@ import bayes_secr as bs
 from bayes_secr.splintr import platforms as pf
 from bayes_secr.splintr.changes import Changes, find_changes
 from bayes_secr.splintr.clustering import Clustered, Track
-from bayes_secr.splintr.parameters import Predictor, Terms
+from bayes_secr.splintr.parameters import PredictorBlock, Terms
 from bayes_secr.splintr.sizes import SizeClasses, choose_classes, recording_chances
 from bayes_secr.splintr.survey import TransectSurvey
 from tests.support import finite_differences
@@ -149,7 +149,7 @@ def test_changes_use_each_snippet_once_and_stay_on_io_effort():
 
 def test_the_increasing_term_never_falls():
     rows = pd.DataFrame(itertools.product("uv", [1.0, 2, 5], [1.0, 2, 3, 4]), columns=["vessel", "size", "wind"])
-    predictor = Predictor(Terms("g0", "vessel + vessel:biv(size, -wind)", list(rows)), rows, "logit", (0, 1))
+    predictor = PredictorBlock(Terms("g0", "vessel + vessel:biv(size, -wind)", list(rows)), rows, "logit", (0, 1))
     assert len(predictor.coefficients) == 24
     rng = np.random.default_rng(3)
     for x in rng.normal(-1, 2, size=(20, 24)):
@@ -157,4 +157,4 @@ def test_the_increasing_term_never_falls():
         assert (np.diff(table, axis=1) > 0).all() and (np.diff(table, axis=2) < 0).all()
         assert predictor.pull(x, weights) == pytest.approx(finite_differences(predictor, x) @ weights, abs=1e-4)
     with pytest.raises(bs.InputError, match="numbers"):
-        Predictor(Terms("g0", "biv(size, vessel)", list(rows)), rows, "logit", (0, 1))
+        PredictorBlock(Terms("g0", "biv(size, vessel)", list(rows)), rows, "logit", (0, 1))
