@@ -14,7 +14,8 @@ from bayes_secr.errors import InputError, check_choice, check_count, check_posit
 from bayes_secr.files.names import for_each_session
 from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.secr.components.curve import Curve
-from bayes_secr.secr.data.survey import Session, Survey
+from bayes_secr.secr.data.session import Session
+from bayes_secr.secr.data.survey import Survey
 from bayes_secr.space.units import METRES
 
 _HOURS = {"s": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24.0}
@@ -23,7 +24,7 @@ _DEPTH_NODES = 7
 
 @dataclass(frozen=True)
 class Acoustics:
-    """`SECR` describes each option."""
+    """The options for calls. `SECR` describes each."""
 
     cutoff: float | None = None
     use: Sequence[str] = ()
@@ -38,6 +39,18 @@ class Acoustics:
     duration: Any = None
 
     def checked(self, survey: Survey, function: Curve) -> "Acoustics":
+        """Refuse options that do not suit each other, the survey or the detection function.
+
+        Parameters
+        ----------
+        survey : Survey
+        function : Curve
+
+        Returns
+        -------
+        Acoustics
+            The same options in their standard forms, with the islands read.
+        """
         use = (self.use,) if isinstance(self.use, str) else tuple(self.use or ())
         for name in use:
             check_choice("kind of data to use", name, ["toa", "bearing", "distance"])
@@ -62,8 +75,9 @@ class Acoustics:
             from bayes_secr.space.regions import read_region
 
             checked = replace(checked, islands=read_region(self.islands, project=survey.projection))
-        for session in survey.sessions if checked.is_active(function) else ():
-            checked._check_session(survey, session)
+        if checked.is_active(function):
+            for session in survey.sessions:
+                checked._check_session(survey, session)
         return checked
 
     def _check_speed(self, unit: str) -> None:
@@ -95,29 +109,52 @@ class Acoustics:
                 )
 
     def is_active(self, function: Curve) -> bool:
-        """Whether the likelihood needs more than which detectors heard each call."""
-        extras = (self.varying, self.source_depth, self.islands)
-        return (
-            function.is_signal or bool(self.use) or self.min_detections > 1 or any(item is not None for item in extras)
-        )
+        """Tell whether the likelihood needs more than which detectors heard each call.
+
+        Parameters
+        ----------
+        function : Curve
+
+        Returns
+        -------
+        bool
+        """
+        has_extras = any(item is not None for item in (self.varying, self.source_depth, self.islands))
+        return function.is_signal or bool(self.use) or self.min_detections > 1 or has_extras
 
     def parameters(self) -> list[Coefficient | None]:
-        """In the kernel's order, with None for those that the model lacks."""
-        spread = (
-            Coefficient("sd_source", "log", "dB") if self.varying == "source" else Coefficient("sd_log_sigma", "log")
-        )
-        all_of_them = [
-            (Coefficient("sd_toa", "log", "s"), "toa" in self.use),
-            (Coefficient("kappa", "log"), "bearing" in self.use),
-            (Coefficient("p_wild", "logit"), self.wild_bearings),
-            (Coefficient("alpha", "log"), "distance" in self.use),
-            (spread, self.varying is not None),
+        """List the parameters of the measurements, and of the spread from call to call.
+
+        Returns
+        -------
+        list
+            In the kernel's order, with None for those that the model lacks.
+        """
+        spreads = {"source": Coefficient("sd_source", "log", "dB"), "sigma": Coefficient("sd_log_sigma", "log")}
+        return [
+            Coefficient("sd_toa", "log", "s") if "toa" in self.use else None,
+            Coefficient("kappa", "log") if "bearing" in self.use else None,
+            Coefficient("p_wild", "logit") if self.wild_bearings else None,
+            Coefficient("alpha", "log") if "distance" in self.use else None,
+            spreads[self.varying] if self.varying else None,
         ]
-        return [item if is_present else None for item, is_present in all_of_them]
 
     def kept(self, survey: Survey, function: Curve) -> Survey:
-        """Drop the records below the cutoff, and then the calls with too few."""
-        for name in [*self.use, *["signal"] * (self.cutoff is not None)]:
+        """Check the measurements, then drop the records below the cutoff and the calls left with too few.
+
+        Parameters
+        ----------
+        survey : Survey
+        function : Curve
+
+        Returns
+        -------
+        Survey
+        """
+        needed = list(self.use)
+        if self.cutoff is not None:
+            needed.append("signal")
+        for name in needed:
             values = np.concatenate([session.measurements.get(name, np.zeros(0)) for session in survey.sessions])
             if survey.n_detections and np.isnan(values).all():
                 raise InputError(f"The captures have no {name}. It needs a column of that name under a header.")
@@ -135,7 +172,17 @@ class Acoustics:
         return replace(survey, sessions=tuple(sessions))
 
     def hours(self, survey: Survey) -> Array:
-        """Each session's duration, or 1 where there is none."""
+        """Give each session's duration.
+
+        Parameters
+        ----------
+        survey : Survey
+
+        Returns
+        -------
+        array
+            In hours, or 1 where there is no duration.
+        """
         given = for_each_session(self.duration, [session.name for session in survey.sessions], "durations")
         return np.array([1.0 if self.duration is None else _as_hours(value) for value in given.values()])
 
@@ -144,10 +191,12 @@ class Acoustics:
         """The depths of sources, and their probabilities. A long sample is reduced to the means of equal parts."""
         given = 0.0 if self.source_depth is None else self.source_depth
         try:
-            depths = np.array(list(given) if isinstance(given, Mapping) else np.ravel(given), dtype=float)
-            weights = (
-                np.array(list(given.values()), dtype=float) if isinstance(given, Mapping) else np.ones(len(depths))
-            )
+            if isinstance(given, Mapping):
+                depths = np.array(list(given), dtype=float)
+                weights = np.array(list(given.values()), dtype=float)
+            else:
+                depths = np.array(np.ravel(given), dtype=float)
+                weights = np.ones(len(depths))
         except (TypeError, ValueError):
             depths = weights = np.zeros(0)
         if not (len(depths) and np.isfinite(depths).all() and (weights > 0).all()):
@@ -156,14 +205,25 @@ class Acoustics:
             )
         if len(depths) > _DEPTH_NODES and not isinstance(given, Mapping):
             parts = np.array_split(np.sort(depths), _DEPTH_NODES)
-            depths, weights = np.array([part.mean() for part in parts]), np.array([len(part) for part in parts])
+            depths = np.array([part.mean() for part in parts])
+            weights = np.array([len(part) for part in parts])
         return depths, weights / weights.sum()
 
     def detector_depths(self, session: Session) -> Array:
+        """Give the depth of each detector.
+
+        Parameters
+        ----------
+        session : Session
+
+        Returns
+        -------
+        array
+            In the survey's unit of length.
+        """
         if not isinstance(self.detector_depth, str):
-            return np.full(
-                len(session.detectors), Coefficient("detector_depth", "identity").checked(self.detector_depth or 0)
-            )
+            depth = Coefficient("detector_depth", "identity").checked(self.detector_depth or 0)
+            return np.full(len(session.detectors), depth)
         check_choice("covariate of the detectors", self.detector_depth, session.detectors.covariates)
         values = session.detectors.covariates[self.detector_depth]
         if values.dtype == object or values.isna().any():
@@ -174,18 +234,31 @@ class Acoustics:
     def quadrature(self) -> tuple[Array, Array]:
         """Even steps across a standard normal. For a narrow likelihood they do better than Gauss-Hermite's."""
         nodes = np.linspace(-1, 1, self.nodes) * min(math.sqrt(self.nodes) + 0.2, 5.5) if self.varying else np.zeros(1)
-        return nodes, np.exp(-(nodes**2) / 2) / np.exp(-(nodes**2) / 2).sum()
+        weights = np.exp(-(nodes**2) / 2)
+        return nodes, weights / weights.sum()
 
     def visible(self, xy: Array, detectors: Array) -> Array:
-        """By place and detector: whether no island lies between them."""
+        """Tell where sound can travel without meeting an island.
+
+        Parameters
+        ----------
+        xy, detectors : array
+            The coordinates of some places, and of the detectors.
+
+        Returns
+        -------
+        array of bool
+            By place and detector.
+        """
         if self.islands is None or not len(xy):
             return np.ones((len(xy), len(detectors)), dtype=bool)
         import shapely
 
-        paths = (
-            shapely.linestrings(np.stack([xy, np.broadcast_to(detector, xy.shape)], axis=1)) for detector in detectors
-        )
-        return np.column_stack([~shapely.intersects(self.islands, lines) for lines in paths])
+        is_blocked = []
+        for detector in detectors:
+            paths = shapely.linestrings(np.stack([xy, np.broadcast_to(detector, xy.shape)], axis=1))
+            is_blocked.append(shapely.intersects(self.islands, paths))
+        return ~np.column_stack(is_blocked)
 
 
 def _as_hours(value: Any) -> float:

@@ -13,9 +13,22 @@ _STAGE_MARKS = {"competing": "trap", "poisson": True, "binary": False}
 
 
 def identity_parts(likelihood: Likelihood) -> dict[str, Any]:
-    """Columns that the model does not use are left out, as they change no result."""
-    design, survey = likelihood.design, likelihood.survey
-    formulas = {name: matrix.formula.terms for name, matrix in design.matrices.items()}
+    """Gather what a result must share with the model that interprets it.
+
+    Columns that the model does not use are left out, as they change no result.
+
+    Parameters
+    ----------
+    likelihood : Likelihood
+
+    Returns
+    -------
+    dict
+        By a name that a message can use.
+    """
+    design = likelihood.design
+    survey = likelihood.survey
+    formulas = {name: predictor.formula.terms for name, predictor in design.predictors.items()}
     return {
         "detections": survey.fingerprint,
         "detector type": _STAGE_MARKS.get(survey.detector_type.stage or "", survey.detector),
@@ -37,13 +50,12 @@ def _cells(likelihood: Likelihood, index: int) -> pd.DataFrame:
 
 
 def _covariates(likelihood: Likelihood, index: int) -> list[Any]:
-    design, session = likelihood.design, likelihood.survey.sessions[index]
+    design = likelihood.design
+    session = likelihood.survey.sessions[index]
     animals = design.animals.values.iloc[design.animals.index[index]]
     detectors = design.detectors.values.iloc[design.detectors.index[index]]
     occasions = design.occasions.values.iloc[design.occasions.index[index]]
-    used = likelihood.density.formula.variables.union(
-        *(matrix.formula.variables for matrix in design.matrices.values())
-    )
+    used = likelihood.density.formula.variables.union(*(item.variables for item in design.predictors.values()))
     return [
         animals.assign(**{" name": session.animals, " class": design.known_class[index]}),
         detectors.assign(**{" name": session.detectors.names}),
@@ -53,7 +65,8 @@ def _covariates(likelihood: Likelihood, index: int) -> list[Any]:
 
 
 def _acoustic_options(likelihood: Likelihood) -> dict[str, Any]:
-    design, acoustics = likelihood.design, likelihood.design.acoustics
+    design = likelihood.design
+    acoustics = design.acoustics
     options = {item.name: getattr(acoustics, item.name) for item in fields(Acoustics)}
     options["use"] = sorted(acoustics.use)
     options["duration"] = design.hours

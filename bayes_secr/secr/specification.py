@@ -5,12 +5,25 @@ from typing import Any
 
 from bayes_secr.modelling.specification import prior_settings, restore_priors
 from bayes_secr.secr.acoustics import Acoustics
-from bayes_secr.secr.data.survey import Detectors, Session, Survey
+from bayes_secr.secr.data.session import Detectors, Session
+from bayes_secr.secr.data.survey import Survey
+from bayes_secr.secr.likelihood.specified import SpecifiedSECR
 from bayes_secr.space.mask import Mask
 from bayes_secr.space.projection import restored
 
 
-def settings_of(model: Any) -> dict[str, Any]:
+def settings_of(model: SpecifiedSECR) -> dict[str, Any]:
+    """Take a model apart.
+
+    Parameters
+    ----------
+    model : SECR
+
+    Returns
+    -------
+    dict
+        Its survey, masks, priors, regions and other options.
+    """
     regions = {name: region.wkb_hex for name in ("habitat", "exclude") if (region := getattr(model, name)) is not None}
     acoustics = {item.name: getattr(model.design.acoustics, item.name) for item in fields(Acoustics)}
     if (islands := acoustics.pop("islands")) is not None:
@@ -30,7 +43,18 @@ def settings_of(model: Any) -> dict[str, Any]:
 
 
 def arguments_from(settings: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of `SECR`."""
+    """Work out how to make a model again.
+
+    Parameters
+    ----------
+    settings : dict
+        What `settings_of` gave, once it has been packed and unpacked.
+
+    Returns
+    -------
+    dict
+        The arguments of `SECR`.
+    """
     survey = settings["survey"]
     sessions = tuple(Session(**item | {"detectors": Detectors(**item["detectors"])}) for item in survey["sessions"])
     masks = {id(item["xy"]): Mask(**item | {"cell_size": tuple(item["cell_size"])}) for item in settings["masks"]}

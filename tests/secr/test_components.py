@@ -108,5 +108,5 @@ def test_a_detector_type_without_a_fast_path_fits_through_the_dense_kernel():
     bs.register_detector_type(replace(DETECTOR_TYPES["count"], name="tally", stage=None))
     survey, mask = grid_survey("count", side=4, spacing=20, occasions=2)
     own = bs.SECR(replace(survey, detector="tally"), mask).fit()
-    assert isinstance(own.kernel.kernel, DenseKernel)
+    assert isinstance(own.evaluator.kernel, DenseKernel)
     np.testing.assert_allclose(own.summary(), bs.SECR(survey, mask).fit().summary(), rtol=1e-4)

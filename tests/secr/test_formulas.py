@@ -54,7 +54,7 @@ def test_every_term_equals_the_plain_loop(detector, term):
     model = bs.SECR(
         survey, mask, formulas={"g0": term, "sigma": term}, classes="age" if term == "h2" else None, **tables
     )
-    reference = model.design.matrices["g0"].reference.get(term, 0)
+    reference = model.design.predictors["g0"].matrix.reference.get(term, 0)
     centre = reference if isinstance(reference, float) else 0
     x = np.array([c.linked(v) for c, v in zip(model.likelihood.coefficients, [0.3, 0.4, 25, -0.1, 0.7], strict=False)])
 

@@ -1,4 +1,7 @@
-"""The two PyMC forms have the posterior that quadrature gives, and the density that `sample()` uses."""
+"""The two PyMC forms have the same density: the one that `sample()` uses. diagnostics/augmented_graph.py samples both."""
+
+import itertools
+from dataclasses import replace
 
 import numpy as np
 import pymc as pm
@@ -6,25 +9,120 @@ import pytest
 from scipy.special import logsumexp
 
 import bayes_secr as bs
+from bayes_secr.secr.components.catalogue import DETECTOR_TYPES
 from tests.secr import plain
 from tests.secr.exact import FIXED, M, exact_posterior, small_model
+from tests.secr.test_formulas import with_covariates
 from tests.support import QUIET, assert_moments, grid_survey
 
 pytestmark = pytest.mark.filterwarnings("ignore:Numba will use object mode")
 
 
-def test_both_forms_sample_the_same_posterior():
-    model, exact = small_model(spacing=4), exact_posterior(spacing=4)
-    options = {"chains": 2, "cores": 1, "compute_convergence_checks": False, **QUIET}
-    with model.to_pymc("augmented", M) as graph:
-        assert {"psi", "z", "location", "sigma", "N", "D"} <= set(graph.named_vars)
-        augmented = pm.sample(4000, tune=500, **options).posterior
-    with model.to_pymc("marginal", M):
-        marginal = model.recover(pm.sample(1500, tune=500, **options), M, latent=True, random_seed=1).posterior
-    for posterior in (augmented, marginal):
-        assert_moments(posterior["sigma"], *exact["sigma"])
-        assert_moments(posterior["N"], *exact["N"])
-        assert_moments(posterior["location"].isel(individual=0).sel(axis="x"), *exact["x"])
+def tiny_survey(detector):
+    """Two sessions with uneven effort and deaths, on two masks of a few cells."""
+    detectors = bs.detector_grid(2, 2, 30).assign(effort1=1, effort2=[1, 0.5, 2, 0], effort3=1)
+    mask = bs.Mask.rectangle((-20, 55), (-10, 40), 25).with_covariates(depth=lambda x, y: x * y)
+    options = {"detector": detector, "n_animals": 3, "sessions": 2, "death_rate": 0.2, "random_seed": 2}
+    survey = with_covariates(bs.simulate_survey(detectors, {"g0": 0.5, "sigma": 22}, mask, **options))
+    assert any(session.died.any() for session in survey.sessions)
+    return survey, [mask, bs.Mask.rectangle((-15, 45), (-15, 45), 30).with_covariates(depth=lambda x, y: x - y)]
+
+
+def summed_over_individuals(graph, values):
+    """The log of the sum, over every individual's z, cell and class, of their joint probability with the data."""
+    graph = pm.do(graph, values)
+    logp = graph.compile_logp(mode="FAST_COMPILE")
+    start = graph.initial_point()
+    n_cells = graph["cell"].owner.inputs[-1].shape.eval(mode="FAST_COMPILE")[-1]
+    choices = {name: range(n_cells if name == "cell" else 2) for name in start}
+    # Individuals are independent given the parameters, so each can be summed over while the rest stay put.
+    base = float(logp(start))
+    total = base
+    for individual in range(len(start["cell"])):
+        terms = []
+        for state in itertools.product(*choices.values()):
+            point = {name: array.copy() for name, array in start.items()}
+            for name, value in zip(choices, state, strict=True):
+                point[name][individual] = value
+            terms.append(logp(point))
+        total += logsumexp(terms) - base
+    return total
+
+
+def assert_sums_to_marginal(model):
+    size = model.survey.n_animals + 2
+    bayes = model.bayesian(size)
+    x = bayes.start + np.random.default_rng(0).normal(0, 0.3, len(bayes.start))
+    values = {item.name: float(item.natural(value)) for item, value in zip(bayes.coefficients, x, strict=True)}
+    # The marginal likelihood also counts the orders in which the histories could arise.
+    marginal = bayes.loglik(model.likelihood.kernel())(x)[0] - model.likelihood.log_constant(size)
+    assert summed_over_individuals(model.to_pymc("augmented", size), values) == pytest.approx(marginal, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("detector", "options"),
+    [
+        ("proximity", {}),
+        ("proximity", {"formulas": {"g0": "b + Bk + cover", "sigma": "t", "D": "depth + session"}}),
+        ("multi", {"formulas": {"g0": "bk + h2", "sigma": "session + B", "pmix": "Session"}, "classes": "age"}),
+        (
+            "count",
+            {"detection": "variable_power", "formulas": {"sigma": "h2", "D": "x"}, "fixed": {"pmix": 0.3, "z": 2}},
+        ),
+    ],
+    ids=["basic", "surface", "known classes", "mixture"],
+)
+def test_augmented_graph_sums_to_the_marginal_likelihood(detector, options):
+    assert_sums_to_marginal(bs.SECR(*tiny_survey(detector), **options))
+
+
+def test_augmented_graph_takes_components_of_a_users_own():
+    def cauchy(d, g0, sigma, xp):
+        return g0 / xp.square(1 + (d / sigma) ** 2)
+
+    bs.register_curve(bs.Curve("cauchy", cauchy))
+    bs.register_detector_type(replace(DETECTOR_TYPES["count"], name="tally", stage=None))
+    survey, masks = tiny_survey("count")
+    assert_sums_to_marginal(bs.SECR(replace(survey, detector="tally"), masks, "cauchy", formulas={"g0": "T"}))
+
+
+def test_augmented_graph_takes_a_session_without_animals():
+    survey, masks = tiny_survey("proximity")
+    first, second = survey.sessions
+    survey = replace(survey, sessions=(first.keep_detections(first.animal < 0), second))
+    assert_sums_to_marginal(bs.SECR(survey, masks, formulas={"g0": "b"}))
+
+
+def test_continuous_locations_at_cell_centres_give_what_cells_give():
+    base = small_model()
+    model = bs.SECR(base.survey, base.mask, formulas={"g0": "b"})
+    cell = np.random.default_rng(0).integers(len(model.mask), size=M)
+    values = {"g0": 0.4, "g0.b": 0.5, "sigma": 25.0, "z": np.arange(M) < M - 5}
+    by_cell = pm.do(model.to_pymc("augmented", M, locations="cells"), values | {"cell": cell})
+    by_point = pm.do(model.to_pymc("augmented", M), values | {"location": model.mask.xy[cell]})
+    first, second = (graph["detections"].eval(mode="FAST_COMPILE") for graph in (by_cell, by_point))
+    assert np.isfinite(first)
+    assert first == pytest.approx(second)
+
+
+def test_what_the_augmented_graph_refuses():
+    survey, masks = tiny_survey("proximity")
+    with pytest.raises(bs.InputError, match="needs an M, so it takes no covariates of the animals"):
+        bs.SECR(survey, masks, formulas={"g0": "weight"}).to_pymc("augmented")
+    base = small_model()
+    with pytest.raises(bs.InputError, match="no acoustic options"):
+        bs.SECR(bs.simulate_minke(random_seed=1), bs.minke_mask(), min_detections=2).to_pymc("augmented", 500)
+    with pytest.raises(bs.InputError, match="no density surface"):
+        bs.SECR(base.survey, base.mask, formulas={"D": "x"}).to_pymc("augmented", M, locations="continuous")
+
+
+def test_recover_draws_n_and_locations_from_their_exact_distribution():
+    model, exact = small_model(), exact_posterior()
+    idata = model.sample(1500, 2, augment=M, **QUIET)
+    idata["posterior"] = idata["posterior"].to_dataset()[["psi", "sigma"]]
+    posterior = model.recover(idata, latent=True, random_seed=2).posterior
+    assert_moments(posterior["N"], *exact["N"])
+    assert_moments(posterior["location"].isel(individual=0).sel(axis="x"), *exact["x"])
 
 
 @pytest.mark.parametrize("detector", ["proximity", "multi", "count"])
@@ -45,7 +143,7 @@ def test_augmented_graph_is_the_product_of_plain_history_probabilities(detector)
             for i in np.flatnonzero(z)
         ]
         found.append(logp(point) - np.log(chances).sum())
-    assert np.ptp(found) < 1e-8  # They differ only by the counts' factorials.
+    np.testing.assert_allclose(found, 0, atol=1e-8)
     assert logp(point | {"z": np.zeros(M, dtype=int)}) == -np.inf
 
 
@@ -69,19 +167,3 @@ def test_a_user_can_extend_the_marginal_graph():
         pm.Normal("telemetry", graph["sigma"], 0.05, observed=20.0)
         idata = pm.sample(200, tune=300, chains=2, nuts_sampler="nutpie", **QUIET)
     assert float(idata.posterior["sigma"].mean()) == pytest.approx(20, abs=0.02)
-
-
-def test_sessions_of_the_augmented_graph_sum_to_the_marginal_one():
-    """Summing one unseen individual over z and every cell gives its factor in the marginal likelihood."""
-    survey, mask = grid_survey(side=2, sessions=2, spacing=60, density=4)
-    model, size = bs.SECR(survey, mask), survey.n_animals + 1
-    graph = model.to_pymc("augmented", size)
-    logp = graph.compile_logp(mode="FAST_COMPILE")
-    point = graph.initial_point() | {"psi_interval__": 0.0, "g0_interval__": 0.0, "sigma_log__": np.log(30)}
-
-    def summed(z):
-        cells = [np.append(point["cell"][:-1], cell) for cell in range(2 * len(mask))]
-        return logsumexp([logp(point | {"z": np.append(point["z"][:-1], z), "cell": cell}) for cell in cells])
-
-    missed = plain.history_probability(survey, 0, mask, "halfnormal", {"g0": 0.5, "sigma": 30}).mean()
-    assert summed(1) - summed(0) == pytest.approx(np.log(missed))

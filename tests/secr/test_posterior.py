@@ -8,9 +8,10 @@ import xarray as xr
 from scipy import stats
 
 import bayes_secr as bs
-from bayes_secr.inference.mcmc.chains import Run
+from bayes_secr.inference.mcmc.chains import Run, SamplerError
 from bayes_secr.secr.bayes.interpolated import TOLERANCE, interpolate_kernel
-from tests.secr.exact import M, exact_posterior, small_model
+from tests.secr import plain
+from tests.secr.exact import FIXED, M, exact_posterior, small_model
 from tests.support import CURVES, QUIET, assert_moments, grid_survey, no_warnings
 
 
@@ -74,6 +75,32 @@ def test_sample_falls_back_to_gibbs_and_says_so(model, monkeypatch):
     monkeypatch.setitem(sys.modules, "nutpie", None)
     with pytest.warns(bs.SurveyWarning, match="NUTS could not run.*Metropolis-within-Gibbs is used instead"):
         assert model.sample(200, 2, **QUIET).posterior.attrs["sampler"] == "gibbs"
+
+
+def test_sample_does_not_fall_back_for_a_curve_that_gibbs_lacks(model, monkeypatch):
+    monkeypatch.setitem(sys.modules, "nutpie", None)
+    with no_warnings(), pytest.raises(SamplerError):
+        bs.SECR(model.survey, model.mask, "variable_power").sample(200, 2, **QUIET)
+
+
+@pytest.mark.parametrize("sampler", ["nuts", "gibbs"])
+def test_sample_adds_the_terms_for_loo_at_every_draw(sampler, tmp_path):
+    model = small_model()
+    n = model.survey.n_animals
+    idata = model.sample(600, 4, sampler, M, cores=4, log_likelihood=True, **QUIET)
+    terms = idata.log_likelihood["history"]
+    assert dict(terms.sizes) == {"chain": 4, "draw": 600, "animal": n}
+    values = FIXED | {"sigma": float(idata.posterior["sigma"][3, -1])}
+    *seen, missed = (
+        plain.history_probability(model.survey, 0, model.mask, "halfnormal", values, i).mean()
+        for i in [*range(n), None]
+    )
+    np.testing.assert_allclose(terms[3, -1], np.log(np.array(seen) / (1 - missed)), atol=1e-5)
+    detections = idata.observed_data["detection_animal"].to_series().value_counts()
+    assert idata.observed_data["history"].to_series().to_dict() == detections.to_dict()
+    loaded = bs.load(model.save(idata, tmp_path / "posterior.nc"))
+    assert az.loo(loaded, pointwise=True).elpd_i.size == n
+    assert az.loo(idata).elpd == pytest.approx(az.loo(model.log_likelihood(idata)).elpd, abs=0.3)
 
 
 def test_undetected_animals_keep_away_from_detectors():

@@ -70,6 +70,14 @@ def test_a_smooth_recovers_a_hot_spot():
     assert fit.plot_density(show="cv").get_xlabel() == "x (m)"
 
 
+def test_a_mask_whose_headers_name_another_unit_is_converted(model):
+    in_km = (model.mask.to_frame() / 1000).rename(columns={"x": "x (km)", "y": "y (km)"})
+    fit = bs.SECR(model.survey, in_km).fit()
+    np.testing.assert_allclose(fit.summary(), model.fit().summary(), rtol=1e-4)
+    whole, as_region = (fit.abundance(region, draws=10) for region in (None, bs.read_mask(in_km)))
+    assert as_region.loc["expected", "estimate"] == pytest.approx(whole.loc["expected", "estimate"])
+
+
 def test_habitat_shapes_a_chosen_mask(model):
     lake = [[130, -500], [900, -500], [900, 500], [130, 500]]
     mask = bs.SECR(model.survey, exclude=lake).mask

@@ -1,5 +1,6 @@
 """Setting up Metropolis-within-Gibbs for a SECR model, and collecting its chains."""
 
+import math
 from collections import defaultdict
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -11,10 +12,10 @@ from bayes_secr._types import Array
 from bayes_secr.errors import InputError
 from bayes_secr.inference.mcmc.chains import Run, make_dataset
 from bayes_secr.inference.mcmc.gibbs import Advance, run_chains
-from bayes_secr.secr.bayes.latent import check_latent_size, latent_dataset
+from bayes_secr.secr.bayes.latent import States, check_latent_size, latent_dataset
 from bayes_secr.secr.bayes.posterior import BayesianSECR
 from bayes_secr.secr.bayes.sampling import assemble
-from bayes_secr.secr.bayes.sweeps import CAPTURE, EXPOSURE, Chain, Problem, run_sweeps
+from bayes_secr.secr.bayes.sweeps import ACCEPTANCE_RATES, CAPTURE, EXPOSURE, Chain, Problem, run_sweeps
 from bayes_secr.secr.components.curve import TABULATED
 from bayes_secr.secr.kernel.compiled.lanes import LANES
 from bayes_secr.secr.kernel.interface import SAMPLING_TOLERANCE
@@ -36,20 +37,24 @@ def _probes(likelihood: Likelihood, size: int) -> dict[str, Array]:
     for index, session in enumerate(likelihood.survey.sessions):
         whole = session.effort.sum(axis=1).tobytes()
         for animal, span in enumerate(session.spans):
-            lived = session.effort[:, : session.occasion[span].max() + 1]
-            owners[EXPOSURE, index, lived.sum(axis=1).tobytes() if session.died[animal] else whole].append(
-                first + animal
-            )
-            for occasion in session.occasion[span] if likelihood.survey.detector_type.holds_animal else ():
-                owners[CAPTURE, index, session.effort[:, occasion].tobytes()].append(first + animal)
+            occasions = session.occasion[span]
+            exposure = session.effort[:, : occasions.max() + 1].sum(axis=1).tobytes() if session.died[animal] else whole
+            owners[EXPOSURE, index, exposure].append(first + animal)
+            if likelihood.survey.detector_type.holds_animal:
+                for occasion in occasions:
+                    owners[CAPTURE, index, session.effort[:, occasion].tobytes()].append(first + animal)
         owners[EXPOSURE, index, whole] += range(likelihood.n, size)
         first += session.n_animals
-    places, runs, weights, groups, used = [], list[tuple[int, int]](), list[float](), [], 0
+    places = []
+    runs: list[tuple[int, int]] = []
+    weights: list[float] = []
+    groups = []
+    used = 0
     for (kind, index, pattern), members in owners.items():
         effort = np.frombuffer(pattern)
         order = np.argsort(effort)[np.sum(effort == 0) :]
         values, starts = np.unique(effort[order], return_index=True)
-        groups += [(kind, index, len(runs), len(runs) + len(values))] * -(-len(members) // LANES)
+        groups += [(kind, index, len(runs), len(runs) + len(values))] * math.ceil(len(members) / LANES)
         runs += pairwise(used + np.append(starts, len(order)))
         weights += values.tolist()
         places.append(likelihood.survey.sessions[index].detector_xy[order])
@@ -67,7 +72,9 @@ def _probes(likelihood: Likelihood, size: int) -> dict[str, Array]:
 
 def _proposals(likelihood: Likelihood, x: Array, first_cells: Array) -> dict[str, Array]:
     """Each detected animal's posterior at the mode, flattened so that it still serves when the parameters move."""
-    evaluator, cells, chances = likelihood.kernel(SAMPLING_TOLERANCE), [np.zeros(0, dtype=np.int64)], [np.zeros(0)]
+    cells = [np.zeros(0, dtype=np.int64)]
+    chances = [np.zeros(0)]
+    evaluator = likelihood.kernel(SAMPLING_TOLERANCE)
     evaluator(x)
     for index, session in enumerate(likelihood.survey.sessions):
         for animal in range(session.n_animals):
@@ -84,8 +91,11 @@ def _proposals(likelihood: Likelihood, x: Array, first_cells: Array) -> dict[str
 
 
 def _problem(likelihood: Likelihood, size: int, x: Array) -> Problem:
-    design, sessions, masks = likelihood.design, likelihood.survey.sessions, likelihood.masks
-    first_cells, first_animals = np.cumsum([0, *map(len, masks)]), np.cumsum([0, *(s.n_animals for s in sessions)])
+    design = likelihood.design
+    sessions = likelihood.survey.sessions
+    masks = likelihood.masks
+    first_cells = np.cumsum([0, *map(len, masks)])
+    first_animals = np.cumsum([0, *(session.n_animals for session in sessions)])
     cells = np.concatenate([np.column_stack([mask.xy, np.full(len(mask), index)]) for index, mask in enumerate(masks)])
     detections = [np.column_stack([s.detector_xy[s.detector], s.effort[s.detector, s.occasion]]) for s in sessions]
     owners = np.concatenate([first + session.animal for first, session in zip(first_animals, sessions, strict=False)])
@@ -107,51 +117,85 @@ def _problem(likelihood: Likelihood, size: int, x: Array) -> Problem:
     )
 
 
-def sample_by_gibbs(bayes: BayesianSECR, run: Run, latent: bool) -> "xr.DataTree":
-    likelihood, size = bayes.likelihood, bayes.size
-    if not (likelihood.is_basic and size):
-        raise InputError(
-            "The Gibbs sampler needs an M, and takes no formulas, classes or acoustic data. Use sampler='nuts'."
-        )
+def gibbs_refusal(bayes: BayesianSECR) -> str | None:
+    """Say why the Gibbs sampler cannot serve a model.
+
+    Parameters
+    ----------
+    bayes : BayesianSECR
+
+    Returns
+    -------
+    str or None
+        None if it can.
+    """
+    likelihood = bayes.likelihood
+    if not (likelihood.is_basic and bayes.size):
+        return "The Gibbs sampler needs an M, and takes no formulas, classes or acoustic data."
     if likelihood.design.function.shape == TABULATED or likelihood.survey.detector_type.stage is None:
-        raise InputError(
-            "The Gibbs sampler does not have this detection function or detector type. Use sampler='nuts'."
-        )
+        return "The Gibbs sampler does not have this detection function or detector type."
+    return None
+
+
+def sample_by_gibbs(bayes: BayesianSECR, run: Run, latent: bool) -> "xr.DataTree":
+    """Sample the augmented model itself, by Metropolis-within-Gibbs.
+
+    Parameters
+    ----------
+    bayes : BayesianSECR
+    run : Run
+    latent : bool
+        Whether to keep z and the locations.
+
+    Returns
+    -------
+    DataTree
+    """
+    if refusal := gibbs_refusal(bayes):
+        raise InputError(f"{refusal} Use sampler='nuts'.")
+    likelihood = bayes.likelihood
+    size = bayes.size
     limits.check_sampling(run.draws, run.chains, size, "gibbs")
     if latent:
         check_latent_size(size, run)
     target = bayes.target()
     mode, spread = target.approximation
     problem = _problem(likelihood, size, bayes.kernel_part(target.to_link(mode)))
-    values = np.zeros((run.chains, run.draws, len(mode) + 3))
+    values = np.zeros((run.chains, run.draws, len(mode)))
+    acceptance = np.zeros((run.chains, run.draws, len(ACCEPTANCE_RATES)))
     unseen = np.zeros((run.chains, run.draws, len(likelihood.masks)), dtype=np.int64)
-    z, cells = (np.zeros((run.chains, run.draws * latent, size), kind) for kind in (np.int8, np.int32))
+    z = np.zeros((run.chains, run.draws if latent else 0, size), dtype=np.int8)
+    cells = np.zeros(z.shape, dtype=np.int32)
     directions = np.ascontiguousarray(np.linalg.cholesky((spread @ spread.T)[::-1, ::-1])[::-1, :-1])
 
     def start_chain(number: int) -> Advance:
-        rng, knots = run.rng(number), target.table.knots
+        rng = run.rng(number)
+        knots = target.table.knots
         u = np.clip(mode + 3 * spread @ rng.standard_normal(len(mode)), knots[:, 1], knots[:, -2])
         likeliest = [start + np.argmax(problem.log_chances[start:stop]) for start, stop in pairwise(problem.spans)]
         anywhere = rng.integers(problem.first_cells[-1], size=size + 1 - likelihood.n)
-        cell = np.append(problem.likely_cells[likeliest], anywhere)
-        steps = np.array([2 * np.linalg.norm(spread[0]), 1.0])
-        chain = Chain(cell, u, steps, directions, values[number], unseen[number], z[number], cells[number])
+        chain = Chain(
+            cell=np.append(problem.likely_cells[likeliest], anywhere),
+            u=u,
+            steps=np.array([2 * np.linalg.norm(spread[0]), 1.0]),
+            directions=directions,
+            values=values[number],
+            acceptance=acceptance[number],
+            unseen=unseen[number],
+            kept_z=z[number],
+            kept_cells=cells[number],
+        )
         return lambda start, stop: run_sweeps(problem, target.table, chain, rng, start, stop, run.tune)
 
     pairs = LANES * np.diff(np.append(problem.runs[:, 0], len(problem.counting))[problem.groups[:, 2:]]).sum()
     run_chains(start_chain, run, batch=int(np.clip(2e7 / (pairs + 1), 1, 5000)))
-    x = target.to_link(values[..., :-3])
+    x = target.to_link(values)
     posterior = bayes.dataset(x, unseen, size * bayes.coefficients[0].natural(x[..., 0]))
     if latent:
         session = problem.cells[2].astype(np.int16)[cells]
-        posterior = posterior.merge(latent_dataset(likelihood, z, session, z * 0, cells - problem.first_cells[session]))
-    rates = dict(
-        zip(
-            ("acceptance_rate", "acceptance_rate_psi", "acceptance_rate_location"),
-            np.moveaxis(values[..., -3:], -1, 0),
-            strict=True,
-        )
-    )
+        states = States(z, session, kind=np.zeros_like(z), cell=cells - problem.first_cells[session])
+        posterior = posterior.merge(latent_dataset(likelihood, states))
+    rates = {name: acceptance[..., column] for column, name in enumerate(ACCEPTANCE_RATES)}
     if len(mode) == 1:  # With detection fixed, psi is the only parameter that moves.
         rates["acceptance_rate"] = rates["acceptance_rate_psi"]
     return assemble(bayes, {"posterior": posterior, "sample_stats": make_dataset(rates)}, run, "gibbs")

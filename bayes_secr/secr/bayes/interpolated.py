@@ -22,7 +22,19 @@ _OBSERVED, _LOG_EXPECTED, _LOG_MASS, _CONDITIONED, N_TOTALS = range(5)
 
 
 def interpolate_kernel(likelihood: Likelihood, target: Target, run: Run) -> Interpolant | None:
-    """Return None if there are too many coefficients, or if this would cost over a third of plain sampling."""
+    """Tabulate the likelihood's totals within five standard deviations of the posterior's mode.
+
+    Parameters
+    ----------
+    likelihood : Likelihood
+    target : Target
+    run : Run
+
+    Returns
+    -------
+    Interpolant or None
+        None if there are too many coefficients, or if this would cost over a third of plain sampling.
+    """
     size = len(likelihood.coefficients)
     if not 0 < size <= MOST_DIMENSIONS:
         return None
@@ -47,12 +59,30 @@ def interpolate_kernel(likelihood: Likelihood, target: Target, run: Run) -> Inte
 def interpolated_loglik(
     likelihood: Likelihood, interpolant: Interpolant, exact: Objective, size: int | None, unit_area: float
 ) -> Objective:
-    """The interpolant inside its box, and `exact` outside. `size` is as for `Likelihood.log_constant`. Make one a thread."""
+    """Make a log-likelihood that reads the interpolant. Each thread needs one of its own.
+
+    Parameters
+    ----------
+    likelihood : Likelihood
+    interpolant : Interpolant
+    exact : function
+        The log-likelihood to use outside the interpolant's box.
+    size : int or None
+        M, or 0 for the full likelihood, or None for the conditional one.
+    unit_area : float
+        The area by which the full likelihood's density is given.
+
+    Returns
+    -------
+    function
+        From the coefficients to the value and its gradient.
+    """
     totals = np.zeros((N_TOTALS, 1 + len(interpolant.centre)))
     interpolant = interpolant.part(slice(N_TOTALS))
     constant = likelihood.log_constant(size)
     shift = 0.0 if size else math.log(likelihood.area / unit_area)
-    n, possible = float(likelihood.n), float(size or 0)
+    n = float(likelihood.n)
+    possible = float(size or 0)
 
     def conditional(x: Array) -> tuple[float, Array]:
         if not interpolant(x, totals):
@@ -71,7 +101,8 @@ def interpolated_loglik(
 
 @compiled(error_model="numpy")
 def _add_abundance(totals: Array, x: Array, shift: float, n: float, size: float, gradient: Array) -> float:
-    expected, mass = math.exp(totals[_LOG_EXPECTED, 0]), math.exp(totals[_LOG_MASS, 0])
+    expected = math.exp(totals[_LOG_EXPECTED, 0])
+    mass = math.exp(totals[_LOG_MASS, 0])
     value, gradient[0], by_expected, by_mass = abundance_term(expected, mass, x[0], shift, n, size)
     for column in range(1, len(gradient)):
         through_logs = (

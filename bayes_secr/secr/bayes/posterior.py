@@ -14,12 +14,11 @@ from bayes_secr.inference.mcmc.chains import Run, make_dataset
 from bayes_secr.inference.mcmc.interpolation import Interpolant
 from bayes_secr.inference.mcmc.target import Target, pressed_bounds, presses_on
 from bayes_secr.parameters.coefficients import Coefficient, Objective, naturals
-from bayes_secr.parameters.priors import Prior, lognormal_text, resolve_priors, slope_text
+from bayes_secr.parameters.priors import Prior, resolve_priors
 from bayes_secr.progress import progress
 from bayes_secr.secr.bayes.interpolated import N_TOTALS, interpolated_loglik
-from bayes_secr.secr.fitting.starts import first_guess
+from bayes_secr.secr.bayes.priors import default_priors
 from bayes_secr.secr.kernel.interface import SAMPLING_TOLERANCE
-from bayes_secr.secr.likelihood.design import DetectionDesign
 from bayes_secr.secr.likelihood.evaluator import Evaluator
 from bayes_secr.secr.likelihood.likelihood import Likelihood
 from bayes_secr.space.units import AreaUnit
@@ -28,89 +27,94 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def default_priors(design: DetectionDesign, coefficients: list[Coefficient]) -> dict[str, str]:
-    """Weak priors on the survey's own scales of distance and effort."""
-    survey = design.survey
-    effort = np.mean([session.effort.sum(axis=1).mean() for session in survey.sessions]) or 1.0
-    defaults = {
-        "psi": "Uniform(0, 1)",
-        "D_expected": "HalfFlat()",
-        "g0": "Uniform(0, 1)",
-        "pmix": "Uniform(0, 1)",
-        "lambda0": lognormal_text(1 / float(effort), 3),
-        "sigma": lognormal_text(max(survey.spread, survey.detector_spacing / 4), 1.5),
-        "z": lognormal_text(4, 1),
-    }
-    for name in set(design.function.parameters[1:]) - set(defaults):
-        defaults[name] = lognormal_text(first_guess(design)[name], 1.5)
-    if design.is_acoustic:
-        guess = first_guess(design)
-        defaults |= {
-            name: lognormal_text(guess[name], 2)
-            for name in ("loss", "sd_signal", "sd_toa", "kappa", "alpha")
-            if name in guess
-        }
-        defaults |= {"p_wild": "Uniform(0, 1)", "sd_source": "HalfNormal(10)", "sd_log_sigma": "HalfNormal(0.5)"}
-        defaults["source"] = f"Normal({guess.get('source', 0):.4g}, 40)"
-    slopes = {
-        item.name: slope_text(item, 10) if item.name.startswith("source.") else slope_text(item)
-        for item in coefficients
-        if "." in item.name
-    }
-    if all((known < 0).all() for known in design.known_class):
-        # Unknown classes can swap names. Keeping one contrast positive picks one of the two labellings.
-        slopes |= dict.fromkeys([name for name in slopes if name.endswith(".h2[2]")][:1], "HalfNormal(2.5)")
-    return defaults | slopes
-
-
 class BayesianSECR:
     """One of three forms, by how the number of animals enters.
 
     "augmented" has M possible animals, each present with probability psi. "poisson" is its limit as M grows, with a
     density D_expected. "conditional" serves covariates of the animals, whose distribution gets a Bayesian bootstrap.
+
+    Parameters
+    ----------
+    likelihood : Likelihood
+    unit : AreaUnit
+    priors : dict
+        Those that the user gave.
+    start : array
+        The likelihood's coefficients, near the posterior's mode.
+    augment : int, "auto" or None
+        As for `SECR.sample`.
+
+    Attributes
+    ----------
+    form : {"augmented", "poisson", "conditional"}
+    size : int
+        M, or 0 in the other two forms.
+    coefficients : list of Coefficient
+        psi or D_expected if the form has one, and then the likelihood's.
+    priors : dict of Prior
+        For every coefficient.
     """
 
     def __init__(
         self, likelihood: Likelihood, unit: AreaUnit, priors: Mapping[str, Any], start: Array, augment: int | str | None
     ) -> None:
-        self.likelihood, self.unit, self._kernel_start = likelihood, unit, start
+        self.likelihood = likelihood
+        self.unit = unit
+        self._kernel_start = start
         self._given = {"D_expected" if name == "D" else name: prior for name, prior in priors.items()}
-        self.form, self.size = _choose_form(likelihood, self._given, augment), 0
+        self.form = _choose_form(likelihood, self._given, augment)
+        self.size = 0
+        self.coefficients = list(likelihood.coefficients)
         if self.form == "augmented":
-            self.size = (
-                self._automatic_size() if augment == "auto" else check_count("augment", augment, least=likelihood.n + 1)
-            )
+            least = likelihood.n + 1
+            self.size = self._automatic_size() if augment == "auto" else check_count("augment", augment, least=least)
             limits.check_sampling(1, 1, self.size)
-        abundance = {
-            "augmented": [Coefficient("psi", "logit")],
-            "poisson": [Coefficient("D_expected", "log", unit.density)],
-        }
-        self.coefficients = abundance.get(self.form, []) + likelihood.coefficients
-        self.priors: dict[str, Prior] = resolve_priors(
-            self.coefficients, self._given, default_priors(likelihood.design, self.coefficients)
-        )
+            self.coefficients.insert(0, Coefficient("psi", "logit"))
+        elif self.form == "poisson":
+            self.coefficients.insert(0, Coefficient("D_expected", "log", unit.density))
+        defaults = default_priors(likelihood.design, self.coefficients)
+        self.priors: dict[str, Prior] = resolve_priors(self.coefficients, self._given, defaults)
 
     def _automatic_size(self) -> int:
         """Far above any likely N, judged from the normal approximation without an upper bound."""
         given = {name: prior for name, prior in self._given.items() if name != "psi"}
-        centre, covariance = (
-            BayesianSECR(self.likelihood, self.unit, given, self._kernel_start, None).target().link_approximation()
-        )
+        unbounded = BayesianSECR(self.likelihood, self.unit, given, self._kernel_start, None)
+        centre, covariance = unbounded.target().link_approximation()
         abundance = max(math.exp(centre[0]) * self.likelihood.area / self.unit.size, self.likelihood.n)
         size = abundance * float(np.clip(math.exp(5 * math.sqrt(covariance[0, 0])), 2, 100)) + 10
         return min(math.ceil(size), limits.AUGMENTED_ANIMALS)
 
     def loglik(self, evaluator: Evaluator) -> Objective:
+        """Make this form's log-likelihood.
+
+        Parameters
+        ----------
+        evaluator : Evaluator
+
+        Returns
+        -------
+        function
+            From `coefficients`, on their link scales, to the value and its gradient.
+        """
         if self.form == "conditional":
             return self.likelihood.conditional(evaluator)
-        return (
-            self.likelihood.augmented(evaluator, self.size)
-            if self.size
-            else self.likelihood.full(evaluator, self.unit.size)
-        )
+        if self.form == "poisson":
+            return self.likelihood.full(evaluator, self.unit.size)
+        return self.likelihood.augmented(evaluator, self.size)
 
     def quick_loglik(self, interpolant: Interpolant | None) -> Objective:
-        """The log-likelihood for one chain: from the interpolant if there is one, and with the sampler's tolerance."""
+        """Make the log-likelihood for one chain, with the sampler's tolerance.
+
+        Parameters
+        ----------
+        interpolant : Interpolant or None
+            If there is one, it is read within its box.
+
+        Returns
+        -------
+        function
+            As for `loglik`.
+        """
         exact = self.loglik(self.likelihood.kernel(SAMPLING_TOLERANCE))
         if interpolant is None:
             return exact
@@ -119,7 +123,9 @@ class BayesianSECR:
 
     @cached_property
     def start(self) -> Array:
-        likelihood, x = self.likelihood, self._kernel_start
+        """The coefficients from which the search for the mode starts, on their link scales."""
+        likelihood = self.likelihood
+        x = self._kernel_start
         if self.form == "conditional":
             return x
         abundance = max(likelihood.n, 1) / max(likelihood.kernel(histories=False).mean_detection(x), 1e-12)
@@ -127,10 +133,29 @@ class BayesianSECR:
         return np.append(self.coefficients[0].linked(first), x)
 
     def target(self) -> Target:
+        """Join the likelihood to the priors.
+
+        Returns
+        -------
+        Target
+            The posterior density, with z and the locations summed out.
+        """
         return Target(self.coefficients, self.priors, lambda: self.loglik(self.likelihood.kernel()), self.start)
 
     def kernel_part(self, x: Array) -> Array:
-        return np.ascontiguousarray(x[..., int(self.form != "conditional") :])
+        """Leave psi or D_expected out of the coefficients.
+
+        Parameters
+        ----------
+        x : array
+            With the coefficients on its last axis.
+
+        Returns
+        -------
+        array
+            The likelihood's own coefficients.
+        """
+        return np.ascontiguousarray(x if self.form == "conditional" else x[..., 1:])
 
     def _naive_integrals(self, x: Array, interpolant: Interpolant | None, run: Run) -> tuple[Array, list[Array]]:
         """For each draw, the integral of density times p.(x): by session, and by session and detected animal."""
@@ -148,8 +173,25 @@ class BayesianSECR:
         return np.exp(values[:, structure.session_populations]), [np.exp(values[:, animals]) for animals in own]
 
     def draw_unseen(self, x: Array, run: Run, interpolant: Interpolant | None = None) -> tuple[Array, Array]:
-        """For a row a draw: the number of undetected animals in each session, and the expected total of all animals."""
-        likelihood, rng, kernel_x = self.likelihood, run.rng(-1), self.kernel_part(x)
+        """Draw the number of undetected animals from its distribution given the coefficients.
+
+        Parameters
+        ----------
+        x : array
+            The coefficients, a row a draw.
+        run : Run
+        interpolant : Interpolant, optional
+
+        Returns
+        -------
+        unseen : array of int
+            By draw and session.
+        expected : array
+            By draw, the expected number of all animals in all sessions.
+        """
+        likelihood = self.likelihood
+        rng = run.rng(-1)
+        kernel_x = self.kernel_part(x)
         detected, by_animal = self._naive_integrals(kernel_x, interpolant, run)
         if self.form == "conditional":
             chances = [areas / area for areas, area in zip(by_animal, likelihood.session_areas, strict=True)]
@@ -169,8 +211,23 @@ class BayesianSECR:
         return rng.multinomial(unseen, missed / missed.sum(axis=1, keepdims=True)), first * self.size
 
     def dataset(self, x: Array, unseen: Array, expected: Array) -> "xr.Dataset":
-        """The posterior group. `x` has axes chain and draw; the others have a row a draw."""
-        likelihood, shape, sessions = self.likelihood, x.shape[:2], self.likelihood.survey.sessions
+        """Make the posterior group.
+
+        Parameters
+        ----------
+        x : array
+            By chain, draw and coefficient.
+        unseen, expected : array
+            As `draw_unseen` gives them.
+
+        Returns
+        -------
+        Dataset
+            N, D and the parameters, on their natural scales.
+        """
+        likelihood = self.likelihood
+        sessions = likelihood.survey.sessions
+        shape = x.shape[:2]
         counts = unseen.reshape(*shape, -1) + [session.n_animals for session in sessions]
         per_area = self.unit.size / likelihood.area
         values = {
@@ -187,11 +244,37 @@ class BayesianSECR:
         dims = dict.fromkeys(["N_session", "D_session"], ("session",))
         return make_dataset(values, dims, {"session": [session.name for session in sessions]}, units)
 
+    def is_cut_off(self, posterior: "xr.Dataset") -> bool:
+        """Tell whether M is so small that it bounds N.
+
+        Parameters
+        ----------
+        posterior : Dataset
+
+        Returns
+        -------
+        bool
+        """
+        if not self.size:
+            return False
+        share_at_bound = np.mean(posterior["N"].to_numpy() == self.size)
+        return bool(presses_on(posterior["psi"].to_numpy(), 1.0) or share_at_bound > 0.001)
+
     def check(self, posterior: "xr.Dataset") -> list[str]:
-        """Warn of bounds that shape the posterior, and return the messages."""
+        """Warn of bounds that shape the posterior.
+
+        Parameters
+        ----------
+        posterior : Dataset
+
+        Returns
+        -------
+        list of str
+            The warnings that were given.
+        """
         draws = {item.name: posterior[item.name].to_numpy() for item in self.coefficients}
         messages = pressed_bounds(self.coefficients, self.priors, draws)
-        if self.size and (presses_on(draws["psi"], 1.0) or np.mean(posterior["N"].to_numpy() == self.size) > 0.001):
+        if self.is_cut_off(posterior):
             messages.append(
                 f"psi nears 1, so M = {self.size:,} is too small and cuts off the posterior of N. "
                 f"Set `augment` to {2 * self.size:,} or more. If psi still nears 1, the data do not bound N."

@@ -38,10 +38,13 @@ from bayes_secr.secr.kernel.compiled.lanes import (
 
 # A probe is one individual's summed hazard over a set of detectors: its whole exposure, or an occasion of capture.
 EXPOSURE, CAPTURE = 0, 1
+ACCEPTANCE_RATES = ("acceptance_rate", "acceptance_rate_psi", "acceptance_rate_location")
 _UNIFORM_SHARE = 0.03  # of the proposals for a detected animal's cell, so that it can reach any
 
 
 class Problem(NamedTuple):
+    """What stays fixed while the chains run."""
+
     shape: int
     is_hazard: bool
     is_binary: bool  # whether a detection is of a proximity detector
@@ -69,11 +72,14 @@ class Problem(NamedTuple):
 
 
 class Chain(NamedTuple):
+    """One chain's state, and where its draws go."""
+
     cell: Array
     u: Array  # psi and the detection coefficients, on the sampler's scale
     steps: Array  # for psi and for the detection coefficients
     directions: Array  # of the detection coefficients' steps, which carry psi along their ridge
-    values: Array  # from here on, a column a kept draw: u, N, and the three acceptance rates
+    values: Array  # u, in a row for each kept draw, as are the rest
+    acceptance: Array  # the rates that ACCEPTANCE_RATES names
     unseen: Array  # by draw and session
     kept_z: Array
     kept_cells: Array
@@ -84,7 +90,9 @@ def _probe(problem: Problem, curves: Array, x: Lanes, y: Lanes, group: int) -> L
     hazard = splat(0.0)
     for run in range(problem.groups[group, 2], problem.groups[group, 3]):
         start, stop = problem.runs[run, 0], problem.runs[run, 1]
-        chosen, xy, own = problem.counting[start:stop], problem.detectors, problem.detector_curves
+        chosen = problem.counting[start:stop]
+        xy = problem.detectors
+        own = problem.detector_curves
         if problem.shape == HALFNORMAL and not problem.is_hazard:
             part = sum_hazards_inline(HALFNORMAL, False, curves, own, x, y, xy, chosen, stop - start)[0]
         else:
@@ -131,7 +139,8 @@ def _log_histories(problem: Problem, curves: Array, cell: Array, lanes: Array, o
 @helper
 def _loglik(problem: Problem, histories: Array, priors: PriorTable, u: float) -> float:
     """With z summed out, and with the log prior of psi, whose value on the sampler's scale is `u`."""
-    psi, summed = _psi(priors, u), splat(0.0)
+    psi = _psi(priors, u)
+    summed = splat(0.0)
     value = problem.n_detected * math.log(psi) + log_prior_at(priors.knots, priors.cubics, 0, u)[0]
     for animal in range(problem.n_detected):
         value += histories[animal]
@@ -165,7 +174,10 @@ def _search(values: Array, low: int, high: int, target: float) -> int:
     high -= 1
     while low < high:
         middle = (low + high) // 2
-        low, high = (middle + 1, high) if values[middle] < target else (low, middle)
+        if values[middle] < target:
+            low = middle + 1
+        else:
+            high = middle
     return low
 
 
@@ -173,17 +185,15 @@ def _search(values: Array, low: int, high: int, target: float) -> int:
 def _propose_cells(problem: Problem, cell: Array, uniforms: Array, proposal: Array, log_correction: Array) -> None:
     """Independent proposals: from the prior for the undetected, and mostly from a fixed list for the detected."""
     for animal in range(problem.size):
-        uniform, session = uniforms[animal], 0
+        uniform = uniforms[animal]
         if animal >= problem.n_detected:
             session = _search(problem.session_shares, 1, len(problem.session_shares), uniform) - 1
             low, high = problem.session_shares[session], problem.session_shares[session + 1]
             uniform = (uniform - low) / (high - low)
         elif uniform < _UNIFORM_SHARE:
-            session, uniform, log_correction[animal] = (
-                int(problem.cells[2, cell[animal]]),
-                uniform / _UNIFORM_SHARE,
-                0.0,
-            )
+            session = int(problem.cells[2, cell[animal]])
+            uniform /= _UNIFORM_SHARE
+            log_correction[animal] = 0.0
         else:
             start, stop = problem.spans[animal], problem.spans[animal + 1]
             new = _search(problem.cumulative, start, stop, (uniform - _UNIFORM_SHARE) / (1 - _UNIFORM_SHARE))
@@ -192,7 +202,8 @@ def _propose_cells(problem: Problem, cell: Array, uniforms: Array, proposal: Arr
             proposal[animal] = problem.likely_cells[new]
             log_correction[animal] = problem.log_chances[old] - problem.log_chances[new] if is_listed else -math.inf
             continue
-        first, count = problem.first_cells[session], problem.first_cells[session + 1] - problem.first_cells[session]
+        first = problem.first_cells[session]
+        count = problem.first_cells[session + 1] - first
         proposal[animal] = first + min(int(uniform * count), count - 1)
 
 
@@ -200,15 +211,38 @@ def _propose_cells(problem: Problem, cell: Array, uniforms: Array, proposal: Arr
 def run_sweeps(
     problem: Problem, priors: PriorTable, chain: Chain, rng: np.random.Generator, start: int, stop: int, tune: int
 ) -> None:
-    n, size, cell, u = problem.n_detected, problem.size, chain.cell, chain.u
+    """Advance one chain, in place.
+
+    Parameters
+    ----------
+    problem : Problem
+    priors : PriorTable
+    chain : Chain
+    rng : Generator
+    start, stop : int
+        The numbers of the sweeps to run.
+    tune : int
+        Sweeps before this one tune the step sizes, and are not kept.
+    """
+    n = problem.n_detected
+    size = problem.size
+    cell = chain.cell
+    u = chain.u
     lanes = np.zeros((2, max(len(problem.probe_owners), len(problem.detection_owners))))
-    histories, trial = np.zeros(size + LANES), np.zeros(size + LANES)
-    proposal, uniforms, log_correction, moved = cell.copy(), np.zeros(size), np.zeros(n), u.copy()
-    curves, links, noise = np.zeros((2, 1), CURVE), np.zeros(3), np.zeros(len(u) - 1)
+    histories = np.zeros(size + LANES)
+    trial = np.zeros(size + LANES)
+    proposal = cell.copy()
+    uniforms = np.zeros(size)
+    log_correction = np.zeros(n)
+    moved = u.copy()
+    curves = np.zeros((2, 1), CURVE)
+    links = np.zeros(3)
+    noise = np.zeros(len(u) - 1)
     log_prior = _set(problem, priors, u, links, curves[0])
     _log_histories(problem, curves[0], cell, lanes, histories)
     for sweep in range(start, stop):
-        psi, relocated = _psi(priors, u[0]), 0
+        psi = _psi(priors, u[0])
+        relocated = 0
         for animal in range(size):
             uniforms[animal] = rng.random()
         _propose_cells(problem, cell, uniforms, proposal, log_correction)
@@ -222,7 +256,8 @@ def run_sweeps(
             if accept:
                 cell[animal], histories[animal] = proposal[animal], trial[animal]
 
-        loglik, reshaped = _loglik(problem, histories, priors, u[0]), False
+        loglik = _loglik(problem, histories, priors, u[0])
+        reshaped = False
         if len(noise):
             for column in range(len(noise)):
                 noise[column] = rng.standard_normal() * chain.steps[1]
@@ -237,7 +272,8 @@ def run_sweeps(
             if reshaped:
                 for column in range(len(u)):
                     u[column] = moved[column]
-                loglik, log_prior = trial_loglik, _set(problem, priors, u, links, curves[0])
+                loglik = trial_loglik
+                log_prior = _set(problem, priors, u, links, curves[0])
                 histories, trial = trial, histories
 
         moved[0] = u[0] + rng.standard_normal() * chain.steps[0]
@@ -249,7 +285,8 @@ def run_sweeps(
             chain.steps[0] = tuned(chain.steps[0], rescaled, 0.44, sweep)
             chain.steps[1] = tuned(chain.steps[1], reshaped, 0.44 if len(noise) == 1 else 0.3, sweep)
             continue
-        draw, psi = sweep - tune, _psi(priors, u[0])
+        draw = sweep - tune
+        psi = _psi(priors, u[0])
         for animal in range(size):
             present = animal < n or rng.random() * (1 - psi + psi * histories[animal]) < psi * histories[animal]
             chain.unseen[draw, int(problem.cells[2, cell[animal]])] += present and animal >= n
@@ -257,8 +294,6 @@ def run_sweeps(
                 chain.kept_z[draw, animal], chain.kept_cells[draw, animal] = present, cell[animal]
         for column in range(len(u)):
             chain.values[draw, column] = u[column]
-        chain.values[draw, -3], chain.values[draw, -2], chain.values[draw, -1] = (
-            reshaped,
-            rescaled,
-            relocated / max(n, 1),
-        )
+        chain.acceptance[draw, 0] = reshaped
+        chain.acceptance[draw, 1] = rescaled
+        chain.acceptance[draw, 2] = relocated / max(n, 1)

@@ -18,7 +18,7 @@ from bayes_secr.files.separators import is_number
 from bayes_secr.files.table import X_NAMES, Y_NAMES, Layout, Table, interpret
 from bayes_secr.secr.data.detector_file import DETECTOR_NAMES, SESSION_NAMES
 from bayes_secr.secr.data.measurements import MEASUREMENTS
-from bayes_secr.secr.data.survey import Detectors
+from bayes_secr.secr.data.session import Detectors
 
 OCCASION_NAMES = "occasion occ occasionid so occasionno occasionnum occasionnumber samplingoccasion"
 _LAYOUT = Layout(
@@ -52,6 +52,16 @@ class CaptureFile:
     occasion: Array  # from 1, and negative for a death
 
     def select(self, keep: Array) -> "CaptureFile":
+        """Keep some of the detections.
+
+        Parameters
+        ----------
+        keep : array of bool
+
+        Returns
+        -------
+        CaptureFile
+        """
         return CaptureFile(self.table.select(keep), self.session[keep], self.animal[keep], self.occasion[keep])
 
 
@@ -95,7 +105,8 @@ def _repeat_counts(table: Table) -> Table:
     table.require(counts >= 0, "count", "it cannot be negative")
     limits.check_limit(f"{table.label}: the number of detections", counts.sum(), limits.TABLE_ROWS, "Check the counts.")
     order = np.repeat(np.arange(len(table)), counts)
-    fields, lines = [table.rows.fields[row] for row in order], [table.rows.lines[row] for row in order]
+    fields = [table.rows.fields[row] for row in order]
+    lines = [table.rows.lines[row] for row in order]
     return replace(table, rows=replace(table.rows, fields=fields, lines=lines))
 
 
@@ -119,13 +130,17 @@ def _from_matrix(rows: Rows, names: Sequence[str]) -> Table | None:
     first = rows.fields[start][-count:]
     is_labelled = sorted(first) == sorted(names)
     has_header = is_labelled or not any(map(is_number, first))
-    body = range(start + has_header, len(rows.fields))
+    body = range(start + 1 if has_header else start, len(rows.fields))
     values = {value for row in body for value in rows.fields[row][-count:]}
     if not is_labelled and (values != {"0", "1"} or set(_LAYOUT.required) <= set(_LAYOUT.match(rows.fields[start]))):
         return None
     if has_header and not is_labelled and (known := set(first) & set(names)):
         raise rows.error(start, f"there is no detector {next(name for name in first if name not in known)!r}.")
-    fields, lines, empty, seen = [], [], 0, set()
+    columns = first if is_labelled else names
+    fields = []
+    lines = []
+    seen = set()
+    empty = 0
     for number, row in enumerate(body, 1):
         cells = rows.fields[row]
         if len(cells) != len(rows.fields[-1]) or not set(cells[-count:]) <= {"0", "1"}:
@@ -134,12 +149,11 @@ def _from_matrix(rows: Rows, names: Sequence[str]) -> Table | None:
         if animal in seen:
             raise rows.error(row, f"{animal!r} has a second row, but a table of 0 and 1 has one row for each sound.")
         seen.add(animal)
-        heard = [
-            name for name, cell in zip(first if is_labelled else names, cells[-count:], strict=True) if cell == "1"
-        ]
+        heard = [name for name, cell in zip(columns, cells[-count:], strict=True) if cell == "1"]
         fields += [[animal, name] for name in heard]
         lines += [rows.lines[row]] * len(heard)
-        empty += not heard
+        if not heard:
+            empty += 1
     if empty:
         warn(f"{rows.label}: {empty} rows without a detection are left out. Augmentation adds its own.")
     return Table(replace(rows, fields=fields, lines=lines), {"animal": 0, "detector": 1}, has_header=True)
@@ -203,7 +217,8 @@ def _could_be_places(table: Table) -> bool:
 
 
 def _by_name(captures: CaptureFile, layouts: Mapping[str, Detectors]) -> Array:
-    names, found = np.array(captures.table.raw("detector"), dtype=object), np.full(len(captures.table), -1)
+    names = np.array(captures.table.raw("detector"), dtype=object)
+    found = np.full(len(captures.table), -1)
     for session, detectors in layouts.items():
         rows = captures.session == session
         found[rows] = pd.Index(detectors.names, dtype=object).get_indexer(pd.Index(names[rows], dtype=object))

@@ -34,6 +34,21 @@ class Groups:
 
     @classmethod
     def of(cls, frames: list[pd.DataFrame], sizes: list[int], names: list[str]) -> "Groups":
+        """Group the items of all sessions, such as their detectors, by some covariates.
+
+        Parameters
+        ----------
+        frames : list of DataFrame
+            By session, a row an item.
+        sizes : list of int
+            By session, the number of items.
+        names : list of str
+            The covariates. With none, all the items form one group.
+
+        Returns
+        -------
+        Groups
+        """
         if not names:
             return cls(pd.DataFrame(index=range(1)), [np.zeros(size, dtype=int) for size in sizes])
         joined = pd.concat([frame[names] for frame in frames if len(frame)], ignore_index=True)
@@ -43,7 +58,13 @@ class Groups:
 
 
 class Covariates:
-    """Every covariate of a survey, under the names that formulas use."""
+    """Every covariate of a survey, under the names that formulas use.
+
+    Parameters
+    ----------
+    survey : Survey
+    session_covariates, occasion_covariates : dict of lists, path or DataFrame, optional
+    """
 
     def __init__(self, survey: Survey, session_covariates: Any = None, occasion_covariates: Any = None) -> None:
         self.survey = survey
@@ -59,10 +80,16 @@ class Covariates:
 
     @property
     def detection_names(self) -> list[str]:
+        """Every name that a formula for a detection parameter may use."""
         return [*RESPONSES, "h2", *self.occasion_names, *self.detector_names, *self.animal_names]
 
     def as_given(self) -> dict[str, Any]:
-        """Arguments that make the same session and occasion covariates again."""
+        """Give the arguments that make the same session and occasion covariates again.
+
+        Returns
+        -------
+        dict
+        """
         occasions = [
             pd.DataFrame({"session": session.name, "occasion": np.arange(session.occasions) + 1, **columns})
             for session, columns in zip(self.survey.sessions, self._by_occasion, strict=True)
@@ -74,15 +101,50 @@ class Covariates:
         }
 
     def session_values(self, index: int) -> dict[str, Any]:
+        """Give the covariates of one session.
+
+        Parameters
+        ----------
+        index : int
+
+        Returns
+        -------
+        dict
+            With its name as `session`, and its number as `Session`.
+        """
         given = {name: values[index] for name, values in self._by_session.items()}
         return {"session": self.survey.sessions[index].name, "Session": float(index), **given}
 
     def placed(self, xy: Array, covariates: pd.DataFrame) -> pd.DataFrame:
+        """Add the terms x and y, in standard units, to the covariates of some detectors or cells.
+
+        Parameters
+        ----------
+        xy : array
+            Their coordinates.
+        covariates : DataFrame
+
+        Returns
+        -------
+        DataFrame
+        """
         x, y = ((xy - self.origin) / self.extent).T
         return pd.DataFrame({name: values.to_numpy() for name, values in covariates.items()} | {"x": x, "y": y})
 
     def occasion_groups(self, used: set[str]) -> Groups:
-        names, frames = [name for name in self.occasion_names if name in used], []
+        """Group the occasions that the formulas cannot tell apart.
+
+        Parameters
+        ----------
+        used : set of str
+            The names in the formulas.
+
+        Returns
+        -------
+        Groups
+        """
+        names = [name for name in self.occasion_names if name in used]
+        frames = []
         for index, session in enumerate(self.survey.sessions if names else ()):
             numbers = np.arange(session.occasions, dtype=float)
             columns = {"t": as_levels(numbers + 1), "T": numbers} | self._by_occasion[index]
@@ -91,20 +153,57 @@ class Covariates:
         return Groups.of(frames, [session.occasions for session in self.survey.sessions], names)
 
     def detector_groups(self, used: set[str]) -> Groups:
-        names, frames = [name for name in self.detector_names if name in used], []
+        """Group the detectors that the formulas cannot tell apart.
+
+        Parameters
+        ----------
+        used : set of str
+            The names in the formulas.
+
+        Returns
+        -------
+        Groups
+        """
+        names = [name for name in self.detector_names if name in used]
+        frames = []
         for session in self.survey.sessions if names else ():
             frames.append(self.placed(session.detector_xy, session.detectors.covariates))
             _require(frames[-1], names, "detector", session.detectors.names, session.name)
         return Groups.of(frames, [len(session.detectors) for session in self.survey.sessions], names)
 
     def animal_groups(self, used: set[str]) -> Groups:
-        names, sessions = [name for name in self.animal_names if name in used], self.survey.sessions
+        """Group the animals that the formulas cannot tell apart.
+
+        Parameters
+        ----------
+        used : set of str
+            The names in the formulas.
+
+        Returns
+        -------
+        Groups
+        """
+        names = [name for name in self.animal_names if name in used]
+        sessions = self.survey.sessions
         for session in sessions if names else ():
             _require(session.covariates, names, "animal", session.animals, session.name)
         return Groups.of([session.covariates for session in sessions], [s.n_animals for s in sessions], names)
 
     def known_classes(self, column: str | None) -> tuple[list[str], list[Array]]:
-        """The names of the two classes, and each animal's class as 0, 1, or -1 where it was not recorded."""
+        """Read the animals' recorded classes.
+
+        Parameters
+        ----------
+        column : str or None
+            The covariate that holds them.
+
+        Returns
+        -------
+        names : list of str
+            Of the two classes.
+        classes : list of array
+            By session and animal: 0, 1, or -1 where it was not recorded.
+        """
         sessions = self.survey.sessions
         if column is None:
             return ["1", "2"], [np.full(session.n_animals, -1) for session in sessions]
@@ -115,7 +214,8 @@ class Covariates:
                 f"classes={column!r} needs at most two values, but it has {', '.join(levels[:8])}. "
                 "Leave the cell empty, or write NA, where an animal's class is unknown."
             )
-        levels = [*levels, "other"] if len(levels) == 1 else levels or ["1", "2"]
+        if len(levels) < 2:
+            levels = [*levels, "other"] if levels else ["1", "2"]
         indices = [pd.Index(levels).get_indexer(as_levels(values.to_numpy())) for values in recorded]
         return levels, indices
 
@@ -124,8 +224,10 @@ def _require(frame: pd.DataFrame, names: list[str], kind: str, labels: Array, se
     for name in names if len(labels) else ():
         if name not in frame or frame[name].isna().any():
             label = labels[int(np.argmax(frame[name].isna())) if name in frame else 0]
-            remedy = " For two classes that are only partly known, use `classes` and the term h2." * (kind == "animal")
-            raise InputError(f"{name} is missing for {kind} {label!r} in session {session!r}.{remedy}")
+            message = f"{name} is missing for {kind} {label!r} in session {session!r}."
+            if kind == "animal":
+                message += " For two classes that are only partly known, use `classes` and the term h2."
+            raise InputError(message)
 
 
 def _plain(values: Any) -> Array:
@@ -161,10 +263,8 @@ def _session_table(survey: Survey, source: Any) -> dict[str, Array]:
 def _occasion_tables(survey: Survey, source: Any) -> list[dict[str, Array]]:
     """From a table with an occasion column and perhaps a session column, or a dict of lists by occasion."""
     if source is None or isinstance(source, Mapping):
-        columns, most = (
-            {name: _plain(v) for name, v in (source or {}).items()},
-            max(s.occasions for s in survey.sessions),
-        )
+        columns = {name: _plain(values) for name, values in (source or {}).items()}
+        most = max(session.occasions for session in survey.sessions)
         if wrong := [name for name, values in columns.items() if len(values) != most]:
             raise InputError(f"The occasion covariate {wrong[0]} needs a value for each of the {most} occasions.")
         return [{name: values[: s.occasions] for name, values in columns.items()} for s in survey.sessions]
@@ -172,7 +272,8 @@ def _occasion_tables(survey: Survey, source: Any) -> list[dict[str, Array]]:
     sessions = table.text("session") if "session" in table else np.full(len(table), "")
     labels = pd.MultiIndex.from_arrays([sessions, table.whole_numbers("occasion")])
     table.require(~labels.duplicated(), "occasion", "it already has a row")
-    values, tables = table.covariates(), []
+    values = table.covariates()
+    tables = []
     for session in survey.sessions:
         name = session.name if "session" in table else ""
         rows = labels.get_indexer([(name, n + 1) for n in range(session.occasions)])

@@ -20,7 +20,7 @@ from bayes_secr.secr.data.effort_columns import (
     find_effort,
     names_effort,
 )
-from bayes_secr.secr.data.survey import Detectors
+from bayes_secr.secr.data.session import Detectors
 
 DETECTOR_NAMES = (
     "detector detectorid detectorname trap trapid trapname hydrophone microphone mic recorder sensor camera "
@@ -168,7 +168,11 @@ def _interpret(table: Table, wanted: Sequence[str] | None, in_degrees: bool) -> 
         if table.has_header and "session" not in table and table.other_columns():
             hint = " If a column tells sessions apart, give it the role 'session' in `columns`."
         raise table.error(row, f"detector {names[row]!r} is already on line {earlier}.{hint}")
-    xy, unit = (np.column_stack([table.numbers("x"), table.numbers("y")]), None) if in_degrees else read_places(table)
+    if in_degrees:
+        xy = np.column_stack([table.numbers("x"), table.numbers("y")])
+        unit = None
+    else:
+        xy, unit = read_places(table)
     others = [place for place in table.other_places() if not MISSING.issuperset(table.raw(place))]
     if after_slash is not None:
         effort = EffortColumns(others)
@@ -232,10 +236,8 @@ def numbered_as_captures(file: DetectorFile, used: set[str]) -> DetectorFile:
 
 def _split_at_slash(table: Table) -> tuple[Table, Table | None]:
     """Part secr's `/ covariate ...` from the rest of each row."""
-    if (
-        not any(value.startswith("/") for value in table.rows.fields[0][3:])
-        and "/" not in table.rows.fields[0][-1][-1:]
-    ):
+    first = table.rows.fields[0]
+    if not any(value.startswith("/") for value in first[3:]) and not first[-1].endswith("/"):
         return table, None
     before, after = [], []
     for number, row in enumerate(table.rows.fields):
@@ -247,10 +249,9 @@ def _split_at_slash(table: Table) -> tuple[Table, Table | None]:
         after.append([part for value in rest for part in _comma_separated(value)])
     names = [name.lstrip("/ ") for name in table.names[len(before[0]) :] if name not in ("/", "sep")]
     named = table.has_header and len(names) == len(after[0])
-    return (
-        replace(table, rows=replace(table.rows, fields=before), names=table.names[: len(before[0])]),
-        Table(replace(table.rows, fields=after), {}, names if len(names) == len(after[0]) else [], named),
-    )
+    detectors = replace(table, rows=replace(table.rows, fields=before), names=table.names[: len(before[0])])
+    covariates = Table(replace(table.rows, fields=after), {}, names if len(names) == len(after[0]) else [], named)
+    return detectors, covariates
 
 
 def _comma_separated(value: str) -> list[str]:

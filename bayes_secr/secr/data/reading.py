@@ -35,7 +35,8 @@ from bayes_secr.secr.data.detector_file import (
     read_detectors,
 )
 from bayes_secr.secr.data.measurements import read_measurements
-from bayes_secr.secr.data.survey import Detectors, Session, Survey
+from bayes_secr.secr.data.session import Detectors, Session
+from bayes_secr.secr.data.survey import Survey
 from bayes_secr.space.projection import Projection, read_degrees
 from bayes_secr.space.units import METRES
 
@@ -64,6 +65,7 @@ def read_survey(
         `detectors` may be a list or a dict with one for each session, or left out if `captures` is a workbook that
         holds both.
     detector : {"proximity", "multi", "single", "count", "signal"}
+        Or a type of your own, from `register_detector_type`.
     length_unit : {"m", "km", "nmi"}, optional
         The unit of the coordinates. By default the one in their headers, as in `x (km)`, or else metres.
     covariates, detector_covariates : list of str, optional
@@ -285,15 +287,25 @@ def _assemble(
     order = np.lexsort((detector, occasion, animal))
     by_animal = _first_values(covariates.iloc[order], animal[order], animals, rows.table.label)
     order = order[~repeated[order]]
-    extras = {column: values[order] for column, values in measurements.items()}
-    detections = (animal[order], occasion[order], detector[order])
-    return Session(name, detectors, occasions, animals, *detections, death < occasions, by_animal, extras)
+    return Session(
+        name=name,
+        detectors=detectors,
+        occasions=occasions,
+        animals=animals,
+        animal=animal[order],
+        occasion=occasion[order],
+        detector=detector[order],
+        died=death < occasions,
+        covariates=by_animal,
+        measurements={column: values[order] for column, values in measurements.items()},
+    )
 
 
 def _first_values(covariates: pd.DataFrame, animal: Array, animals: Array, label: str) -> pd.DataFrame:
     columns = {}
     for name, series in covariates.items():
-        values, known = series.to_numpy(), series.notna().to_numpy()
+        values = series.to_numpy()
+        known = series.notna().to_numpy()
         first = np.full(len(animals), None if values.dtype == object else np.nan)
         recorded, position = np.unique(animal[known], return_index=True)
         first[recorded] = values[known][position]
@@ -307,7 +319,8 @@ def _first_values(covariates: pd.DataFrame, animal: Array, animals: Array, label
 
 
 def _warn_of_oddities(survey: Survey, file: DetectorFile) -> None:
-    xy, label = survey.detector_xy, file.table.label
+    xy = survey.detector_xy
+    label = file.table.label
     written = [file.table.name_of(file.table.places[axis]).lower() for axis in "xy"]
     in_range = np.abs(xy[:, 0]).max() <= 360 and np.abs(xy[:, 1]).max() <= 90
     compact = np.ptp(xy, axis=0).max() < 3 and survey.detector_spacing < 0.2 and np.abs(xy).min(axis=0).max() > 3

@@ -1,13 +1,11 @@
-"""The data of a capture-recapture survey: detectors, and which animals they recorded when."""
+"""A capture-recapture survey: its sessions, its kind of detector and its unit of length."""
 
 import hashlib
 import math
 import os
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -16,114 +14,44 @@ import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.display import Displayed, Section
+from bayes_secr.errors import check_choice
 from bayes_secr.files.output import csv_text, refuse_existing, write_text
 from bayes_secr.secr.components.catalogue import DETECTOR_TYPES
 from bayes_secr.secr.components.detector_type import DetectorType
+from bayes_secr.secr.data.plots import plot_detections
+from bayes_secr.secr.data.session import Session
 from bayes_secr.space.projection import Projection
-
-
-@dataclass(frozen=True, eq=False)
-class Detectors:
-    names: Array
-    xy: Array
-    effort: Array | None = None  # by detector and occasion; None is 1 throughout
-    covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
-
-    def __len__(self) -> int:
-        return len(self.names)
-
-
-@dataclass(frozen=True, eq=False)
-class Session:
-    """One closed population. Detections are sorted by animal, occasion and detector, and indices start at 0."""
-
-    name: str
-    detectors: Detectors
-    occasions: int
-    animals: Array  # their names
-    animal: Array  # this and the next two have an entry for each detection
-    occasion: Array
-    detector: Array
-    died: Array  # by animal: whether its last capture killed it
-    covariates: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row an animal
-    measurements: dict[str, Array] = field(default_factory=dict)  # by detection: signal, toa, bearing, distance
-
-    @property
-    def n_animals(self) -> int:
-        return len(self.animals)
-
-    @property
-    def detector_xy(self) -> Array:
-        return self.detectors.xy
-
-    @property
-    def effort(self) -> Array:
-        given = self.detectors.effort
-        return np.broadcast_to(1.0, (len(self.detectors), self.occasions)) if given is None else given
-
-    @cached_property
-    def spans(self) -> list[slice]:
-        """Each animal's detections."""
-        edges = np.searchsorted(self.animal, np.arange(self.n_animals + 1)).tolist()
-        return [slice(*pair) for pair in pairwise(edges)]
-
-    @cached_property
-    def centroids(self) -> Array:
-        sums = [np.bincount(self.animal, axis, self.n_animals) for axis in self.detector_xy[self.detector].T]
-        return np.column_stack(sums) / np.bincount(self.animal, minlength=self.n_animals)[:, None]
-
-    @cached_property
-    def spatial_recaptures(self) -> int:
-        """The number of further places at which animals were recorded, after their first."""
-        places = np.column_stack([self.animal, self.detector_xy[self.detector]])
-        return len(np.unique(places, axis=0)) - self.n_animals
-
-    @cached_property
-    def log_repeats(self) -> float:
-        """The sum of log n_h!, where n_h animals share a whole history."""
-        events = self.occasion * len(self.detectors) + self.detector
-        histories = Counter((events[span].tobytes(), died) for span, died in zip(self.spans, self.died, strict=True))
-        return sum(math.lgamma(count + 1) for count in histories.values())
-
-    def keep_detections(self, keep: Array) -> "Session":
-        """Drop the other detections, and any animal left with none."""
-        animals, animal = np.unique(self.animal[keep], return_inverse=True)
-        covariates = self.covariates.iloc[animals].reset_index(drop=True) if len(self.covariates) else self.covariates
-        return replace(
-            self,
-            animals=self.animals[animals],
-            animal=animal,
-            occasion=self.occasion[keep],
-            detector=self.detector[keep],
-            died=self.died[animals],
-            covariates=covariates,
-            measurements={name: values[keep] for name, values in self.measurements.items()},
-        )
-
-    def captures(self) -> pd.DataFrame:
-        last = np.array([self.occasion[span.stop - 1] for span in self.spans], dtype=int)
-        fatal = self.died[self.animal] & (self.occasion == last[self.animal])
-        columns = {
-            "session": self.name,
-            "animal": self.animals[self.animal],
-            "occasion": np.where(fatal, -1, 1) * (self.occasion + 1),
-            "detector": self.detectors.names[self.detector],
-        }
-        covariates = {name: values.to_numpy()[self.animal] for name, values in self.covariates.items()}
-        return pd.DataFrame(columns | self.measurements | covariates)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Survey(Displayed):
-    """One or more sessions. Make one with `read_survey` or `simulate_survey`."""
+    """The detections of one or more sessions. Make one with `read_survey` or `simulate_survey`.
+
+    Attributes
+    ----------
+    sessions : tuple of Session
+        Each is a closed population, with its own detectors and animals.
+    detector : str
+        The type of detector.
+    length_unit : str
+        The unit of the coordinates.
+    truth : dict or None
+        For a simulated survey, what it was simulated from.
+    projection : Projection or None
+        The map on which the detectors were put, if they were given in degrees.
+    warnings : list of str
+        Those that reading it gave.
+    columns : dict or None
+        If it was read, the headers that gave the session, occasion and effort.
+    """
 
     sessions: tuple[Session, ...]
     detector: str = "proximity"
     length_unit: str = "m"
-    truth: dict[str, Any] | None = None  # for a simulated survey, what it was simulated from
-    projection: Projection | None = None  # if the detectors were given in degrees
-    warnings: Sequence[str] = ()  # from reading it
-    columns: dict[str, str] | None = None  # if it was read, the headers that gave the session, occasion and effort
+    truth: dict[str, Any] | None = None
+    projection: Projection | None = None
+    warnings: Sequence[str] = ()
+    columns: dict[str, str] | None = None
 
     @property
     def detector_type(self) -> DetectorType:
@@ -132,18 +60,22 @@ class Survey(Displayed):
 
     @property
     def n_animals(self) -> int:
+        """The number of animals detected, summed over the sessions."""
         return sum(session.n_animals for session in self.sessions)
 
     @property
     def n_detections(self) -> int:
+        """The number of detections in all sessions."""
         return sum(len(session.animal) for session in self.sessions)
 
     @property
     def spatial_recaptures(self) -> int:
+        """The number of further places at which animals were recorded, after their first."""
         return sum(session.spatial_recaptures for session in self.sessions)
 
     @cached_property
     def detector_xy(self) -> Array:
+        """Every place that had a detector in any session, a row each."""
         return np.unique(np.concatenate([session.detector_xy for session in self.sessions]), axis=0)
 
     @cached_property
@@ -159,6 +91,7 @@ class Survey(Displayed):
 
     @cached_property
     def detector_spacing(self) -> float:
+        """The median distance from a detector to the nearest other."""
         from scipy.spatial import KDTree
 
         xy = self.detector_xy
@@ -170,16 +103,21 @@ class Survey(Displayed):
         digest = hashlib.sha256(str(self.detector_type.holds_animal).encode())
         for session in self.sessions:
             names = session.detectors.names
-            events = zip(
-                session.animals[session.animal], session.occasion.tolist(), names[session.detector], strict=True
-            )
+            animals = session.animals[session.animal]
+            events = zip(animals, session.occasion.tolist(), names[session.detector], strict=True)
             digest.update(repr((sorted(events), sorted(session.animals[session.died]))).encode())
             order = np.argsort(names)
             digest.update(session.detector_xy[order].tobytes() + session.effort[order].tobytes())
         return digest.hexdigest()[:16]
 
     def summary(self) -> pd.DataFrame:
-        """A row a session."""
+        """Count what each session holds.
+
+        Returns
+        -------
+        DataFrame
+            A row a session: its occasions, detectors, effort, animals, detections, spatial recaptures and deaths.
+        """
         rows = {
             session.name: {
                 "occasions": session.occasions,
@@ -195,12 +133,32 @@ class Survey(Displayed):
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("session")
 
     def captures(self) -> pd.DataFrame:
-        """A row a detection, as `read_survey` reads them."""
+        """List the detections, as `read_survey` reads them.
+
+        Returns
+        -------
+        DataFrame
+            A row a detection: its session, animal, occasion and detector, then any measurements and covariates. The
+            occasion is negative where the animal died.
+        """
         return pd.concat([session.captures() for session in self.sessions], ignore_index=True)
 
     def write(self, folder: str | os.PathLike[str], overwrite: bool = False) -> list[Path]:
-        """Write captures.csv and detectors.csv, which `read_survey` reads back, and return their paths."""
-        captures, detectors = [], []
+        """Write captures.csv and detectors.csv, which `read_survey` reads back.
+
+        Parameters
+        ----------
+        folder : path
+        overwrite : bool
+            Whether files that are already there may be replaced.
+
+        Returns
+        -------
+        list of Path
+            The two files.
+        """
+        captures = []
+        detectors = []
         for session in self.sessions:
             empty = {"session": [session.name], "animal": "NONE", "occasion": session.occasions, "detector": "0"}
             captures.append(session.captures() if session.n_animals else pd.DataFrame(empty))
@@ -215,11 +173,62 @@ class Survey(Displayed):
             write_text(path, csv_text(pd.concat(parts), index=False), overwrite)
         return list(tables)
 
-    def plot(self, ax: Any = None, session: str | None = None) -> Any:
-        """Map the detectors, the number of detections at each, and the animals' moves."""
-        from bayes_secr.secr.results.plots import plot_survey
+    def session_index(self, name: object) -> int:
+        """Find a session's place in `sessions`.
 
-        return plot_survey(self, ax, session)
+        Parameters
+        ----------
+        name : str, int or None
+            Its name. None is the first session.
+
+        Returns
+        -------
+        int
+        """
+        if name is None:
+            return 0
+        names = [session.name for session in self.sessions]
+        check_choice("session", str(name), names)
+        return names.index(str(name))
+
+    def map_title(self, subject: str, session: Session) -> str:
+        """Write the title of a map, which says if the survey is simulated.
+
+        Parameters
+        ----------
+        subject : str
+            What the map shows.
+        session : Session
+            It is named if there are others.
+
+        Returns
+        -------
+        str
+        """
+        title = subject
+        if len(self.sessions) > 1:
+            title += f", session {session.name}"
+        if self.truth:
+            title += " (simulated)"
+        return title
+
+    def plot(self, ax: Any = None, session: str | None = None) -> Any:
+        """Map the detectors, the number of detections at each, and the animals' moves.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        session : str, optional
+            By default the first.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        shown = self.sessions[self.session_index(session)]
+        title = self.map_title(f"{shown.n_animals} animals, {len(shown.animal)} detections", shown)
+        return plot_detections(ax, shown, title, self.length_unit)
 
     def _columns_read(self, columns: dict[str, str]) -> list[str]:
         sources = [f"{role} from {header}" for role, header in columns.items()]
@@ -252,4 +261,6 @@ class Survey(Displayed):
             parts[-1] += f" Spread of an animal's detections {self.spread:.4g} {self.length_unit}."
         if self.columns is not None:
             parts += self._columns_read(self.columns)
-        return [*parts, f"Projected by {self.projection.crs}"] if self.projection else parts
+        if self.projection:
+            parts.append(f"Projected by {self.projection.crs}")
+        return parts

@@ -1,10 +1,10 @@
-"""Maximum likelihood for SECR, and density by Horvitz-Thompson."""
+"""Maximum likelihood for SECR."""
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,15 @@ import pandas as pd
 from bayes_secr._types import Array
 from bayes_secr.errors import FitError, InputError, check_choice
 from bayes_secr.inference.mcmc.chains import usable_cores
-from bayes_secr.inference.ml.optimise import Maximum, climb, jacobian, maximise
+from bayes_secr.inference.ml.optimise import Maximum, climb, maximise
 from bayes_secr.modelling.fit import Estimate, Fit
+from bayes_secr.modelling.uncertainty import Linearised
 from bayes_secr.parameters.coefficients import Coefficient, Objective, holding
+from bayes_secr.secr.fitting.density import fitted_densities, horvitz_thompson
 from bayes_secr.secr.fitting.starts import starting_points
 from bayes_secr.secr.likelihood.design import DetectionDesign
 from bayes_secr.secr.likelihood.likelihood import Likelihood
+from bayes_secr.secr.likelihood.specified import SpecifiedSECR
 from bayes_secr.space.mask import Mask
 from bayes_secr.space.units import AreaUnit
 
@@ -25,24 +28,61 @@ LIKELIHOODS = ("full", "conditional")
 VARIANCES = ("random_n", "fixed_n")
 
 
-def obstacle(design: DetectionDesign) -> str | None:
-    """Why these data have no maximum-likelihood estimate, if that is plain before fitting."""
+@dataclass(frozen=True)
+class Obstacle:
+    """Why some data have no maximum-likelihood estimate, as the two halves of a sentence."""
+
+    cause: str
+    consequence: str
+
+    def __str__(self) -> str:
+        return f"{self.cause}, so {self.consequence}"
+
+
+def obstacle(design: DetectionDesign) -> Obstacle | None:
+    """Look for a reason, plain before fitting, why the data can give no estimate.
+
+    Parameters
+    ----------
+    design : DetectionDesign
+
+    Returns
+    -------
+    Obstacle or None
+    """
     if not design.survey.n_animals:
-        return "No animal was detected, so nothing can be estimated."
+        return Obstacle("No animal was detected", "nothing can be estimated.")
     if not design.survey.spatial_recaptures and "sigma" not in design.fixed and "distance" not in design.acoustics.use:
-        return (
-            "No animal was recorded at two places, so sigma cannot be estimated, and neither can density. "
-            "Fix sigma at a value from elsewhere, or give it an informative prior and sample."
+        return Obstacle(
+            "No animal was recorded at two places",
+            "sigma cannot be estimated, and neither can density. "
+            "Fix sigma at a value from elsewhere, or give it an informative prior and sample.",
         )
     return None
 
 
-class SECRFit(Fit):
-    """In a full fit, D is a parameter. In a conditional one, it is derived by Horvitz-Thompson."""
+class LikelihoodFit(Fit[SpecifiedSECR]):
+    """The maximum of a SECR likelihood, and the estimates there. `SECRFit` adds maps, predictions and checks.
+
+    Parameters
+    ----------
+    model : SECR
+    likelihood : Likelihood
+        The model's own, or one on trial masks.
+    kind : {"full", "conditional"}
+        In a full fit, D is a parameter. In a conditional one, it is derived by Horvitz-Thompson.
+    unit : AreaUnit
+        The area by which density is reported.
+    fixed_density : float, optional
+    start : array, optional
+        The coefficients, without D, from which to search first.
+    maximum : Maximum, optional
+        If it is already known, there is no search.
+    """
 
     def __init__(
         self,
-        model: Any,
+        model: SpecifiedSECR,
         likelihood: Likelihood,
         kind: str,
         unit: AreaUnit,
@@ -52,39 +92,45 @@ class SECRFit(Fit):
         maximum: Maximum | None = None,
     ) -> None:
         _check_possible(likelihood, kind, fixed_density)
-        self.likelihood, self.kind, self.unit, self.fixed_density = likelihood, kind, unit, fixed_density
-        self.kernel = likelihood.kernel(workers=usable_cores())
+        self.likelihood = likelihood
+        self.kind = kind
+        self.unit = unit
+        self.fixed_density = fixed_density
+        self.evaluator = likelihood.kernel(workers=usable_cores())
         self._estimates_density = kind == "full" and fixed_density is None
-        self._density = Coefficient("D", "log", unit.density)
-        coefficients = [self._density] * self._estimates_density + likelihood.coefficients
+        coefficients = likelihood.coefficients
+        if self._estimates_density:
+            coefficients = [Coefficient("D", "log", unit.density), *coefficients]
         objective = self._objective()
-        has_modes = likelihood.design.n_classes > 1 and all(
-            (known < 0).all() for known in likelihood.design.known_class
-        )
-        maximum = maximum or maximise(objective, self._starts(start), compare=4 if has_modes and start is None else 1)
+        if maximum is None:
+            has_modes = likelihood.design.n_classes > 1 and not likelihood.design.has_known_classes
+            starts = self._starts(coefficients, start)
+            maximum = maximise(objective, starts, compare=4 if has_modes and start is None else 1)
         super().__init__(model, coefficients, objective, maximum, likelihood.n, f"{kind} likelihood")
 
     def _objective(self) -> Objective:
         if self.kind == "conditional":
-            return self.likelihood.conditional(self.kernel)
-        full = self.likelihood.full(self.kernel, self.unit.size)
+            return self.likelihood.conditional(self.evaluator)
+        full = self.likelihood.full(self.evaluator, self.unit.size)
         if self.fixed_density is None:
             return full
         return holding(full, np.full(1 + len(self.likelihood.coefficients), math.log(self.fixed_density)), [0])[0]
 
-    def _starts(self, first: Array | None) -> Iterator[Array]:
-        for start in [*([] if first is None else [first]), *starting_points(self.likelihood)]:
+    def _starts(self, coefficients: Sequence[Coefficient], first: Array | None) -> Iterator[Array]:
+        starts = list(starting_points(self.likelihood))
+        if first is not None:
+            starts.insert(0, first)
+        for start in starts:
             if self._estimates_density:
-                area = self.likelihood.area * max(self.kernel.mean_detection(start), 1e-300) / self.unit.size
+                area = self.likelihood.area * max(self.evaluator.mean_detection(start), 1e-300) / self.unit.size
                 start = np.append(math.log(self.likelihood.n / area), start)
             if self.likelihood.design.acoustics.varying and first is None:
-                start = self._settled(start)
+                start = self._settled(coefficients, start)
             yield start
 
-    def _settled(self, start: Array) -> Array:
+    def _settled(self, coefficients: Sequence[Coefficient], start: Array) -> Array:
         """Fit the rest first. A spread that grew early could reach a false maximum, with calls held to separate nodes."""
-        names = ["D"] * self._estimates_density + [item.name for item in self.likelihood.coefficients]
-        held = [index for index, name in enumerate(names) if name in ("sd_source", "sd_log_sigma")]
+        held = [index for index, item in enumerate(coefficients) if item.name in ("sd_source", "sd_log_sigma")]
         reduced, free = holding(self._objective(), start, held)
         settled = start.copy()
         settled[free] = climb(reduced, start[free])[0]
@@ -98,19 +144,40 @@ class SECRFit(Fit):
         self.objective = lambda x: self._objective()(x)
 
     def kernel_part(self, x: Array) -> Array:
-        """Coefficients without D."""
-        return np.ascontiguousarray(x[..., int(self._estimates_density) :])
+        """Leave D out of the fit's coefficients.
 
-    def moved_to(self, masks: Sequence[Mask]) -> "SECRFit":
-        """The fit on other masks, by one Newton step."""
+        Parameters
+        ----------
+        x : array
+            With the coefficients on its last axis.
+
+        Returns
+        -------
+        array
+            The likelihood's own coefficients.
+        """
+        return np.ascontiguousarray(x[..., 1:] if self._estimates_density else x)
+
+    def moved_to(self, masks: Sequence[Mask]) -> Self:
+        """Approximate the fit on other masks, by one Newton step.
+
+        Parameters
+        ----------
+        masks : list of Mask
+            By session.
+
+        Returns
+        -------
+        SECRFit
+        """
         likelihood = Likelihood(self.likelihood.design, self.likelihood.density, masks)
-        moved = SECRFit(self.model, likelihood, self.kind, self.unit, self.fixed_density, maximum=self.maximum)
+        moved = type(self)(self.model, likelihood, self.kind, self.unit, self.fixed_density, maximum=self.maximum)
         step = self.maximum.covariance @ (moved.objective(self.maximum.x)[1] - self.objective(self.maximum.x)[1])
         moved.maximum = replace(self.maximum, x=self.maximum.x + step / max(1.0, np.abs(step).max(initial=0)))
         return moved
 
     def summary(self, variance: str = "random_n", *, interval: str = "lognormal", level: float = 0.95) -> pd.DataFrame:
-        """A row a parameter, with columns estimate, se, lower and upper. Units are in `attrs["units"]`.
+        """Tabulate the estimates of density and the other parameters.
 
         Parameters
         ----------
@@ -118,6 +185,14 @@ class SECRFit(Fit):
             Whether the error in D includes the chance variation of the number of animals in the mask. Use "fixed_n"
             for the density of the animals that were there.
         interval : {"lognormal", "normal", "profile"}
+            Symmetric on the link scale, symmetric on the natural scale, or following the likelihood.
+        level : float
+            The coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row a parameter, with columns estimate, se, lower and upper. Units are in `attrs["units"]`.
         """
         if interval == "profile" and variance == "fixed_n":
             raise InputError(
@@ -126,136 +201,99 @@ class SECRFit(Fit):
         return self._table(self.rows(variance), interval, level)
 
     def rows(self, variance: str = "random_n") -> list[Estimate]:
+        """List the estimates that `summary` shows, on their link scales.
+
+        Parameters
+        ----------
+        variance : {"random_n", "fixed_n"}
+            As for `summary`.
+
+        Returns
+        -------
+        list of Estimate
+        """
         check_choice("variance", variance, VARIANCES)
-        order = ["D", *self.likelihood.design.function.parameters]
-        own = self.estimates()[int(self._estimates_density) :]
-        own.sort(
-            key=lambda row: order.index(name) if (name := row.quantity.name.split(".")[0]) in order else len(order)
-        )
-        densities = self._horvitz_thompson(variance) if self.kind == "conditional" else self._densities(variance)
+        fixed_n = variance == "fixed_n"
+        own = self.estimates()
+        densities = []
+        if self.kind == "conditional":
+            densities = horvitz_thompson(self.likelihood, self.evaluator, self.maximum, self.unit, fixed_n)
+        elif self._estimates_density:
+            densities = fitted_densities(self.likelihood, self.maximum, self.unit, fixed_n)
+            own = own[1:]
+        ranks = {name: rank for rank, name in enumerate(["D", *self.likelihood.design.function.parameters])}
+        own.sort(key=lambda row: ranks.get(row.quantity.name.split(".")[0], len(ranks)))
         return [*densities[:1], *own, *densities[1:]]
 
-    def _densities(self, variance: str) -> list[Estimate]:
-        """The mean density, and each session's where they differ."""
-        if not self._estimates_density:
-            return []
-        likelihood, x = self.likelihood, self.maximum.x
-        rows = [("D", x[0], np.eye(len(x))[0], likelihood.area)]
-        if len(likelihood.masks) > 1 and (likelihood.density.by_session or likelihood.density.by_cell):
-
-            def log_densities(x: Array) -> Array:
-                masses = likelihood.session_masses(x[None, 1:])[0]
-                return x[0] + np.log(masses / masses.sum() * likelihood.area / likelihood.session_areas)
-
-            names = [f"D[{session.name}]" for session in likelihood.survey.sessions]
-            rows += zip(names, log_densities(x), jacobian(log_densities, x), likelihood.session_areas, strict=True)
-        estimates = []
-        for name, log_density, gradient, area in rows:
-            se = self.maximum.standard_error(gradient)
-            if variance == "fixed_n":
-                se = math.sqrt(max(se**2 - self.unit.size / (math.exp(log_density) * area), 0.0))
-            estimates.append(Estimate(replace(self._density, name=name), log_density, se))
-        return estimates
-
-    def _horvitz_thompson(self, variance: str) -> list[Estimate]:
-        likelihood, structure, x = self.likelihood, self.likelihood.structure, self.maximum.x
-        areas = np.exp(self.kernel(x).detected)
-
-        def estimate(name: str, weights: Array, chances: Array, populations: Array, parts: Array) -> Estimate:
-            """Each animal adds its weight to the density, of which `parts` are inverse to the populations' areas."""
-            gradient = self.kernel.detected_slopes(x, -np.bincount(populations, parts, len(areas)))
-            counting = np.sum(weights**2 * (1 - chances if variance == "fixed_n" else 1))
-            se = math.sqrt(self.maximum.standard_error(gradient) ** 2 + counting)
-            return Estimate.positive(name, weights.sum() * self.unit.size, se * self.unit.size, self._density.unit)
-
-        animals = np.concatenate(structure.animal_populations)
-        mask_areas = np.repeat(likelihood.session_areas, [len(own) for own in structure.animal_populations])
-        chances = areas[animals] / mask_areas
-        if likelihood.design.has_animal_covariates:
-            weights = mask_areas / likelihood.area / areas[animals]
-            rows = [estimate("D", weights, chances, animals, weights)]
-        else:
-            # Pooling the effective areas is more precise, and an empty session counts in proportion to its effort.
-            pooled = areas[structure.session_populations]
-            weights = np.full(len(animals), 1 / pooled.sum())
-            rows = [
-                estimate("D", weights, chances, structure.session_populations, weights.sum() * pooled / pooled.sum())
-            ]
-        for index, session in enumerate(likelihood.survey.sessions if len(likelihood.masks) > 1 else ()):
-            own = structure.animal_populations[index]
-            chances = areas[own] / likelihood.session_areas[index]
-            rows.append(estimate(f"D[{session.name}]", 1 / areas[own], chances, own, 1 / areas[own]))
-        return rows
-
     def effective_area(self) -> pd.DataFrame:
-        """By session: the area that, fully counted, would hold as many animals as the survey expects to detect."""
-        x, likelihood = self.maximum.x, self.likelihood
+        """Estimate the area that, fully counted, would hold as many animals as the survey expects to detect.
+
+        Returns
+        -------
+        DataFrame
+            A row a session, with columns estimate, se, lower and upper.
+        """
+        likelihood = self.likelihood
+        mask_areas = np.array([mask.area for mask in likelihood.masks]) / self.unit.size
 
         def areas(x: Array) -> Array:
-            return likelihood.session_detection(self.kernel, self.kernel_part(x)) * [
-                mask.area for mask in likelihood.masks
-            ]
+            return likelihood.session_detection(self.evaluator, self.kernel_part(x)) * mask_areas
 
-        errors = [self.maximum.standard_error(gradient) for gradient in jacobian(areas, x)]
-        rows = zip(
-            likelihood.survey.sessions, areas(x) / self.unit.size, np.divide(errors, self.unit.size), strict=True
-        )
-        estimates = [Estimate.positive(session.name, area, se, self.unit.label) for session, area, se in rows]
-        return self._table(estimates, "lognormal", 0.95).rename_axis("session")
+        names = [session.name for session in likelihood.survey.sessions]
+        table = Linearised.at_maximum(self.maximum).apply(areas).table(names).rename_axis("session")
+        table.attrs["units"] = dict.fromkeys(names, self.unit.label)
+        return table
 
     def comparison_key(self) -> dict[str, Any]:
+        """Give what two fits must share for their likelihoods to be comparable.
+
+        Returns
+        -------
+        dict
+        """
         return self.model.comparison_key() | {"likelihoods": self.kind}
 
     def state(self) -> dict[str, Any]:
+        """Give what the model's `restore_fit` needs to make this fit again.
+
+        Returns
+        -------
+        dict
+        """
         return super().state() | {"likelihood": self.kind}
 
     @cached_property
-    def full(self) -> "SECRFit":
+    def full(self) -> Self:
         """The same fit by the full likelihood."""
-        return SECRFit(self.model, self.likelihood, "full", self.unit, start=self.maximum.x)
+        return type(self)(self.model, self.likelihood, "full", self.unit, start=self.maximum.x)
+
+    @property
+    def has_full_twin(self) -> bool:
+        """Whether this fit is conditional and the full likelihood has the same maximum, so that `full` can speak for D."""
+        return self.kind == "conditional" and not self.likelihood.design.has_animal_covariates
 
     def _profiled(self) -> list[str]:
-        # The two likelihoods have the same maximum, so the full one can supply the profile of D.
-        derived = self.kind == "conditional" and not self.likelihood.design.has_animal_covariates
-        return super()._profiled() + ["D"] * derived
+        names = super()._profiled()
+        return [*names, "D"] if self.has_full_twin else names
 
     def profile_interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        if name == "D" and self.kind == "conditional" and name in self._profiled():
+        """Find the values of a parameter that a likelihood-ratio test does not reject.
+
+        Parameters
+        ----------
+        name : str
+            As in `summary`.
+        level : float
+            The coverage.
+
+        Returns
+        -------
+        lower, upper : float
+            An end that the data leave open is the bound of the parameter's range.
+        """
+        if name == "D" and self.has_full_twin:
             return self.full.profile_interval(name, level)
         return super().profile_interval(name, level)
-
-    def predict(self, values: Any = None, **options: Any) -> pd.DataFrame:
-        return self.model.predict(self, values, **options)
-
-    def density_surface(self, **options: Any) -> pd.DataFrame:
-        return self.model.density_surface(self, **options)
-
-    def abundance(self, region: Any = None, **options: Any) -> pd.DataFrame:
-        return self.model.abundance(self, region, **options)
-
-    def predictive_check(self, replicates: int = 500, random_seed: Any = None) -> Any:
-        return self.model.predictive_check(self, replicates, random_seed)
-
-    def locations(self, **options: Any) -> pd.DataFrame:
-        return self.model.locations(self, **options)
-
-    def animal_density(self, call_rate: Any, se: float | None = None, **options: Any) -> pd.DataFrame:
-        return self.model.animal_density(self, call_rate, se, **options)
-
-    def association_sensitivity(self, **options: Any) -> pd.DataFrame:
-        return self.model.association_sensitivity(self, **options)
-
-    def plot_density(self, ax: Any = None, **options: Any) -> Any:
-        return self.model.plot_density(self, ax, **options)
-
-    def plot_detection(self, ax: Any = None, **options: Any) -> Any:
-        return self.model.plot_detection(self, ax, **options)
-
-    def plot_contours(self, ax: Any = None, **options: Any) -> Any:
-        return self.model.plot_contours(self, ax, **options)
-
-    def plot_locations(self, ax: Any = None, **options: Any) -> Any:
-        return self.model.plot_locations(self, ax, **options)
 
 
 def _check_possible(likelihood: Likelihood, kind: str, fixed_density: float | None) -> None:
@@ -271,4 +309,4 @@ def _check_possible(likelihood: Likelihood, kind: str, fixed_density: float | No
             "term h2 in place of any covariate of the animals."
         )
     if reason := obstacle(likelihood.design):
-        raise FitError(reason)
+        raise FitError(str(reason))

@@ -7,13 +7,27 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bayes_secr._types import Array
+from bayes_secr.secr.components.curve import SignalCurve
 from bayes_secr.secr.likelihood.design import DetectionDesign
 from bayes_secr.secr.likelihood.likelihood import Likelihood
 
 
 def first_guess(design: DetectionDesign, stretch: float = 1.0) -> dict[str, float]:
-    """Sigma from the spread of an animal's detections, and the peak that would give the observed recaptures."""
-    survey, function = design.survey, design.function
+    """Guess sigma from the spread of an animal's detections, and the peak that would give the observed recaptures.
+
+    Parameters
+    ----------
+    design : DetectionDesign
+    stretch : float
+        What multiplies that spread.
+
+    Returns
+    -------
+    dict
+        By name, on the natural scales. It may hold more names than the model has.
+    """
+    survey = design.survey
+    function = design.function
     # Where most recaptures are at the same detector, the spread understates sigma.
     spread = max(survey.spread, survey.detector_spacing / 4) * stretch
     values = {"sigma": spread, "pmix": 0.5, "g0": 1e-3, "lambda0": 1e-3}
@@ -36,17 +50,19 @@ def first_guess(design: DetectionDesign, stretch: float = 1.0) -> dict[str, floa
 
 def _acoustic_guess(design: DetectionDesign, values: dict[str, float], spread: float) -> dict[str, float]:
     """Errors start large, as a start that is too sharp can hold each call to a wrong cell."""
-    survey, function, acoustics = design.survey, design.function, design.acoustics
+    survey = design.survey
+    function = design.function
     guess = {
-        "sd_toa": 0.3 * spread / (acoustics.sound_speed or 1),
+        "sd_toa": 0.3 * spread / (design.acoustics.sound_speed or 1),
         "kappa": 5.0,
         "p_wild": 0.1,
         "alpha": 3.0,
         "sd_log_sigma": 0.2,
     }
-    if function.is_signal:
+    if isinstance(function, SignalCurve):
         levels = np.concatenate([[function.cutoff + 1], *(s.measurements.get("signal", []) for s in survey.sessions)])
-        excess, typical = np.nanmean(levels) - function.cutoff, 2 * spread
+        excess = np.nanmean(levels) - function.cutoff
+        typical = 2 * spread
         loss = {"signal": excess / spread, "signal_log": 15.0, "signal_spherical": 0.1 * excess / spread}[function.name]
         fall = -function.mean_level(typical, {"source": 0.0, "loss": design.fixed.get("loss", loss)})
         guess |= {
@@ -59,7 +75,17 @@ def _acoustic_guess(design: DetectionDesign, values: dict[str, float], spread: f
 
 
 def starting_points(likelihood: Likelihood) -> Iterator[Array]:
-    """The first guess, then others to try if it leads nowhere."""
+    """Suggest where a search might start.
+
+    Parameters
+    ----------
+    likelihood : Likelihood
+
+    Yields
+    ------
+    array
+        Its coefficients: the first guess, then others to try if that leads nowhere.
+    """
     design = likelihood.design
     for stretch, split, shape in ((1.0, 0.5, 1.0), (2.0, -0.5, 0.6), (0.6, 1.5, 1.8), (1.3, -1.5, 0.5)):
         values = first_guess(design, stretch)
@@ -68,8 +94,9 @@ def starting_points(likelihood: Likelihood) -> Iterator[Array]:
         start = np.array(
             [item.linked(values[item.name]) if item.name in values else 0.0 for item in likelihood.coefficients]
         )
-        if not any((known >= 0).any() for known in design.known_class):
-            # Two unknown classes that start alike stay alike.
-            by_class = [index for index, item in enumerate(likelihood.coefficients) if ".h2[" in item.name]
-            start[by_class] = [abs(split), *[split] * len(by_class)][: len(by_class)]
+        by_class = [index for index, item in enumerate(likelihood.coefficients) if ".h2[" in item.name]
+        if by_class and not design.has_known_classes:
+            # Two unknown classes that start alike stay alike. The first contrast is positive, as under its default prior.
+            start[by_class] = split
+            start[by_class[0]] = abs(split)
         yield start

@@ -11,7 +11,8 @@ import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, suggestion
-from bayes_secr.modelling.formulas import DesignMatrix, Formula
+from bayes_secr.modelling.formulas import Formula
+from bayes_secr.modelling.predictors import Design, Predictor
 from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.secr.acoustics import Acoustics
 from bayes_secr.secr.components.curve import Curve
@@ -20,6 +21,8 @@ from bayes_secr.secr.kernel.structure import Grouping
 from bayes_secr.space.mask import Mask
 
 PMIX = Coefficient("pmix", "logit")
+# The columns of a curve's key.
+ANIMAL_GROUP, CLASS, OCCASION_GROUP, DETECTOR_GROUP, PAST = range(5)
 _AT_ZERO = dict.fromkeys([*RESPONSES, "T", "Session", "x", "y"], 0.0)
 
 
@@ -27,6 +30,24 @@ class DetectionDesign:
     """The detection parameters and the class proportion.
 
     A *curve* is one set of detection parameters. Its key is (animal group, class, occasion group, detector group, past).
+
+    Parameters
+    ----------
+    covariates : Covariates
+    function : Curve
+        The detection function.
+    formulas, fixed, classes
+        As for `SECR`.
+    acoustics : Acoustics
+
+    Attributes
+    ----------
+    predictors : dict of Predictor
+        For each parameter of the detection function, and for pmix if there are two classes.
+    used : set of str
+        The covariates and terms that the detection formulas name.
+    coefficients, extra_coefficients, class_coefficients : list of Coefficient
+        Those of the detection function, of acoustic measurements, and of pmix.
     """
 
     def __init__(
@@ -38,154 +59,272 @@ class DetectionDesign:
         classes: str | None,
         acoustics: Acoustics,
     ) -> None:
-        self.covariates, self.survey, self.function = (
-            covariates,
-            covariates.survey,
-            replace(function, cutoff=acoustics.cutoff or 0.0),
-        )
-        self.acoustics, self.is_acoustic, self.hours = (
-            acoustics,
-            acoustics.is_active(function),
-            acoustics.hours(self.survey),
-        )
+        self.covariates = covariates
+        self.survey = covariates.survey
+        self.function = replace(function, cutoff=acoustics.cutoff or 0.0)
+        self.acoustics = acoustics
+        self.is_acoustic = acoustics.is_active(function)
+        self.hours = acoustics.hours(self.survey)
         self.extras = [item for item in acoustics.parameters() if item]
         self.parameters = function.coefficients(self.survey.length_unit)
-        names = covariates.detection_names
-        self.formulas = {
-            item.name: Formula.parse(item.name, formulas.get(item.name), names) for item in self.parameters
-        }
-        self.used = used = {name for formula in self.formulas.values() for name in formula.variables}
-        if clashes := [name for name, count in Counter(names).items() if count > 1 and name in used]:
-            raise InputError(f"{clashes[0]!r} names two different covariates or terms. Rename the covariate.")
-        if classes is not None and classes not in covariates.animal_names:
-            hint = suggestion(classes, covariates.animal_names) or " Name the capture file's columns with `covariates`."
-            raise InputError(f"classes={classes!r} is not a covariate of the animals.{hint}")
-        self.n_classes = 2 if "h2" in used or classes else 1
-        self.class_names, self.known_class = covariates.known_classes(classes)
-        self.responses = sum(bit for name, bit in RESPONSES.items() if name in used)
-        self.animals = covariates.animal_groups(used)
-        self.occasions = covariates.occasion_groups(used)
-        self.detectors = covariates.detector_groups(used)
 
-        self.examples = self._example_keys()
-        examples = self.frame(self.examples) if used else pd.DataFrame()
-        self.matrices = {name: DesignMatrix(formula, examples, _AT_ZERO) for name, formula in self.formulas.items()}
+        names = covariates.detection_names
+        parsed = {item: Formula.parse(item.name, formulas.get(item.name), names) for item in self.parameters}
+        self.used = {name for formula in parsed.values() for name in formula.variables}
+        self._check_names(classes)
+        self.n_classes = 2 if "h2" in self.used or classes else 1
+        self.class_names, self.known_class = covariates.known_classes(classes)
+        self.responses = sum(bit for name, bit in RESPONSES.items() if name in self.used)
+        self.animals = covariates.animal_groups(self.used)
+        self.occasions = covariates.occasion_groups(self.used)
+        self.detectors = covariates.detector_groups(self.used)
+
+        self._examples = self._frame(self._example_keys())
+        free = [Predictor(item, formula, self._examples, reference=_AT_ZERO) for item, formula in parsed.items()]
         if self.n_classes == 2:
             formula = Formula.parse("pmix", formulas.get("pmix"), covariates.session_names)
-            self.sessions = pd.DataFrame([covariates.session_values(i) for i in range(len(self.survey.sessions))])
-            self.matrices["pmix"] = DesignMatrix(formula, self.sessions, _AT_ZERO)
-        self.fixed = self._checked_fixed(fixed, formulas)
-        self.coefficients = [item for parameter in self.parameters for item in self._coefficients_of(parameter)]
+            free.append(Predictor(PMIX, formula, self._sessions, reference=_AT_ZERO, noun="sessions"))
+        self.fixed = self._checked_fixed(free, fixed, formulas)
+        self.predictors = {predictor.name: predictor.fixed_at(self.fixed.get(predictor.name)) for predictor in free}
+
+        no_curves = self._at(self._examples.iloc[:0])
+        self.coefficients = no_curves.coefficients
+        self.parameter_of = no_curves.owners
+        self.offsets = no_curves.offsets
         self.extra_coefficients = [item for item in self.extras if item.name not in self.fixed]
-        self.class_coefficients = self._coefficients_of(PMIX) if self.n_classes == 2 else []
-        self.parameter_of = np.array(
-            [index for index, item in enumerate(self.parameters) for _ in self._coefficients_of(item)], dtype=np.int64
-        )
+        self.class_coefficients = self.predictors["pmix"].coefficients if self.n_classes == 2 else []
 
-    @property
-    def has_animal_covariates(self) -> bool:
-        return self.animals.values.shape[1] > 0
+    def _check_names(self, classes: str | None) -> None:
+        for name, count in Counter(self.covariates.detection_names).items():
+            if count > 1 and name in self.used:
+                raise InputError(f"{name!r} names two different covariates or terms. Rename the covariate.")
+        known = self.covariates.animal_names
+        if classes is not None and classes not in known:
+            hint = suggestion(classes, known) or " Name the capture file's columns with `covariates`."
+            raise InputError(f"classes={classes!r} is not a covariate of the animals.{hint}")
 
-    @property
-    def grouping(self) -> Grouping:
-        """Which animals, occasions and detectors share a curve."""
-        groups = (self.animals.index, self.occasions.index, self.detectors.index)
-        return Grouping(*groups, self.known_class, self.n_classes, self.responses)
-
-    def _checked_fixed(self, fixed: Mapping[str, float], formulas: Mapping[str, str]) -> dict[str, float]:
-        known = {item.name: item for item in [*self.parameters, PMIX] if item.name in self.matrices}
+    def _checked_fixed(
+        self, predictors: Sequence[Predictor], fixed: Mapping[str, float], formulas: Mapping[str, str]
+    ) -> dict[str, float]:
+        known = {predictor.name: predictor.parameter for predictor in predictors}
         known |= {item.name: item for item in self.extras}
         if constant := [item.name for item in self.extras if item.name in formulas]:
             raise InputError(f"{constant[0]} takes no formula. Fit sessions apart if it differs between them.")
         for name in [*fixed, *formulas]:
             check_choice(f"parameter of the {self.function.label} model", name, ["D", *known])
-        for name in set(fixed) & set(self.matrices):
-            if self.matrices[name].coefficients:
-                raise InputError(f"{name} is fixed, so it cannot also have a formula.")
         if 1 in (fixed.get("pmix"), fixed.get("p_wild")):
             raise InputError("A share, pmix or p_wild, must be below 1.")
         return {name: known[name].checked(value) for name, value in fixed.items() if name in known}
 
-    def _coefficients_of(self, parameter: Coefficient) -> list[Coefficient]:
-        return [] if parameter.name in self.fixed else [parameter, *self.matrices[parameter.name].coefficients]
+    @property
+    def has_animal_covariates(self) -> bool:
+        """Whether detection depends on something that is known only of the detected animals."""
+        return self.animals.values.shape[1] > 0
+
+    @property
+    def has_known_classes(self) -> bool:
+        """Whether any animal's class was recorded."""
+        return any((known >= 0).any() for known in self.known_class)
+
+    @property
+    def grouping(self) -> Grouping:
+        """Which animals, occasions and detectors share a curve."""
+        return Grouping(
+            animals=self.animals.index,
+            occasions=self.occasions.index,
+            detectors=self.detectors.index,
+            known_classes=self.known_class,
+            n_classes=self.n_classes,
+            responses=self.responses,
+        )
+
+    @cached_property
+    def _sessions(self) -> pd.DataFrame:
+        return pd.DataFrame([self.covariates.session_values(index) for index in range(len(self.survey.sessions))])
 
     def _example_keys(self) -> Array:
         """Keys that include every group, in varied combinations, from which formulas learn their levels and knots."""
         if not self.used:
             return np.zeros((1, 5), dtype=int)
-        pasts = np.unique(np.arange(16) & self.responses)
-        parts = [np.concatenate(groups.index) for groups in (self.animals, self.occasions, self.detectors)]
-        parts = [parts[0] if len(parts[0]) else np.zeros(1, dtype=int), np.arange(self.n_classes), *parts[1:], pasts]
-        size, rng = max(600, *map(len, parts)), np.random.default_rng(0)
+        animals = np.concatenate(self.animals.index)
+        parts = [
+            animals if len(animals) else np.zeros(1, dtype=int),
+            np.arange(self.n_classes),
+            np.concatenate(self.occasions.index),
+            np.concatenate(self.detectors.index),
+            np.unique(np.arange(16) & self.responses),
+        ]
+        size = max(600, *map(len, parts))
+        rng = np.random.default_rng(0)
         return np.column_stack([rng.permutation(np.resize(part, size)) for part in parts])
 
-    def frame(self, keys: Array) -> pd.DataFrame:
+    def _frame(self, keys: Array) -> pd.DataFrame:
         """The covariates of each curve."""
-        columns: dict[str, Any] = {"h2": np.array(self.class_names, dtype=object)[keys[:, 1]]}
-        columns |= {name: (keys[:, 4] & bit > 0).astype(float) for name, bit in RESPONSES.items() if name in self.used}
-        for groups, place in ((self.animals, 0), (self.occasions, 2), (self.detectors, 3)):
+        if not self.used:
+            return pd.DataFrame(index=range(len(keys)))
+        columns: dict[str, Any] = {"h2": np.array(self.class_names, dtype=object)[keys[:, CLASS]]}
+        for name, bit in RESPONSES.items():
+            if name in self.used:
+                columns[name] = (keys[:, PAST] & bit > 0).astype(float)
+        by_place = {ANIMAL_GROUP: self.animals, OCCASION_GROUP: self.occasions, DETECTOR_GROUP: self.detectors}
+        for place, groups in by_place.items():
             columns |= {str(name): values.to_numpy()[keys[:, place]] for name, values in groups.values.items()}
         return pd.DataFrame(columns)
 
-    def columns(self, frame: pd.DataFrame, parameters: Sequence[Coefficient] | None = None) -> Array:
-        """The design matrix of the given parameters, side by side, with their intercepts."""
-        blocks = [np.zeros((len(frame), 0))]
-        for item in self.parameters if parameters is None else parameters:
-            if item.name not in self.fixed:
-                blocks += [np.ones((len(frame), 1)), self.matrices[item.name](frame)]
-        return np.hstack(blocks)
+    def _at(self, frame: pd.DataFrame) -> Design:
+        return Design([self.predictors[item.name] for item in self.parameters], frame)
 
-    @property
-    def offsets(self) -> Array:
-        """Each parameter's link value if it is fixed, and otherwise 0."""
-        return np.array(
-            [item.linked(self.fixed[item.name]) if item.name in self.fixed else 0 for item in self.parameters]
-        )
+    def curves(self, keys: Array) -> Design:
+        """Lay out the detection parameters of some curves.
 
-    def values(self, columns: Array, x: Array) -> dict[str, Array]:
-        """Each parameter on its natural scale, for each row of `columns`. `x` may have a row a draw."""
+        Parameters
+        ----------
+        keys : array of int
+            A row a curve.
+
+        Returns
+        -------
+        Design
+        """
+        return self._at(self._frame(keys))
+
+    def distinct_curves(self, keys: Array) -> tuple[Design, Array]:
+        """Lay out the detection parameters for keys of which many are the same.
+
+        Parameters
+        ----------
+        keys : array of int
+            A row a key.
+
+        Returns
+        -------
+        curves : Design
+            With a row for each distinct key.
+        rows : array of int
+            Each key's row.
+        """
+        codes = np.ravel_multi_index(tuple(keys.T), keys.max(axis=0, initial=0) + 1)
+        _, first, rows = np.unique(codes, return_index=True, return_inverse=True)
+        return self.curves(keys[first]), rows
+
+    def values_at(self, keys: Array, x: Array) -> dict[str, Array]:
+        """Work out the parameters of some curves, on their natural scales.
+
+        Parameters
+        ----------
+        keys : array of int
+            A row a curve.
+        x : array
+            The likelihood's coefficients.
+
+        Returns
+        -------
+        dict of array
+            By name, a value for each key. Without formulas, one value serves them all.
+        """
+        if not self.used:
+            return self.reference_values(x)
+        curves, rows = self.distinct_curves(keys)
+        return {name: values[rows] for name, values in curves.naturals(x[: len(self.coefficients)]).items()}
+
+    def reference_values(self, x: Array) -> dict[str, Array]:
+        """Give the parameters where every covariate is at its reference value.
+
+        Parameters
+        ----------
+        x : array
+            The likelihood's coefficients. It may have a row a draw.
+
+        Returns
+        -------
+        dict of array
+            By name, with a last axis of length 1 that broadcasts against distances.
+        """
         values = {}
-        for index, item in enumerate(self.parameters):
-            own = np.flatnonzero(self.parameter_of == index)
-            values[item.name] = item.natural(x[..., own] @ columns[:, own].T + self.offsets[index])
+        for item in self.parameters:
+            if item.name in self.fixed:
+                values[item.name] = np.full((*x.shape[:-1], 1), self.fixed[item.name])
+            else:
+                values[item.name] = item.natural(x[..., [self.coefficients.index(item)]])
         return values
 
     def extra_values(self, x: Array) -> dict[str, float]:
-        """sd_toa and the like, from all the kernel's coefficients."""
+        """Give the parameters of acoustic measurements, such as sd_toa.
+
+        Parameters
+        ----------
+        x : array
+            The likelihood's coefficients.
+
+        Returns
+        -------
+        dict
+            By name, on their natural scales, along with every fixed value.
+        """
         end = len(x) - len(self.class_coefficients)
         free = zip(self.extra_coefficients, x[end - len(self.extra_coefficients) : end], strict=True)
         return self.fixed | {item.name: float(item.natural(value)) for item, value in free}
 
-    def values_at(self, keys: Array, x: Array) -> dict[str, Array]:
-        """The parameters of each curve."""
-        if not self.used:
-            return self.values(self.reference_columns(), x)
-        codes = np.ravel_multi_index(tuple(keys.T), keys.max(axis=0, initial=0) + 1)
-        _, first, index = np.unique(codes, return_index=True, return_inverse=True)
-        return {name: values[index] for name, values in self.values(self.columns(self.frame(keys[first])), x).items()}
-
-    def reference_columns(self) -> Array:
-        """The one row of the design where every covariate is at its reference value."""
-        return np.array([["." not in item.name for item in self.coefficients]], dtype=float)
-
     @cached_property
-    def _example_columns(self) -> Array:
-        return np.unique(self.columns(self.frame(self.examples)), axis=0) if self.used else self.reference_columns()
+    def _example_curves(self) -> Design:
+        first = np.unique(self._at(self._examples).columns, axis=0, return_index=True)[1]
+        return self._at(self._examples.iloc[first])
 
     def reach(self, x: Array, fraction: float) -> Array:
-        """For a wide choice of curves, the distance at which each has fallen to `fraction` of its peak."""
-        return self.function.reach(self.values(self._example_columns, x), fraction)
+        """Find how far detection reaches, for a wide choice of the model's curves.
+
+        Parameters
+        ----------
+        x : array
+            The likelihood's coefficients.
+        fraction : float
+
+        Returns
+        -------
+        array
+            The distance at which each curve has fallen to that fraction of its peak.
+        """
+        values = self._example_curves.naturals(x[: len(self.coefficients)]) if self.used else self.reference_values(x)
+        return self.function.reach(values, fraction)
+
+    @cached_property
+    def _class_shares(self) -> Design:
+        return Design([self.predictors["pmix"]], self._sessions)
 
     def class_row(self, session: int) -> Array:
-        """The design of the second class's share, on the logit scale, followed by its offset."""
+        """Give the design of the second class's share, on the logit scale.
+
+        Parameters
+        ----------
+        session : int
+
+        Returns
+        -------
+        array
+            What multiplies each of `class_coefficients`, and last an offset.
+        """
         if self.n_classes == 1:
             return np.zeros(1)
-        offset = PMIX.linked(self.fixed["pmix"]) if "pmix" in self.fixed else 0.0
-        return np.append(self.columns(self.sessions.iloc[[session]], [PMIX])[0], offset)
+        return np.append(self._class_shares.columns[session], self._class_shares.offsets)
 
 
 class DensityDesign:
-    """Log density relative to its mean. Coefficients of the surface vary by cell, and those of the level by session."""
+    """Log density relative to its mean. Coefficients of the *surface* vary by cell, and those of the *level* by session.
+
+    Parameters
+    ----------
+    covariates : Covariates
+    masks : list of Mask
+        By session.
+    text : str or None
+        The formula for D.
+
+    Attributes
+    ----------
+    predictor : Predictor
+    coefficients : list of Coefficient
+        The predictor's slopes, with the surface's first. The mean density takes the place of its intercept.
+    """
 
     def __init__(self, covariates: Covariates, masks: Sequence[Mask], text: str | None) -> None:
         self.covariates = covariates
@@ -193,39 +332,94 @@ class DensityDesign:
         self.formula = Formula.parse("D", text, [*spatial, *covariates.session_names])
         self.by_session = bool(self.formula.variables - set(spatial))
         self.by_cell = bool(self.formula.variables & set(spatial))
-        frames = [pd.DataFrame()]
-        if self.formula.terms:
-            distinct = {(id(mask), index * self.by_session): mask for index, mask in enumerate(masks)}
-            frames = [self.frame(index, mask) for (_, index), mask in distinct.items()]
-        self.matrix = DesignMatrix(self.formula, pd.concat(frames, ignore_index=True), _AT_ZERO)
-        columns = range(len(self.matrix.coefficients))
-        self._surface = [column for column in columns if self.matrix.variables_of(column) & set(spatial)]
-        self._level = [column for column in columns if column not in self._surface]
-        self.order = self._surface + self._level
-        self.n_surface = len(self._surface)
-        self.coefficients = [self.matrix.coefficients[column] for column in self.order]
+        self.predictor = Predictor(Coefficient("D", "log"), self.formula, self._all_cells(masks), reference=_AT_ZERO)
+        matrix = self.predictor.matrix
+        columns = range(len(matrix.coefficients))
+        surface = [column for column in columns if matrix.variables_of(column) & set(spatial)]
+        self._order = surface + [column for column in columns if column not in surface]
+        self.n_surface = len(surface)
+        self.coefficients = [matrix.coefficients[column] for column in self._order]
+
+    def _all_cells(self, masks: Sequence[Mask]) -> pd.DataFrame:
+        """A mask that sessions share counts once, unless the formula tells them apart."""
+        if not self.formula.terms:
+            return pd.DataFrame()
+        distinct = {(id(mask), index if self.by_session else 0): mask for index, mask in enumerate(masks)}
+        return pd.concat([self.frame(index, mask) for (_, index), mask in distinct.items()], ignore_index=True)
 
     def frame(self, session: int, mask: Mask) -> pd.DataFrame:
+        """Gather the covariates that the formula may use.
+
+        Parameters
+        ----------
+        session : int
+        mask : Mask
+
+        Returns
+        -------
+        DataFrame
+            A row a cell, or a single row if density is the same in every cell.
+        """
         cells = self.covariates.placed(mask.xy, mask.covariates) if self.by_cell else pd.DataFrame(index=range(1))
         cells = cells.assign(**self.covariates.session_values(session))
         for name in self.formula.variables:
             if name not in cells:
-                raise InputError(
-                    f"The mask of session {self.covariates.survey.sessions[session].name!r} has no {name}."
-                )
+                label = self.covariates.survey.sessions[session].name
+                raise InputError(f"The mask of session {label!r} has no {name}.")
             if (missing := cells[name].isna().to_numpy()).any():
                 x, y = mask.xy[np.argmax(missing)]
                 raise InputError(f"{name} is missing in {missing.sum()} mask cells, such as the one at ({x:g}, {y:g}).")
         return cells
 
+    def columns(self, rows: pd.DataFrame) -> Array:
+        """Make the design matrix.
+
+        Parameters
+        ----------
+        rows : DataFrame
+            With every covariate of the formula.
+
+        Returns
+        -------
+        array
+            By row and coefficient.
+        """
+        return self.predictor.matrix(rows)[:, self._order]
+
     def split(self, session: int, mask: Mask) -> tuple[Array, Array]:
-        """The surface's columns, a row a cell; and the level's."""
+        """Make one session's design matrix, in its two parts.
+
+        Parameters
+        ----------
+        session : int
+        mask : Mask
+
+        Returns
+        -------
+        surface : array
+            By cell and coefficient.
+        level : array
+            By coefficient.
+        """
         if not self.formula.terms:
             return np.zeros((len(mask), 0)), np.zeros(0)
-        columns = self.matrix(self.frame(session, mask))
-        return np.broadcast_to(columns[:, self._surface], (len(mask), self.n_surface)), columns[0, self._level]
+        surface, level = np.split(self.columns(self.frame(session, mask)), [self.n_surface], axis=1)
+        return np.broadcast_to(surface, (len(mask), self.n_surface)), level[0]
 
     def relative(self, session: int, mask: Mask, x: Array) -> Array:
-        """Each cell's density, up to a factor that all sessions share. `x` holds this design's coefficients."""
+        """Work out each cell's density, up to a factor that all sessions share.
+
+        Parameters
+        ----------
+        session : int
+        mask : Mask
+        x : array
+            This design's coefficients. It may have a row a draw.
+
+        Returns
+        -------
+        array
+            With the cells on the last axis.
+        """
         surface, level = self.split(session, mask)
         return np.exp(x[..., : self.n_surface] @ surface.T + (x[..., self.n_surface :] @ level)[..., None])

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from bayes_secr._types import Array
@@ -32,7 +31,9 @@ class DensityColumns:
     def of(cls, design: DetectionDesign, density: DensityDesign, masks: Sequence[Mask]) -> "DensityColumns":
         level_numbers: dict[tuple[tuple[float, ...], tuple[float, ...]], int] = {}
         surface_numbers: dict[tuple[int, bytes], int] = {}
-        levels, surfaces, blocks = [], [], []
+        levels = []
+        surfaces = []
+        blocks: list[Array] = []
         for index, mask in enumerate(masks):
             surface, level = density.split(index, mask)
             levels.append(level_numbers.setdefault((tuple(level), tuple(design.class_row(index))), len(level_numbers)))
@@ -66,8 +67,7 @@ class InputMap:
         self._no_surface = np.zeros(0)
 
         # The curves' parameters and the extras are each the inverse link of a few coefficients, so one sparse matrix serves.
-        frame = design.frame(curve_keys) if design.used else pd.DataFrame(index=range(len(curve_keys)))
-        curve_design = design.columns(frame)
+        curve_design = design.curves(curve_keys).columns
         curves, coefficients = np.nonzero(curve_design)
         factors = curve_design[curves, coefficients].tolist()
         targets = (curves * len(design.parameters) + design.parameter_of[coefficients]).tolist()

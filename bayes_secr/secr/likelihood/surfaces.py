@@ -14,12 +14,48 @@ from bayes_secr.secr.likelihood.likelihood import Likelihood
 from bayes_secr.space.mask import Mask
 from bayes_secr.space.units import AreaUnit
 
+_LOCATION_COLUMNS = ["x", "y", "sd_x", "sd_y", "mode_x", "mode_y", "area_95"]
+
+
+def in_batches(animals: Array, mask: Mask, most: int = 5_000_000) -> list[Array]:
+    """Split some animals into groups whose locations fit in memory.
+
+    Parameters
+    ----------
+    animals : array of int
+    mask : Mask
+    most : int
+        About the most animals times cells in a group.
+
+    Returns
+    -------
+    list of array
+    """
+    return np.array_split(animals, 1 + len(animals) * len(mask) // most)
+
 
 def detection_by_cell(likelihood: Likelihood, masks: Sequence[Mask], x: Array) -> list[Array]:
-    """p.(x) on any masks, by session. It is averaged over the classes and the detected animals' covariates."""
+    """Work out p.(x), the chance that an animal centred in a cell is detected at all.
+
+    It is averaged over the classes and the detected animals' covariates.
+
+    Parameters
+    ----------
+    likelihood : Likelihood
+    masks : list of Mask
+        By session. They need not be the likelihood's own.
+    x : array
+        The likelihood's coefficients.
+
+    Returns
+    -------
+    list of array
+        By session and cell.
+    """
     design = likelihood.design
     flat = Likelihood(design, DensityDesign(design.covariates, masks, None), masks)
-    evaluator, x = flat.kernel(SAMPLING_TOLERANCE, histories=False), np.delete(x, likelihood.density_part)
+    evaluator = flat.kernel(SAMPLING_TOLERANCE, histories=False)
+    x = np.delete(x, likelihood.density_part)
     evaluator(x)
     surfaces = []
     for session, own in enumerate(flat.structure.animal_populations):
@@ -30,15 +66,45 @@ def detection_by_cell(likelihood: Likelihood, masks: Sequence[Mask], x: Array) -
 
 
 def unseen_weights(likelihood: Likelihood, evaluator: Evaluator, session: int, x: Array) -> tuple[Array, Array]:
-    """After `evaluator(x)`: by class and cell, the relative number of all animals, and of undetected ones."""
+    """Work out the relative numbers of animals, by class and cell.
+
+    Parameters
+    ----------
+    likelihood : Likelihood
+    evaluator : Evaluator
+        Its last call must have been at `x`.
+    session : int
+    x : array
+        The likelihood's coefficients.
+
+    Returns
+    -------
+    everyone, undetected : array
+    """
     relative = likelihood.density.relative(session, likelihood.masks[session], x[likelihood.density_part])
     everyone = evaluator.class_shares(x, session)[:, None] * relative * likelihood.cell_weights[session]
     return everyone, everyone * evaluator.kernel.missed(likelihood.structure.session_populations[session])
 
 
 def mean_locations(likelihood: Likelihood, draws: Array, session: int, animals: Array) -> Array:
-    """The probability of each cell for each animal, averaged over draws of the coefficients."""
-    evaluator, total = likelihood.kernel(SAMPLING_TOLERANCE), np.zeros((len(animals), len(likelihood.masks[session])))
+    """Work out where some detected animals' centres were, averaged over draws of the coefficients.
+
+    Parameters
+    ----------
+    likelihood : Likelihood
+    draws : array
+        The likelihood's coefficients, a row a draw.
+    session : int
+    animals : array of int
+        Their numbers within the session.
+
+    Returns
+    -------
+    array
+        Probabilities by animal and cell.
+    """
+    evaluator = likelihood.kernel(SAMPLING_TOLERANCE)
+    total = np.zeros((len(animals), len(likelihood.masks[session])))
     for x in draws:
         evaluator(x)
         total += evaluator.kernel.locations(session, animals).sum(axis=1)
@@ -46,20 +112,37 @@ def mean_locations(likelihood: Likelihood, draws: Array, session: int, animals: 
 
 
 def location_table(likelihood: Likelihood, draws: Array, unit: AreaUnit) -> pd.DataFrame:
+    """Summarise where each detected animal's centre was.
+
+    Parameters
+    ----------
+    likelihood : Likelihood
+    draws : array
+        The likelihood's coefficients, a row a draw.
+    unit : AreaUnit
+
+    Returns
+    -------
+    DataFrame
+        As `SECR.locations` describes.
+    """
     tables = []
     for index, (session, mask) in enumerate(zip(likelihood.survey.sessions, likelihood.masks, strict=True)):
-        origin = mask.xy.mean(axis=0)
-        for animals in np.array_split(np.arange(session.n_animals), 1 + session.n_animals * len(mask) // 5_000_000):
-            chances = mean_locations(likelihood, draws, index, animals)
-            mean = chances @ (mask.xy - origin)
-            # A location is anywhere within its cell.
-            sd = np.sqrt(np.maximum(chances @ (mask.xy - origin) ** 2 - mean**2, 0) + np.square(mask.cell_size) / 12)
-            cells = 1 + np.sum(np.cumsum(-np.sort(-chances), axis=1) < 0.95, axis=1)
-            values = np.column_stack(
-                [origin + mean, sd, mask.xy[chances.argmax(axis=1)], cells * mask.cell_area / unit.size]
-            )
+        for animals in in_batches(np.arange(session.n_animals), mask):
+            values = _summarise_locations(mean_locations(likelihood, draws, index, animals), mask, unit)
             labels = pd.MultiIndex.from_product([[session.name], session.animals[animals]], names=["session", "animal"])
-            tables.append(pd.DataFrame(values, labels, ["x", "y", "sd_x", "sd_y", "mode_x", "mode_y", "area_95"]))
+            tables.append(pd.DataFrame(values, labels, _LOCATION_COLUMNS))
     table = pd.concat(tables)
     table.attrs |= {"length_unit": likelihood.survey.length_unit, "area_unit": unit.label}
     return table
+
+
+def _summarise_locations(chances: Array, mask: Mask, unit: AreaUnit) -> Array:
+    origin = mask.xy.mean(axis=0)
+    mean = chances @ (mask.xy - origin)
+    between_cells = np.maximum(chances @ (mask.xy - origin) ** 2 - mean**2, 0)
+    within_cell = np.square(mask.cell_size) / 12
+    mode = mask.xy[chances.argmax(axis=1)]
+    cells = 1 + np.sum(np.cumsum(-np.sort(-chances), axis=1) < 0.95, axis=1)
+    area = cells * mask.cell_area / unit.size
+    return np.column_stack([origin + mean, np.sqrt(between_cells + within_cell), mode, area])

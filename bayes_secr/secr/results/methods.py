@@ -1,71 +1,108 @@
 """What a SECR model can do with one of its results, which may be a fit or a posterior."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_secr._types import Array, Seed
 from bayes_secr.errors import InputError, check_choice, check_count, check_level
-from bayes_secr.inference.mcmc.chains import link_draws, make_dataset, thinned
-from bayes_secr.modelling.model import Model
+from bayes_secr.inference.mcmc.chains import link_draws, thinned
+from bayes_secr.modelling.uncertainty import uncertainty_of
 from bayes_secr.progress import progress
-from bayes_secr.secr.bayes.latent import individual_names
+from bayes_secr.secr.bayes.methods import SamplingMethods
 from bayes_secr.secr.data.survey import Survey
-from bayes_secr.secr.fitting.fit import SECRFit
-from bayes_secr.secr.kernel.interface import SAMPLING_TOLERANCE
-from bayes_secr.secr.likelihood.likelihood import Likelihood
+from bayes_secr.secr.fitting.fit import LikelihoodFit
 from bayes_secr.secr.likelihood.surfaces import location_table
 from bayes_secr.secr.results import abundance, call_density, plots, prediction
 from bayes_secr.secr.results.predictive import PredictiveCheck
-from bayes_secr.secr.results.replicates import given_values, replicate
-from bayes_secr.secr.results.scenarios import Scenarios
-from bayes_secr.space.units import AreaUnit
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-type Result = SECRFit | xr.DataTree
-
-_LOO_DRAWS = 2000
+from bayes_secr.secr.results.replicates import replicate
+from bayes_secr.secr.results.scenarios import Result, Scenarios
 
 
-class ResultMethods(Model):
+class ResultMethods(SamplingMethods):
     """The part of `SECR` that interprets results. A fit has the same methods, without the `result` argument."""
 
-    survey: Survey
-    unit: AreaUnit
-    likelihood: Likelihood
-
-    def _own(self, result: Result) -> Result:
-        self.check_own(result)
-        return result
-
     def coefficient_draws(self, result: Result, count: int) -> Array:
-        """Up to `count` link-scale draws, other than of abundance, from a posterior or a fit's normal approximation."""
-        if isinstance(result := self._own(result), SECRFit):
+        """Draw the coefficients, other than of abundance, from a posterior or a fit's normal approximation.
+
+        Parameters
+        ----------
+        result : SECRFit or DataTree
+            A fit or a posterior of this model.
+        count : int
+            The most draws to give.
+
+        Returns
+        -------
+        array
+            A row a draw, on the link scales, in the order of `likelihood.coefficients`.
+        """
+        self.check_own(result)
+        if isinstance(result, LikelihoodFit):
             return result.kernel_part(result.draws(count, np.random.default_rng(0)))
         return thinned(link_draws(result, self.likelihood.coefficients), count)
 
     def coefficient_estimate(self, result: Result) -> Array:
-        if isinstance(result := self._own(result), SECRFit):
-            return result.kernel_part(result.maximum.x)
-        return np.median(self.coefficient_draws(result, 4000), axis=0)
+        """Give the coefficients, other than of abundance, as a fit's estimates or a posterior's medians.
+
+        Parameters
+        ----------
+        result : SECRFit or DataTree
+            A fit or a posterior of this model.
+
+        Returns
+        -------
+        array
+            On the link scales, in the order of `likelihood.coefficients`.
+        """
+        self.check_own(result)
+        typical = uncertainty_of(result, self.likelihood.coefficients).typical
+        return result.kernel_part(typical) if isinstance(result, LikelihoodFit) else typical
 
     def predict(self, result: Result, values: Any = None, *, level: float = 0.95) -> pd.DataFrame:
-        """Each parameter at chosen covariate values, in rows such as `g0[b=1]`, with estimate, se, lower and upper.
+        """Estimate each parameter at chosen covariate values.
 
-        `values` is a table, or a dict whose lists are crossed. Covariates that it leaves out take their reference values.
-        The default is every level of each factor.
+        Parameters
+        ----------
+        result : SECRFit or DataTree
+            A fit or a posterior of this model.
+        values : dict, DataFrame or path, optional
+            A table of covariates, or a dict whose lists are crossed. Covariates that it leaves out take their reference
+            values. The default is every level of each factor.
+        level : float
+            The coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Rows such as `g0[b=1]`, with columns estimate, se, lower and upper.
         """
         check_level(level)
-        return prediction.predict(self, self._own(result), values, level)
+        self.check_own(result)
+        return prediction.predict(self, result, values, level)
 
     def density_surface(self, result: Result, *, session: str | None = None, level: float = 0.95) -> pd.DataFrame:
-        """A row a cell: x, y, and density's estimate, se, lower, upper and cv."""
+        """Estimate density in each cell of the mask.
+
+        Parameters
+        ----------
+        result : SECRFit or DataTree
+            A fit or a posterior of this model.
+        session : str, optional
+            By default the first.
+        level : float
+            The coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row a cell: x, y, and density's estimate, se, lower, upper and cv.
+        """
         check_level(level)
-        return prediction.density_surface(self, self._own(result), plots.session_index(self.survey, session), level)
+        self.check_own(result)
+        return prediction.density_surface(self, result, self.survey.session_index(session), level)
 
     def abundance(
         self,
@@ -77,20 +114,51 @@ class ResultMethods(Model):
         draws: int = 1000,
         random_seed: Seed = 0,
     ) -> pd.DataFrame:
-        """The number of animals in a region, which is by default the mask, for each session.
+        """Estimate the number of animals in a region.
 
-        The "expected" number is the integral of density. The "realised" one is the number that were there: the detected
-        animals whose centres lie in the region, and those missed. `region` is a Mask, or anything `read_region` takes.
+        The *expected* number is the integral of density. The *realised* one is the number that were there: the detected
+        animals whose centres lie in the region, and those that were missed.
+
+        Parameters
+        ----------
+        result : SECRFit or DataTree
+            A fit or a posterior of this model.
+        region : Mask, or anything that `read_region` takes, optional
+            By default the mask.
+        session : str, optional
+            By default, each in turn.
+        level : float
+            The coverage of the intervals.
+        draws : int
+            The number of draws of the parameters that give the errors.
+        random_seed : int or Generator, optional
+
+        Returns
+        -------
+        DataFrame
+            Rows "expected" and "realised" for each session, with columns estimate, se, lower and upper.
         """
         check_level(level)
-        sessions = (
-            list(range(len(self.survey.sessions))) if session is None else [plots.session_index(self.survey, session)]
-        )
-        rng, count = np.random.default_rng(random_seed), check_count("draws", draws, least=10)
-        return abundance.abundance(self, self._own(result), region, sessions, level, count, rng)
+        sessions = list(range(len(self.survey.sessions))) if session is None else [self.survey.session_index(session)]
+        count = check_count("draws", draws, least=10)
+        self.check_own(result)
+        return abundance.abundance(self, result, region, sessions, level, count, np.random.default_rng(random_seed))
 
     def locations(self, result: Result, *, draws: int = 30) -> pd.DataFrame:
-        """A row for each detected animal or call: its location's mean, SD and mode, and the area of its 95% region."""
+        """Estimate where each detected animal's activity centre, or each call's source, was.
+
+        Parameters
+        ----------
+        result : SECRFit or DataTree
+            A fit or a posterior of this model.
+        draws : int
+            The number of draws of the parameters to average over.
+
+        Returns
+        -------
+        DataFrame
+            A row an animal: the mean (x, y), SD and mode of its location, and the area of its 95% region.
+        """
         return location_table(self.likelihood, self.coefficient_draws(result, check_count("draws", draws)), self.unit)
 
     def animal_density(
@@ -103,57 +171,148 @@ class ResultMethods(Model):
         level: float = 0.95,
         random_seed: Seed = 0,
     ) -> pd.DataFrame:
-        """The density of calls, and of the animals that make them.
+        """Turn the density of calls into the density of the animals that make them.
 
-        `call_rate` is in calls an hour: an estimate with its `se`, or a sample of animals' rates. The usual errors treat
-        calls as independent, which is too hopeful if an animal calls often from one place. With `replicates`, they come
-        from simulating and refitting that many surveys in which it does.
+        Parameters
+        ----------
+        result : SECRFit or DataTree
+            A fit or a posterior of this model.
+        call_rate : float or list of float
+            One animal's calls an hour: an estimate, or a sample of animals' rates.
+        se : float, optional
+            The standard error of an estimate.
+        replicates : int
+            With 0, the errors treat calls as independent, which is too hopeful if an animal calls often from one place.
+            Otherwise they come from simulating and refitting this many surveys in which it does.
+        level : float
+            The coverage of the intervals.
+        random_seed : int or Generator, optional
+
+        Returns
+        -------
+        DataFrame
+            Rows "calls" and "animals", with columns estimate, se, lower and upper.
         """
         check_level(level)
-        rate, rng = call_density.CallRate(call_rate, se), np.random.default_rng(random_seed)
-        return call_density.animal_density(
-            self, self._own(result), rate, check_count("replicates", replicates, least=0), level, rng
-        )
+        rate = call_density.CallRate(call_rate, se)
+        self.check_own(result)
+        count = check_count("replicates", replicates, least=0)
+        return call_density.animal_density(self, result, rate, count, level, np.random.default_rng(random_seed))
 
     def association_sensitivity(
         self,
-        fit: SECRFit,
+        fit: LikelihoodFit,
         *,
         split_rates: Sequence[float] = (0.05, 0.1, 0.2),
         merge_rates: Sequence[float] = (0.05, 0.1, 0.2),
         replicates: int = 30,
         random_seed: Seed = None,
     ) -> pd.DataFrame:
-        """The relative change in D when calls are wrongly split or merged, in surveys simulated from the fit."""
-        if not isinstance(self._own(fit), SECRFit):
+        """Measure how far D moves when calls are wrongly split or merged, in surveys simulated from the fit.
+
+        Parameters
+        ----------
+        fit : SECRFit
+        split_rates : list of float
+            Shares of the calls with several detections to split in two.
+        merge_rates : list of float
+            Shares of all calls to merge in pairs.
+        replicates : int
+            The number of surveys to simulate.
+        random_seed : int or Generator, optional
+
+        Returns
+        -------
+        DataFrame
+            A row a rate: the mean relative change in D, its Monte Carlo error, and the number of fits that failed.
+        """
+        self.check_own(fit)
+        if not isinstance(fit, LikelihoodFit):
             raise InputError("The sensitivity is found by refitting, so it needs the result of `fit()`.")
-        count, rng = check_count("replicates", replicates, least=2), np.random.default_rng(random_seed)
+        count = check_count("replicates", replicates, least=2)
+        rng = np.random.default_rng(random_seed)
         return call_density.association_sensitivity(fit, split_rates, merge_rates, count, rng)
 
     def simulate(self, values: Result | dict[str, float], random_seed: Seed = None) -> Survey:
-        """A survey with the same layout and effort, from a fit's estimates, a posterior draw, or a dict of values."""
+        """Simulate a survey with the same detectors and effort, and new animals.
+
+        Parameters
+        ----------
+        values : SECRFit, DataTree or dict
+            A fit gives its estimates, and a posterior one of its draws. A dict has D and the other parameters by name, and
+            slopes that it leaves out are zero.
+        random_seed : int or Generator, optional
+
+        Returns
+        -------
+        Survey
+            Its `truth` holds N, D, the parameters and the locations.
+        """
         rng = np.random.default_rng(random_seed)
         if isinstance(values, dict):
-            if self.likelihood.design.has_animal_covariates:
-                raise InputError(
-                    "Covariates of the animals have no distribution to simulate from. Give a fit or a posterior."
-                )
-            return replicate(self, given_values(self, values), 0, rng)
-        scenarios = Scenarios.of(
-            self.likelihood, self.unit, self._own(values), 0 if isinstance(values, SECRFit) else 10**6, rng
-        )
+            return replicate(self, Scenarios.given(self, values), 0, rng)
+        self.check_own(values)
+        scenarios = Scenarios.of(self, values, 0 if isinstance(values, LikelihoodFit) else 10**6, rng)
         return replicate(self, scenarios, int(rng.integers(len(scenarios.x))), rng)
 
     def predictive_check(self, result: Result, replicates: int = 500, random_seed: Seed = None) -> PredictiveCheck:
-        """Compare the survey with ones simulated from a posterior, or from a fit's estimates (a parametric bootstrap)."""
-        rng, is_fit = np.random.default_rng(random_seed), isinstance(result, SECRFit)
-        scenarios = Scenarios.of(
-            self.likelihood, self.unit, self._own(result), 0 if is_fit else check_count("replicates", replicates), rng
-        )
-        return self._check("Bootstrap" if is_fit else "Posterior predictive", scenarios, replicates, rng)
+        """Check goodness of fit, by comparing the survey with ones simulated from the model.
 
-    def _check(self, kind: str, scenarios: Scenarios, replicates: int, rng: np.random.Generator) -> PredictiveCheck:
-        def surveys() -> Any:
+        Parameters
+        ----------
+        result : SECRFit or DataTree
+            A posterior gives a posterior predictive check, and a fit a parametric bootstrap.
+        replicates : int
+            The number of surveys to simulate, at least 300.
+        random_seed : int or Generator, optional
+
+        Returns
+        -------
+        PredictiveCheck
+            Print it or `plot()` it. Its `failures` are what the model does not reproduce.
+        """
+        self.check_own(result)
+        rng = np.random.default_rng(random_seed)
+        if isinstance(result, LikelihoodFit):
+            return self._compare_with("Bootstrap", Scenarios.of(self, result, 0, rng), replicates, rng)
+        scenarios = Scenarios.of_posterior(self, result, check_count("replicates", replicates))
+        return self._compare_with("Posterior predictive", scenarios, replicates, rng)
+
+    def prior_predictive_check(
+        self, replicates: int = 500, random_seed: Seed = None, augment: int | str | None = "auto"
+    ) -> PredictiveCheck:
+        """Compare the survey with ones simulated from the priors, to see whether those allow it.
+
+        Parameters
+        ----------
+        replicates : int
+            The number of surveys to simulate, at least 300.
+        random_seed : int or Generator, optional
+        augment : int, "auto" or None
+            M, as for `sample`.
+
+        Returns
+        -------
+        PredictiveCheck
+            Print it or `plot()` it. Its `failures` are what the model does not reproduce.
+        """
+        from bayes_secr.parameters.prior_table import draw_from_priors
+
+        bayes = self.bayesian(augment)
+        if bayes.form == "conditional" or not all(prior.is_proper for prior in bayes.priors.values()):
+            raise InputError(
+                "Simulating from the priors needs proper ones, for density too, and no covariates of animals."
+            )
+        rng = np.random.default_rng(random_seed)
+        x = draw_from_priors(bayes.target().table, check_count("replicates", replicates), rng)
+        scale = bayes.size / self.likelihood.area if bayes.size else 1 / self.unit.size
+        scenarios = Scenarios(bayes.kernel_part(x), bayes.coefficients[0].natural(x[:, 0]) * scale)
+        return self._compare_with("Prior predictive", scenarios, replicates, rng)
+
+    def _compare_with(
+        self, kind: str, scenarios: Scenarios, replicates: int, rng: np.random.Generator
+    ) -> PredictiveCheck:
+        def surveys() -> Iterator[Survey]:
             for number in range(replicates):
                 yield replicate(self, scenarios, number % len(scenarios.x), rng)
                 advance(1)
@@ -162,56 +321,109 @@ class ResultMethods(Model):
         with progress("Simulating surveys", check_count("replicates", replicates, least=300)) as advance:
             return PredictiveCheck(kind, self.survey, surveys())
 
-    def log_likelihood(self, idata: "xr.DataTree", *, conditional: bool = False) -> "xr.DataTree":
-        """The posterior, thinned to 2,000 draws, with a `log_likelihood` group for ArviZ's LOO.
-
-        Each detected animal has one term: the probability of its session and history, with its location summed out,
-        given that it was detected. With `conditional`, its session and covariates are given too.
-        """
-        self.check_own(idata)
-        sizes, likelihood = idata["posterior"].sizes, self.likelihood
-        step = -(-sizes["chain"] * sizes["draw"] // _LOO_DRAWS)
-        result = idata.isel(draw=slice(None, None, step), missing_dims="ignore")
-        x, evaluator = link_draws(result, likelihood.coefficients), likelihood.kernel(SAMPLING_TOLERANCE)
-        own = np.concatenate(likelihood.structure.animal_populations)
-        terms = np.zeros((*x.shape[:2], likelihood.n))
-        conditional = conditional or likelihood.design.has_animal_covariates
-        with progress("Terms for LOO", x.shape[0] * x.shape[1]) as advance:
-            for place in np.ndindex(x.shape[:2]):
-                totals, integrals = evaluator.totals(x[place])
-                terms[place] = integrals.histories - (
-                    integrals.detected[own] if conditional else np.log(totals.expected)
-                )
-                advance(1)
-        group = make_dataset(
-            {"history": terms}, {"history": ("animal",)}, {"animal": individual_names(likelihood, likelihood.n)}
-        )
-        result["log_likelihood"] = group.assign_coords(
-            chain=result["posterior"]["chain"], draw=result["posterior"]["draw"]
-        )
-        return result
-
     def plot_survey(self, ax: Any = None, *, session: str | None = None) -> Any:
-        """The detectors, the number of detections at each, and the animals' moves."""
+        """Map the detectors, the number of detections at each, and the animals' moves.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        session : str, optional
+            By default the first.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
         return self.survey.plot(ax, session)
 
     def plot_detection(self, result: Result, ax: Any = None, *, label: str | None = None, level: float = 0.95) -> Any:
-        """The detection function with its band. Further calls on the same axes get other line styles."""
-        return plots.plot_detection(self, result, ax, label, level)
+        """Draw the detection function with its band. Further calls on the same axes get other line styles.
+
+        Parameters
+        ----------
+        result : SECRFit or DataTree
+            A fit or a posterior of this model.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        label : str, optional
+            For the legend. By default the function's name.
+        level : float
+            The coverage of the band.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        estimate = self.coefficient_estimate(result)
+        return plots.plot_detection(self, estimate, self.coefficient_draws(result, 1000), ax, label, level)
 
     def plot_contours(self, result: Result, ax: Any = None, *, session: str | None = None) -> Any:
-        """Contours of p.(x), the chance of at least one detection, around the detectors."""
-        return plots.plot_contours(self, result, ax, session)
+        """Draw contours of p.(x), the chance that an animal centred at x is detected at least once.
+
+        Parameters
+        ----------
+        result : SECRFit or DataTree
+            A fit or a posterior of this model.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        session : str, optional
+            By default the first.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return plots.plot_contours(self, self.coefficient_estimate(result), ax, self.survey.session_index(session))
 
     def plot_locations(
         self, result: Result, ax: Any = None, *, animals: Sequence[str] | None = None, session: str | None = None
     ) -> Any:
-        """Where the detected animals were: all of them as one surface, or the named ones as contours."""
-        return plots.plot_locations(self, result, ax, animals, session)
+        """Map where the detected animals were.
+
+        Parameters
+        ----------
+        result : SECRFit or DataTree
+            A fit or a posterior of this model.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        animals : list of str, optional
+            Each gets the outline of its 95% region. By default, all the animals are shaded as one surface.
+        session : str, optional
+            By default the first.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        index = self.survey.session_index(session)
+        draws = self.coefficient_draws(result, 30)
+        if animals is None:
+            return plots.plot_all_locations(self, draws, ax, index)
+        return plots.plot_some_locations(self, draws, ax, index, animals)
 
     def plot_density(
         self, result: Result, ax: Any = None, *, show: str = "estimate", session: str | None = None
     ) -> Any:
-        """A map of density's "estimate", or of its "cv"."""
-        check_choice("map", show := "estimate" if show == "density" else show, ["estimate", "cv"])
-        return plots.plot_density(self, self.density_surface(result, session=session)[show], ax, session)
+        """Map density, or its uncertainty.
+
+        Parameters
+        ----------
+        result : SECRFit or DataTree
+            A fit or a posterior of this model.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        show : {"estimate", "cv"}
+            Density itself, or its coefficient of variation.
+        session : str, optional
+            By default the first.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        if show == "density":
+            show = "estimate"
+        check_choice("map", show, ["estimate", "cv"])
+        values = self.density_surface(result, session=session)[show].to_numpy()
+        return plots.plot_density(self, values, show == "cv", ax, self.survey.session_index(session))

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,149 +11,187 @@ import pandas as pd
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, warn
 from bayes_secr.files.headers import is_unnamed
-from bayes_secr.files.rows import TextFormat
+from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.files.table import Layout, interpret
-from bayes_secr.inference.ml.optimise import jacobian
 from bayes_secr.modelling.expressions import as_levels
-from bayes_secr.modelling.fit import COLUMNS, Estimate
-from bayes_secr.parameters.coefficients import Coefficient
+from bayes_secr.modelling.fit import COLUMNS
+from bayes_secr.modelling.predictors import Design, Predictor
+from bayes_secr.modelling.uncertainty import Uncertain
 from bayes_secr.secr.data.covariates import RESPONSES
-from bayes_secr.secr.fitting.fit import SECRFit
-from bayes_secr.secr.likelihood.design import PMIX
-from bayes_secr.secr.results.scenarios import Scenarios
+from bayes_secr.secr.likelihood.specified import SpecifiedSECR
+from bayes_secr.secr.results.scenarios import Result, density_and_coefficients
 
-_DRAWS = 4000
+_MOST_COMBINATIONS = 2000
 
 
-def _new_data(model: Any, source: Any) -> pd.DataFrame:
-    """By default, every level of each factor and response, with numbers at their reference values."""
-    design, density = model.design, model.likelihood.density
+def _predictors(model: SpecifiedSECR) -> list[Predictor]:
+    return [model.likelihood.density.predictor, *model.design.predictors.values()]
+
+
+def _new_data(model: SpecifiedSECR, source: Any) -> pd.DataFrame:
+    if source is None:
+        source = _every_level(model)
     if isinstance(source, Mapping):
-        return pd.DataFrame(
-            itertools.product(*(np.atleast_1d(v).tolist() for v in source.values())), columns=list(source)
-        )
+        lists = [np.atleast_1d(values).tolist() for values in source.values()]
+        return pd.DataFrame(itertools.product(*lists), columns=list(source))
     if isinstance(source, pd.DataFrame):
         numbering = [name for name in source if str(name) and is_unnamed(str(name))]
         return source.drop(columns=numbering).reset_index(drop=True)
-    if source is not None:
-        rows = (layout := Layout("covariate values", {}, required=())).read_rows(source, TextFormat())
-        widest = max(
-            map(len, rows.fields), default=0
-        )  # No name is known, so the header is told from a title by its width.
-        table = interpret(rows, layout, next((n for n, row in enumerate(rows.fields) if len(row) == widest), None))
-        labels = {name: table.text(place) for name, place in table.other_columns().items() if name == "session"}
-        return table.covariates().assign(**labels)
-    levels = {name: [0, 1] for name in RESPONSES if name in design.used}
-    for matrix in (*design.matrices.values(), density.matrix):
-        levels |= matrix.factor_levels()
+    return _read_values(source)
+
+
+def _every_level(model: SpecifiedSECR) -> dict[str, list[Any]]:
+    """Those of each factor and response. Numbers are left out, so they take their reference values."""
+    design = model.design
+    density = model.likelihood.density
+    levels: dict[str, list[Any]] = {name: [0, 1] for name in RESPONSES if name in design.used}
+    for predictor in (*design.predictors.values(), density.predictor):
+        levels |= predictor.matrix.factor_levels()
     if set(design.covariates.session_names) & (design.used | density.formula.variables):
         levels["session"] = [session.name for session in model.survey.sessions]
-    if np.prod([len(values) for values in levels.values()], dtype=float) > 2000:
-        raise InputError("The factors have over 2,000 combinations. Give the covariate values to predict at.")
-    return _new_data(model, levels)
+    if np.prod([len(values) for values in levels.values()], dtype=float) > _MOST_COMBINATIONS:
+        raise InputError(
+            f"The factors have over {_MOST_COMBINATIONS:,} combinations. Give the covariate values to predict at."
+        )
+    return levels
 
 
-def _as_formulas_see(model: Any, data: pd.DataFrame) -> pd.DataFrame:
-    covariates, density = model.design.covariates, model.likelihood.density
-    known = [*covariates.detection_names, *density.formula.variables, *model.mask.covariates]
-    frame = data.copy()
+def _read_values(source: Source) -> pd.DataFrame:
+    layout = Layout("covariate values", {}, required=())
+    rows = layout.read_rows(source, TextFormat())
+    # No name is known, so the header is told from a title by its width.
+    widest = max(map(len, rows.fields), default=0)
+    header = next((number for number, row in enumerate(rows.fields) if len(row) == widest), None)
+    table = interpret(rows, layout, header)
+    labels = {name: table.text(place) for name, place in table.other_columns().items() if name == "session"}
+    return table.covariates().assign(**labels)
+
+
+def _as_formulas_see(model: SpecifiedSECR, data: pd.DataFrame) -> pd.DataFrame:
+    covariates = model.design.covariates
+    known = [*covariates.detection_names, *model.likelihood.density.formula.variables, *model.mask.covariates]
     for name in data:
         check_choice("covariate", name, dict.fromkeys(known))
+    frame = data.copy()
     for name in {"t", "h2", "session"} & set(data):
         frame[name] = as_levels(data[name].to_numpy())
     if "session" in data:
-        names = [session.name for session in model.survey.sessions]
-        for name in frame["session"]:
-            check_choice("session", name, names)
-        implied = pd.DataFrame([covariates.session_values(names.index(name)) for name in frame["session"]])
+        indices = [model.survey.session_index(name) for name in frame["session"].map(str)]
+        implied = pd.DataFrame([covariates.session_values(index) for index in indices])
         frame = frame.assign(**{name: values for name, values in implied.items() if name not in data})
     if "t" in data and "T" not in data:
         frame["T"] = pd.to_numeric(data["t"], errors="coerce") - 1
-    return frame.assign(
-        **{axis: (data[axis] - covariates.origin[i]) / covariates.extent for i, axis in enumerate("xy") if axis in data}
-    )
+    for axis, origin in zip("xy", covariates.origin, strict=True):
+        if axis in data:
+            frame[axis] = (data[axis] - origin) / covariates.extent
+    return frame
 
 
-def _link_functions(model: Any, frame: pd.DataFrame) -> list[tuple[Coefficient, Any]]:
-    """Each parameter, and a function from draws of log mean density and the coefficients to its link value by row."""
-    design, likelihood = model.design, model.likelihood
-
-    def completed(matrix: Any) -> pd.DataFrame:
-        return frame.assign(**{name: value for name, value in matrix.reference.items() if name not in frame})
-
-    functions = []
-    if not design.has_animal_covariates:
-        slopes = likelihood.density.matrix(completed(likelihood.density.matrix))[:, likelihood.density.order]
-
-        def log_density(log_mean: Array, x: Array) -> Array:
-            level = log_mean + np.log(likelihood.area / likelihood.session_masses(x).sum(axis=1))
-            return level[:, None] + x[:, likelihood.density_part] @ slopes.T
-
-        functions.append((Coefficient("D", "log", model.unit.density), log_density))
-    names = [item.name for item in likelihood.coefficients]
-    for item in (item for item in [*design.parameters, PMIX] if item.name in names):
-        columns, first = design.columns(completed(design.matrices[item.name]), [item]), names.index(item.name)
-        functions.append((item, lambda _, x, c=columns, f=first: x[:, f : f + c.shape[1]] @ c.T))  # type: ignore[misc]
-    return functions
+def _uncertainty(model: SpecifiedSECR, result: Result, n_rows: int) -> Uncertain:
+    """A posterior is thinned further when there are many rows to predict."""
+    return density_and_coefficients(model, result, draws=int(np.clip(20_000_000 // n_rows, 500, 4000)))
 
 
-def _summaries(
-    model: Any, result: Any, frame: pd.DataFrame, level: float, only: str | None = None
-) -> dict[Coefficient, Array]:
-    """By the delta method on the link scale for a fit, and from the draws for a posterior."""
-    rng, unit = np.random.default_rng(0), model.unit
-    functions = [pair for pair in _link_functions(model, frame) if only in (None, pair[0].name)]
-    if not isinstance(result, SECRFit):
-        draws = Scenarios.of(model.likelihood, unit, result, min(_DRAWS, max(500, 20_000_000 // len(frame))), rng)
-        log_mean = np.log((1.0 if draws.density is None else draws.density) * unit.size)
-        return {item: draws.summarise(item.natural(link(log_mean, draws.x)), level) for item, link in functions}
-    fit = result.full if result.kind == "conditional" and not model.design.has_animal_covariates else result
-    summaries = {}
-    for item, link in functions:
+def _density_table(model: SpecifiedSECR, known: Uncertain, frame: pd.DataFrame, level: float) -> pd.DataFrame:
+    likelihood = model.likelihood
+    predictor = likelihood.density.predictor
+    columns = likelihood.density.columns(predictor.completed(frame))
 
-        def at(x: Array, link: Any = link) -> Array:
-            return link(np.log([fit.fixed_density]) if fit.fixed_density else x[:1], fit.kernel_part(x)[None])[0]
+    def log_densities(rows: Array) -> Array:
+        log_mean = rows[:, 0] + np.log(model.unit.size)
+        x = rows[:, 1:]
+        intercept = log_mean + np.log(likelihood.area / likelihood.session_masses(x).sum(axis=1))
+        return intercept[:, None] + x[:, likelihood.density_part] @ columns.T
 
-        pairs = zip(at(fit.maximum.x), fit.maximum.standard_errors(jacobian(at, fit.maximum.x)), strict=True)
-        summaries[item] = np.array([Estimate(item, value, se).row("lognormal", level) for value, se in pairs])
-    return summaries
+    quantity = replace(predictor.parameter, unit=model.unit.density)
+    return known.apply_to_all(log_densities).link_table([quantity] * len(frame), level)
 
 
-def predict(model: Any, result: Any, source: Any, level: float) -> pd.DataFrame:
+def _parameter_table(
+    model: SpecifiedSECR, predictor: Predictor, known: Uncertain, frame: pd.DataFrame, level: float
+) -> pd.DataFrame:
+    design = Design([predictor], predictor.completed(frame))
+    places = [1 + model.likelihood.coefficients.index(item) for item in design.coefficients]
+    links = known.apply_to_all(lambda rows: design.links(rows[:, places])[..., 0])
+    return links.link_table([predictor.parameter] * len(frame), level)
+
+
+def _row_names(model: SpecifiedSECR, predictor: Predictor, data: pd.DataFrame) -> list[str]:
+    """Such as g0[b=1], showing only the covariates on which the parameter depends."""
+    relevant = set(predictor.variables)
+    if relevant & set(model.design.covariates.session_names):
+        relevant.add("session")
+    if "T" in relevant:
+        relevant.add("t")
+    shown = [name for name in data if name in relevant]
+    if not shown:
+        return [predictor.name] * len(data)
+    labels = [", ".join(f"{name}={as_levels([row[name]])[0]}" for name in shown) for row in data.to_dict("records")]
+    return [f"{predictor.name}[{label}]" for label in labels]
+
+
+def predict(model: SpecifiedSECR, result: Result, source: Any, level: float) -> pd.DataFrame:
+    """Estimate each parameter at chosen covariate values.
+
+    Parameters
+    ----------
+    model : SECR
+    result : SECRFit or DataTree
+    source : dict, DataFrame, path or None
+        The values, as for `SECR.predict`.
+    level : float
+
+    Returns
+    -------
+    DataFrame
+    """
     data = _new_data(model, source)
     if not len(data):
         raise InputError("There are no covariate values to predict at.")
     frame = _as_formulas_see(model, data)
-    matrices = model.design.matrices | {"D": model.likelihood.density.matrix}
-    for name, (low, high) in (pair for matrix in matrices.values() for pair in matrix.ranges.items()):
-        if name in frame and not pd.to_numeric(frame[name], errors="coerce").between(low, high).all():
-            warn(f"Some values of {name} lie outside those of the survey, so their predictions are extrapolated.")
+    for predictor in _predictors(model):
+        for name, (low, high) in predictor.matrix.ranges.items():
+            if name in frame and not pd.to_numeric(frame[name], errors="coerce").between(low, high).all():
+                warn(f"Some values of {name} lie outside those of the survey, so their predictions are extrapolated.")
+    known = _uncertainty(model, result, len(frame))
     parts = []
-    for item, values in _summaries(model, result, frame, level).items():
-        used = matrices[item.name].formula.variables
-        by_session = bool(used & set(model.design.covariates.session_names))
-        shown = [
-            name for name in data if name in used or (name == "session" and by_session) or (name == "t" and "T" in used)
-        ]
-        labels = [
-            ", ".join(f"{name}={as_levels([row[name]])[0]}" for name in shown) for row in data.to_dict("records")
-        ] or [""]
-        names = [f"{item.name}[{label}]" if label else item.name for label in labels * (len(data) // len(labels))]
-        part = pd.DataFrame(values, pd.Index(names, name="parameter"), COLUMNS)
-        parts.append((part[~part.index.duplicated()], item.unit))
-    table = pd.concat([part for part, _ in parts])
-    table.attrs["units"] = {name: unit for part, unit in parts for name in part.index}
+    units: dict[str, str] = {}
+    for predictor in _predictors(model):
+        if predictor.fixed is not None or (predictor.name == "D" and model.design.has_animal_covariates):
+            continue
+        if predictor.name == "D":
+            part = _density_table(model, known, frame, level)
+        else:
+            part = _parameter_table(model, predictor, known, frame, level)
+        part.index = pd.Index(_row_names(model, predictor, data), name="parameter")
+        units |= dict.fromkeys(part.index, part.attrs["units"][predictor.name])
+        parts.append(part[~part.index.duplicated()])
+    table = pd.concat(parts)
+    table.attrs["units"] = units
     return table
 
 
-def density_surface(model: Any, result: Any, session: int, level: float) -> pd.DataFrame:
+def density_surface(model: SpecifiedSECR, result: Result, session: int, level: float) -> pd.DataFrame:
+    """Estimate density in each cell of a session's mask.
+
+    Parameters
+    ----------
+    model : SECR
+    result : SECRFit or DataTree
+    session : int
+    level : float
+
+    Returns
+    -------
+    DataFrame
+        As `SECR.density_surface` describes.
+    """
     if model.design.has_animal_covariates:
         raise InputError("A model with covariates of the animals has no density surface. Use `classes` and h2 instead.")
     mask = model.masks[session]
     frame = model.likelihood.density.frame(session, mask)
-    (values,) = _summaries(model, result, frame, level, only="D").values()
-    table = pd.DataFrame(
-        np.column_stack([mask.xy, np.broadcast_to(values, (len(mask), 4))]), columns=["x", "y", *COLUMNS]
-    )
+    values = _density_table(model, _uncertainty(model, result, len(frame)), frame, level).to_numpy()
+    by_cell = np.broadcast_to(values, (len(mask), len(COLUMNS)))
+    table = pd.DataFrame(np.column_stack([mask.xy, by_cell]), columns=["x", "y", *COLUMNS])
     table.attrs["unit"] = model.unit.density
     return table.assign(cv=table["se"] / table["estimate"])

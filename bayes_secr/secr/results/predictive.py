@@ -23,12 +23,13 @@ class _Patterns:
 
     @classmethod
     def of(cls, survey: Survey) -> "_Patterns":
-        by_animal, by_detector, moves = [], [], [np.zeros(0)]
+        by_animal = []
+        by_detector = []
+        moves = [np.zeros(0)]
         for session in survey.sessions:
             by_animal.append(np.bincount(session.animal, minlength=session.n_animals))
-            by_detector.append(
-                np.bincount(session.detector, minlength=len(session.detectors))[session.effort.any(axis=1)]
-            )
+            was_used = session.effort.any(axis=1)
+            by_detector.append(np.bincount(session.detector, minlength=len(session.detectors))[was_used])
             xy = session.detector_xy[session.detector]
             for gap in range(1, min(int(by_animal[-1].max(initial=0)), _LONGEST_SPAN)):
                 moves.append(np.hypot(*(xy[gap:] - xy[:-gap])[session.animal[gap:] == session.animal[:-gap]].T))
@@ -49,16 +50,34 @@ class _Patterns:
 
 
 class PredictiveCheck(Displayed):
-    """`table` has a row a statistic: its observed value, its mean and 95% range in the replicates, and a two-sided p."""
+    """How a survey compares with surveys simulated from a model.
+
+    Parameters
+    ----------
+    kind : str
+        What they were simulated from, for the title.
+    survey : Survey
+    replicates : iterable of Survey
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row a statistic: its observed value, its mean and 95% range in the replicates, and a two-sided p.
+    replicates : DataFrame
+        The statistics of each simulated survey.
+    """
 
     def __init__(self, kind: str, survey: Survey, replicates: Iterable[Survey]) -> None:
-        self.kind, self._unit = kind, survey.length_unit
-        self._observed, self._replicated = _Patterns.of(survey), [_Patterns.of(item) for item in replicates]
+        self.kind = kind
+        self._unit = survey.length_unit
+        self._observed = _Patterns.of(survey)
+        self._replicated = [_Patterns.of(item) for item in replicates]
         # The survey counts towards the expected values as each replicate does, so that none is favoured.
         everything = [self._observed, *self._replicated]
         expected = np.mean([patterns.by_detector for patterns in everything], axis=0)
         values = pd.DataFrame([patterns.statistics(expected) for patterns in everything])
-        observed, self.replicates = values.iloc[0], values.iloc[1:].reset_index(drop=True)
+        observed = values.iloc[0]
+        self.replicates = values.iloc[1:].reset_index(drop=True)
         tail = np.minimum(self.replicates.ge(observed).sum(), self.replicates.le(observed).sum())
         columns = {"observed": observed, "mean": self.replicates.mean()}
         columns |= {"lower": self.replicates.quantile(0.025), "upper": self.replicates.quantile(0.975)}
@@ -73,10 +92,16 @@ class PredictiveCheck(Displayed):
 
     @property
     def passed(self) -> bool:
+        """Whether no statistic is out of line."""
         return not self.failures
 
     def plot(self) -> Any:
-        """The three distributions, observed and with the replicates' 95% range."""
+        """Draw detections by animal, detections by detector and distances moved, against the replicates' 95% range.
+
+        Returns
+        -------
+        matplotlib Figure
+        """
         figure, axes = panels(3, size=(3.9, 3.3))
         labels = {
             "by_animal": ("Detections of an animal", "Animals"),
@@ -84,7 +109,8 @@ class PredictiveCheck(Displayed):
             "moves": (f"Distance between an animal's detections ({self._unit})", "Pairs of detections"),
         }
         for ax, (name, (across, up)) in zip(axes, labels.items(), strict=True):
-            observed, replicated = getattr(self._observed, name), [getattr(item, name) for item in self._replicated]
+            observed = getattr(self._observed, name)
+            replicated = [getattr(item, name) for item in self._replicated]
             top = max(np.quantile(np.concatenate([observed, *replicated, [1e-9]]), 0.995), observed.max(initial=0))
             step = top / 9.999 if name == "moves" else np.ceil((top + 1) / 20)
             edges = np.arange({"by_animal": 0.5, "by_detector": -0.5, "moves": 0}[name], top + step, step)
@@ -99,9 +125,13 @@ class PredictiveCheck(Displayed):
         return figure
 
     def sections(self) -> list[Section]:
-        verdict = (
-            f"The model does not reproduce: {'; '.join(self.failures)}."
-            if self.failures
-            else "No statistic is out of line."
-        )
+        """Describe the check for printing.
+
+        Returns
+        -------
+        list of str and DataFrame
+        """
+        verdict = "No statistic is out of line."
+        if self.failures:
+            verdict = f"The model does not reproduce: {'; '.join(self.failures)}."
         return [f"{self.kind} check, against {len(self.replicates):,} simulated surveys", self.table, verdict]

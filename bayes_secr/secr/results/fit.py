@@ -1,0 +1,204 @@
+"""The fit that `SECR.fit` returns: its estimates, and short cuts to what its model can do with it."""
+
+from typing import Any
+
+import pandas as pd
+
+from bayes_secr._types import Seed
+from bayes_secr.secr.fitting.fit import LikelihoodFit
+from bayes_secr.secr.results.methods import ResultMethods
+from bayes_secr.secr.results.predictive import PredictiveCheck
+
+
+class SECRFit(LikelihoodFit):
+    """A maximum-likelihood fit of a SECR model. Make one with `SECR.fit`, and start with its `summary()`.
+
+    Attributes
+    ----------
+    model : SECR
+    kind : {"full", "conditional"}
+        In a full fit, D is a parameter. In a conditional one, it is derived by Horvitz-Thompson.
+    warnings : list of str
+        Whatever makes the fit doubtful.
+    """
+
+    model: ResultMethods
+
+    def predict(self, values: Any = None, **options: Any) -> pd.DataFrame:
+        """Estimate each parameter at chosen covariate values.
+
+        Parameters
+        ----------
+        values : dict, DataFrame or path, optional
+            A table of covariates, or a dict whose lists are crossed. Covariates that it leaves out take their reference
+            values. The default is every level of each factor.
+        **options
+            `level`, as for `SECR.predict`.
+
+        Returns
+        -------
+        DataFrame
+            Rows such as `g0[b=1]`, with columns estimate, se, lower and upper.
+        """
+        return self.model.predict(self, values, **options)
+
+    def density_surface(self, **options: Any) -> pd.DataFrame:
+        """Estimate density in each cell of the mask.
+
+        Parameters
+        ----------
+        **options
+            `session` and `level`, as for `SECR.density_surface`.
+
+        Returns
+        -------
+        DataFrame
+            A row a cell: x, y, and density's estimate, se, lower, upper and cv.
+        """
+        return self.model.density_surface(self, **options)
+
+    def abundance(self, region: Any = None, **options: Any) -> pd.DataFrame:
+        """Estimate the number of animals in a region.
+
+        Parameters
+        ----------
+        region : Mask, or anything that `read_region` takes, optional
+            By default the mask.
+        **options
+            `session`, `level`, `draws` and `random_seed`, as for `SECR.abundance`.
+
+        Returns
+        -------
+        DataFrame
+            Rows "expected" and "realised" for each session, with columns estimate, se, lower and upper.
+        """
+        return self.model.abundance(self, region, **options)
+
+    def predictive_check(self, replicates: int = 500, random_seed: Seed = None) -> PredictiveCheck:
+        """Check goodness of fit, by comparing the survey with ones simulated from the estimates.
+
+        Parameters
+        ----------
+        replicates : int
+            The number of surveys to simulate, at least 300.
+        random_seed : int or Generator, optional
+
+        Returns
+        -------
+        PredictiveCheck
+            Print it or `plot()` it. Its `failures` are what the model does not reproduce.
+        """
+        return self.model.predictive_check(self, replicates, random_seed)
+
+    def locations(self, **options: Any) -> pd.DataFrame:
+        """Estimate where each detected animal's activity centre, or each call's source, was.
+
+        Parameters
+        ----------
+        **options
+            `draws`, as for `SECR.locations`.
+
+        Returns
+        -------
+        DataFrame
+            A row an animal: the mean (x, y), SD and mode of its location, and the area of its 95% region.
+        """
+        return self.model.locations(self, **options)
+
+    def animal_density(self, call_rate: Any, se: float | None = None, **options: Any) -> pd.DataFrame:
+        """Turn the density of calls into the density of the animals that make them.
+
+        Parameters
+        ----------
+        call_rate : float or list of float
+            One animal's calls an hour: an estimate, or a sample of animals' rates.
+        se : float, optional
+            The standard error of an estimate.
+        **options
+            `replicates`, `level` and `random_seed`, as for `SECR.animal_density`.
+
+        Returns
+        -------
+        DataFrame
+            Rows "calls" and "animals", with columns estimate, se, lower and upper.
+        """
+        return self.model.animal_density(self, call_rate, se, **options)
+
+    def association_sensitivity(self, **options: Any) -> pd.DataFrame:
+        """Measure how far D moves when calls are wrongly split or merged, in surveys simulated from the fit.
+
+        Parameters
+        ----------
+        **options
+            `split_rates`, `merge_rates`, `replicates` and `random_seed`, as for `SECR.association_sensitivity`.
+
+        Returns
+        -------
+        DataFrame
+            A row a rate: the mean relative change in D, its Monte Carlo error, and the number of fits that failed.
+        """
+        return self.model.association_sensitivity(self, **options)
+
+    def plot_density(self, ax: Any = None, **options: Any) -> Any:
+        """Map density, or its uncertainty.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        **options
+            `show` and `session`, as for `SECR.plot_density`.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return self.model.plot_density(self, ax, **options)
+
+    def plot_detection(self, ax: Any = None, **options: Any) -> Any:
+        """Draw the detection function with its band. Further calls on the same axes get other line styles.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        **options
+            `label` and `level`, as for `SECR.plot_detection`.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return self.model.plot_detection(self, ax, **options)
+
+    def plot_contours(self, ax: Any = None, **options: Any) -> Any:
+        """Draw contours of p.(x), the chance that an animal centred at x is detected at least once.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        **options
+            `session`, as for `SECR.plot_contours`.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return self.model.plot_contours(self, ax, **options)
+
+    def plot_locations(self, ax: Any = None, **options: Any) -> Any:
+        """Map where the detected animals were.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        **options
+            `animals` and `session`, as for `SECR.plot_locations`.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return self.model.plot_locations(self, ax, **options)

@@ -1,0 +1,97 @@
+"""Simulating what detectors record of animals whose centres are known."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from bayes_secr import limits
+from bayes_secr._types import Array
+from bayes_secr.secr.data.covariates import RESPONSES
+from bayes_secr.secr.data.session import Session
+from bayes_secr.secr.likelihood.design import DetectionDesign
+from bayes_secr.secr.simulation.calls import record_calls
+
+
+def record(
+    design: DetectionDesign,
+    index: int,
+    xy: Array,
+    x: Array,
+    rng: np.random.Generator,
+    kinds: Array | None = None,
+    death_rate: float = 0.0,
+) -> Session:
+    """Simulate one session's detections.
+
+    Parameters
+    ----------
+    design : DetectionDesign
+    index : int
+        The session whose detectors and effort are used.
+    xy : array
+        The animals' centres.
+    x : array
+        The likelihood's coefficients.
+    rng : Generator
+    kinds : array of int, optional
+        A row an animal: its group and its class.
+    death_rate : float
+        The chance that an occasion's capture kills the animal.
+
+    Returns
+    -------
+    Session
+        An animal's name is its row of `xy`, from 1.
+    """
+    session = design.survey.sessions[index]
+    if kinds is None:
+        kinds = np.zeros((len(xy), 2), dtype=int)
+    if design.is_acoustic:
+        return record_calls(design, index, xy, x, rng, kinds)
+    most_effort = max(1.0, session.effort.sum(axis=1).max())
+    radius = float(np.max(design.reach(x, 1e-9 / most_effort)))
+    animal, detector, distance = _pairs_within(radius, xy, session.detector_xy)
+    past = np.zeros(len(animal), dtype=int)
+    is_alive = np.ones(len(xy), dtype=bool)
+    hazard = np.zeros(0)
+    found = []
+    for occasion in range(session.occasions):
+        if design.used or occasion == 0:
+            occasion_group = np.full(len(animal), design.occasions.index[index][occasion])
+            detector_group = design.detectors.index[index][detector]
+            keys = np.column_stack([kinds[animal], occasion_group, detector_group, past & design.responses])
+            hazard = design.function.hazard(distance, design.values_at(keys, x))
+        rates = np.where(is_alive[animal], hazard * session.effort[detector, occasion], 0.0)
+        counts = design.survey.detector_type.draw(rates, animal, detector, rng)
+        pairs = np.repeat(np.arange(len(animal)), counts)
+        found.append(np.column_stack([animal[pairs], np.full(len(pairs), occasion), detector[pairs]]))
+        is_caught = np.bincount(animal[pairs], minlength=len(xy)) > 0
+        past &= RESPONSES["b"] | RESPONSES["bk"]
+        past[is_caught[animal]] |= RESPONSES["b"] | RESPONSES["B"]
+        past[pairs] |= RESPONSES["bk"] | RESPONSES["Bk"]
+        if death_rate:
+            is_alive &= ~is_caught | (rng.random(len(xy)) >= death_rate)
+    detections = np.concatenate(found)
+    who, when, where = detections[np.lexsort(detections.T[::-1])].T
+    seen, renumbered = np.unique(who, return_inverse=True)
+    return Session(
+        name=session.name,
+        detectors=session.detectors,
+        occasions=session.occasions,
+        animals=(seen + 1).astype(str).astype(object),
+        animal=renumbered,
+        occasion=when,
+        detector=where,
+        died=~is_alive[seen],
+    )
+
+
+def _pairs_within(radius: float, xy: Array, detector_xy: Array) -> tuple[Array, Array, Array]:
+    """The animal, the detector and their distance, for each pair that is near enough to matter."""
+    animals = KDTree(xy)
+    detectors = KDTree(detector_xy)
+    if len(xy) * len(detector_xy) > limits.SIMULATED_PAIRS:
+        count = animals.count_neighbors(detectors, radius)
+        remedy = "Simulate fewer animals."
+        limits.check_limit("The number of animal-detector pairs", count, limits.SIMULATED_PAIRS, remedy)
+    near = animals.sparse_distance_matrix(detectors, radius, output_type="ndarray")
+    return near["i"], near["j"], near["v"]
