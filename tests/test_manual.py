@@ -1,11 +1,12 @@
-"""The Python examples in the README and the manual run as written, each page from top to bottom."""
+"""The Python examples in the README and the manual run as written, and print what the page shows."""
 
 import re
 
 import pytest
 
 import bayes_secr as bs
-from tests.support import ROOT
+from tests import manual
+from tests.support import ROOT, SHARED
 
 PAGES = [
     page
@@ -15,12 +16,12 @@ PAGES = [
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
+    if "bs.example(" in page.read_text("utf-8") and not SHARED.exists():
+        pytest.skip("the real surveys are not here")
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
-        exec(compile(block, page.name, "exec"), names)
-    assert "bs" in names
+    for example, printed in manual.run(page):
+        assert manual.agrees(example, printed), f"{example['code']}\nprinted\n{printed}"
 
 
 def test_links_lead_somewhere():
