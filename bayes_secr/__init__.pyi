@@ -16,6 +16,10 @@ from .errors import BayesSecrError as BayesSecrError
 from .errors import FitError as FitError
 from .errors import InputError as InputError
 from .errors import SurveyWarning as SurveyWarning
+from .examples import Example as Example
+from .examples import ExampleUnavailableError as ExampleUnavailableError
+from .examples import example as example
+from .examples import has_example as has_example
 from .files.rows import reading_as as reading_as
 from .modelling.fit import Fit as Fit
 from .modelling.model import model_of as model_of

@@ -1,7 +1,10 @@
+import os
+
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
+os.environ["BAYES_SECR_OFFLINE"] = "1"  # No test, nor a notebook that a test runs, may fetch from a publisher.
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded", derandomize=True, max_examples=25, deadline=None, database=None, suppress_health_check=list(HealthCheck)
