@@ -35,6 +35,25 @@ def format_value(value: Any) -> str:
     return f"{value:#.4g}"
 
 
+def plain_number(value: float, digits: int = 3) -> str:
+    """Write a number for a sentence, never with an exponent.
+
+    Parameters
+    ----------
+    value : float
+    digits : int
+        The significant digits to keep. Those before the decimal point are all kept.
+
+    Returns
+    -------
+    str
+    """
+    if not math.isfinite(value) or float(value).is_integer():
+        return f"{value:,.0f}"
+    exponent = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
+    return f"{value:,.{max(digits - 1 - exponent, 0)}f}"
+
+
 def _formatted(table: pd.DataFrame) -> pd.DataFrame:
     """Text in place of numbers, with a column for the units in the table's `attrs`."""
     shown = table.astype(object).map(format_value)

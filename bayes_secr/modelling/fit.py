@@ -17,6 +17,7 @@ from bayes_secr._types import Array
 from bayes_secr.display import Displayed, Section
 from bayes_secr.errors import check_choice, check_level, warn
 from bayes_secr.inference.ml.optimise import Maximum, climb
+from bayes_secr.modelling.answer import Answer
 from bayes_secr.modelling.specification import Specified
 from bayes_secr.parameters.coefficients import Coefficient, Objective, holding
 
@@ -115,6 +116,9 @@ class FittedModel(Specified, Protocol):
     """What a fit needs of its `Model`, which lies above it."""
 
     def comparison_key(self) -> dict[str, Any]:
+        """As for `Model`."""
+
+    def answer(self, result: Any, level: float = 0.95) -> Answer:
         """As for `Model`."""
 
     def save(self, result: Any, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
@@ -411,11 +415,11 @@ class Fit[M: FittedModel](Displayed):
         Returns
         -------
         list
-            A title, the summary, the criteria and any warnings.
+            The answer in a sentence, any warnings, and then the summary under its title, and the criteria.
         """
         return [
+            *self.model.answer(self).sections(),
             f"{self.title}, with 95% intervals",
             self.summary(),
             self.criteria(),
-            *(f"Warning: {message}" for message in self.warnings),
         ]

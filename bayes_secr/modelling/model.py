@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Protocol
 
 from bayes_secr._types import Seed
 from bayes_secr.display import Displayed
-from bayes_secr.errors import InputError, collecting_warnings
+from bayes_secr.errors import InputError, check_level, collecting_warnings
 from bayes_secr.files.packing import pack, unpack
 from bayes_secr.files.result_files import write_result
 from bayes_secr.inference.ml.optimise import Maximum
+from bayes_secr.modelling.answer import Answer, Headline, answer_sentence, diagnose_varying, usual_headlines
 from bayes_secr.modelling.checks import Check
 from bayes_secr.modelling.fit import Fit
 from bayes_secr.modelling.identity import SIGNATURE, digests, recorded_number, signature
@@ -20,6 +21,7 @@ from bayes_secr.modelling.specification import GROUP, describe, kind_of
 from bayes_secr.registry import families, family_of_class, load_part
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
     from bayes_secr.inference.mcmc.target import Target
@@ -48,6 +50,13 @@ def is_posterior(result: object) -> bool:
 class _Reporter(Protocol):
     """What a model needs of its family's findings."""
 
+    @property
+    def earlier_warnings(self) -> Sequence[str]: ...
+
+    def check_source(self, result: Any) -> None: ...
+
+    def headlines(self, result: Any, table: "pd.DataFrame") -> list[Headline]: ...
+
     def write(self, result: Any, path: str | os.PathLike[str], overwrite: bool) -> Path: ...
 
 
@@ -55,7 +64,8 @@ class Model(Displayed):
     """Data and settings from which to estimate. Every family's model is a subclass.
 
     A family must supply the abstract methods, and `sections`. It may supply `posterior_target`, `log_likelihood` and
-    `predictive_check`. It gets `signature`, `check_own`, `save` and `report`, and its results can be loaded and compared.
+    `predictive_check`. It gets `signature`, `check_own`, `answer`, `save` and `report`, and its results can be loaded
+    and compared.
 
     Attributes
     ----------
@@ -262,6 +272,44 @@ class Model(Displayed):
                     "`bayes_secr.model_of(result)` gives the model that made it."
                 )
 
+    def _findings(self, level: float) -> _Reporter | None:
+        family = family_of_class(type(self))
+        return None if family is None else load_part(family.findings)(self, level)
+
+    def answer(self, result: Result, level: float = 0.95) -> Answer:
+        """Say in a sentence what a result found, and then what may be wrong with it.
+
+        Parameters
+        ----------
+        result : Fit or xarray.DataTree
+        level : float
+            The coverage of the intervals.
+
+        Returns
+        -------
+        Answer
+        """
+        check_level(level)
+        findings = self._findings(level)
+        diagnosis = None
+        if findings is None:
+            self.check_own(result)
+        else:
+            findings.check_source(result)
+        with collecting_warnings() as messages:
+            if isinstance(result, Fit):
+                table = result.summary(level=level)
+                own = result.warnings
+            else:
+                from bayes_secr.convergence.summary import summary
+
+                table = summary(result, level=level)
+                own = result["posterior"].attrs.get("warnings", "").splitlines()
+                diagnosis = diagnose_varying(result)
+            headlines = usual_headlines(table) if findings is None else findings.headlines(result, table)
+        earlier = self.warnings if findings is None else findings.earlier_warnings
+        return Answer(answer_sentence(headlines, level), [*own, *messages, *earlier], diagnosis)
+
     def save(self, result: Result, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
         """Write a result, with the model and its data, to one netCDF file, which `load` opens.
 
@@ -314,10 +362,9 @@ class Model(Displayed):
         -------
         Path
         """
-        family = family_of_class(type(self))
-        if family is None:
+        findings = self._findings(level)
+        if findings is None:
             raise UnsupportedError(f"{kind_of(self)} belongs to no family, so it has no report.")
-        findings: _Reporter = load_part(family.findings)(self, level)
         return findings.write(result, path, overwrite)
 
 
@@ -399,3 +446,30 @@ def model_of(result: Any) -> Model:
     model.truth = content.get("truth")
     model.warnings = content.get("warnings", ())
     return model
+
+
+def answer(result: Result, level: float = 0.95) -> Answer:
+    """Say in a sentence what a fit or a posterior found, and then what may be wrong with it.
+
+    The sentence gives density and abundance with their intervals, in units that suit their size. For a posterior it
+    gives medians.
+
+    Parameters
+    ----------
+    result : Fit or xarray.DataTree
+        From `fit()`, `sample()` or `load`. For draws from a `to_pymc()` graph, use the model's own `answer`.
+    level : float
+        The coverage of the intervals.
+
+    Returns
+    -------
+    Answer
+        Print it, or take its `sentence`, `warnings` and `diagnosis`.
+
+    Examples
+    --------
+    >>> import bayes_secr as bs
+    >>> bs.answer(bs.TwoSample(60, 45, 15).fit())
+    Estimated abundance is 237 (95% interval 172 to 364).
+    """
+    return model_of(result).answer(result, level)

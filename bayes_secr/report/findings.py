@@ -6,7 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import pandas as pd
+
 from bayes_secr.errors import InputError, check_level
+from bayes_secr.modelling.answer import Headline, answer_sentence, usual_headlines
 from bayes_secr.modelling.checks import Check
 from bayes_secr.modelling.fit import Fit
 from bayes_secr.modelling.model import Model, Result, is_posterior, knows_its_model, model_of
@@ -121,6 +124,21 @@ class Findings[M: Model](ABC):
         """
         return "ml"
 
+    def headlines(self, result: Result, table: pd.DataFrame) -> list[Headline]:
+        """Choose the numbers of the opening sentence. By default they are the summary's D and N, where it has them.
+
+        Parameters
+        ----------
+        result : Fit or xarray.DataTree
+        table : DataFrame
+            Its summary.
+
+        Returns
+        -------
+        list of Headline
+        """
+        return usual_headlines(table)
+
     def introduce(self) -> None:
         """Show the data and the model."""
         self.outcome.show(*self.model.sections())
@@ -150,6 +168,17 @@ class Findings[M: Model](ABC):
         """The level, as in "95%"."""
         return f"{100 * self.level:g}%"
 
+    def lead_with(self, result: Result, table: pd.DataFrame) -> None:
+        """Make a result's answer the opening sentence, in place of any earlier one.
+
+        Parameters
+        ----------
+        result : Fit or xarray.DataTree
+        table : DataFrame
+            Its summary, as it is shown.
+        """
+        self.outcome.answer = answer_sentence(self.headlines(result, table), self.level)
+
     def add_fit(self, fit: Fit, interval: str = "lognormal") -> None:
         """Add a fit's estimates.
 
@@ -160,6 +189,7 @@ class Findings[M: Model](ABC):
         """
         table = fit.summary(interval=interval, level=self.level)
         self.outcome.add_fit(fit, table, f"{self.percent} {interval}", self.key_of(fit))
+        self.lead_with(fit, table)
 
     def add_posterior(self, idata: "xr.DataTree") -> None:
         """Add a posterior's summary, figure and convergence checks.
@@ -168,7 +198,7 @@ class Findings[M: Model](ABC):
         ----------
         idata : xarray.DataTree
         """
-        self.outcome.add_posterior(idata, self.level)
+        self.lead_with(idata, self.outcome.add_posterior(idata, self.level))
 
     def add_check(self, key: str, check: Check) -> None:
         """Add a predictive check's table, verdict and figure.
@@ -213,16 +243,22 @@ class Findings[M: Model](ABC):
             raise InputError(WRONG_RESULTS)
         return {key: found[key] for key in sorted(found, key=lambda key: (key == "bayes", key == "ml"))}
 
-    def _check_source(self, result: Result) -> None:
+    def check_source(self, result: Result) -> None:
+        """Refuse a result of another model, or of one with other `printed_settings`.
+
+        Parameters
+        ----------
+        result : Fit or xarray.DataTree
+        """
         self.model.check_own(result)
         if knows_its_model(result):
             own: Any = model_of(result)  # of this family, as it passed the check
             if self.printed_settings(own) != self.printed_settings(self.model):
-                raise InputError("This result is not from this model. A report describes one model.")
+                raise InputError("This result is not from this model. Use `bayes_secr.model_of(result)`.")
 
     def _gather(self, results: dict[str, Result]) -> None:
         for result in results.values():
-            self._check_source(result)
+            self.check_source(result)
         self.outcome.warnings += self.earlier_warnings
         self.introduce()
         for key, result in results.items():

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayes_secr._version import __version__
 from bayes_secr.display import Section, as_text
+from bayes_secr.modelling.answer import Answer, diagnose_varying
 from bayes_secr.modelling.fit import Fit
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ _SAMPLERS = {"nuts": "NUTS", "gibbs": "Metropolis-within-Gibbs"}
 
 
 class Verdict(str):
-    """A line of the convergence verdict. A terminal shows it in its place, and a page at the top."""
+    """A line of the convergence verdict. A page shows it at the top, and so does a terminal if it is a failure."""
 
 
 class Figure(NamedTuple):
@@ -46,6 +47,8 @@ class Outcome:
     ----------
     title : str
         Of the report.
+    answer : str
+        The sentence that comes first, if there is one.
     blocks : list of list
         Sentences and tables. The first sentence of a block is its title.
     record : dict
@@ -64,6 +67,7 @@ class Outcome:
     """
 
     title: str = "Results"
+    answer: str = ""
     blocks: list[list[Section]] = field(default_factory=list)
     record: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -157,7 +161,6 @@ class Outcome:
         DataFrame
             Its summary.
         """
-        from bayes_secr.convergence.diagnose import diagnose
         from bayes_secr.convergence.plots import plot_posterior
         from bayes_secr.convergence.summary import summary
 
@@ -184,9 +187,7 @@ class Outcome:
         self.record["bayes"] = record
         draw = partial(plot_posterior, idata, truth=truth, level=level)
         self.add_figure("posterior", draw, "The posterior of each parameter, with its interval.")
-        # A posterior can hold one value only, as N does when every animal was surely seen.
-        varying = [str(key) for key, values in posterior.items() if values.ndim == 2 and np.ptp(values.to_numpy()) > 0]
-        self.add_diagnosis(diagnose(idata, varying or None))
+        self.add_diagnosis(diagnose_varying(idata))
         return table
 
     def add_diagnosis(self, diagnosis: "Diagnosis", in_full: bool = False) -> None:
@@ -210,13 +211,18 @@ class Outcome:
             self.blocks[-1] += verdict[:1] if diagnosis.passed else verdict
 
     def as_text(self) -> str:
-        """Lay out the blocks for a terminal.
+        """Lay out the answer, what may be wrong with it, and then the blocks, for a terminal.
 
         Returns
         -------
         str
         """
-        return "\n\n".join(as_text(block) for block in self.blocks)
+        blocks = self.blocks
+        if self.answer:
+            if self.diagnosis is not None and not self.diagnosis.passed:  # The verdict moves to the top.
+                blocks = [[part for part in block if not isinstance(part, Verdict)] for block in blocks]
+            blocks = [Answer(self.answer, self.warnings, self.diagnosis).sections(), *blocks]
+        return "\n\n".join(as_text(block) for block in blocks)
 
     def as_json(self) -> str:
         """Write the record, with the warnings.

@@ -85,6 +85,7 @@ def page(outcome: Outcome, images: dict[str, bytes]) -> str:
     return render(
         "report.html",
         title=outcome.title,
+        answer=outcome.answer,
         notices=list(_notices(outcome)),
         passages=list(_passages(outcome)),
         pictures=[_picture(image, outcome.figures[name].caption) for name, image in images.items()],

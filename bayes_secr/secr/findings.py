@@ -4,6 +4,11 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, override
 
+import pandas as pd
+
+from bayes_secr.display import plain_number
+from bayes_secr.modelling.answer import Headline, area_in_words
+from bayes_secr.modelling.model import Result
 from bayes_secr.report.findings import DENSITY_CAPTION, DENSITY_CV_CAPTION, DETECTION_CAPTION, Findings
 from bayes_secr.report.methods import settings_sentences
 from bayes_secr.secr.model import SECR
@@ -65,6 +70,24 @@ class SECRFindings(Findings[SECR]):
     @override
     def printed_settings(self, model: SECR) -> Any:
         return model.per, model.fixed
+
+    @override
+    def headlines(self, result: Result, table: pd.DataFrame) -> list[Headline]:
+        model = self.model
+        if "D" not in table.index:
+            return []
+        name = "call density" if model.design.is_acoustic or model.unit.is_hourly else "density"
+        if len(model.masks) > 1:  # Sessions may share animals, so their total is no abundance.
+            return [Headline.from_row(f"mean {name} over {len(model.masks)} sessions", table, "D", model.unit.density)]
+        total = "abundance" if name == "density" else "the number of calls"
+        if model.likelihood.density.by_cell:
+            name = f"mean {name}"
+        density = Headline.from_row(name, table, "D", model.unit.density)
+        place = f"in the mask's {area_in_words(model.mask.area / model.unit.size, model.unit.label)}"
+        if "N" in table.index:
+            return [density, Headline.from_row(total, table, "N", place)]
+        expected = "expected abundance" if total == "abundance" else "the expected number of calls"
+        return [density, density.times(model.likelihood.area / model.unit.size, expected, place)]
 
     @override
     def introduce(self) -> None:
@@ -136,7 +159,7 @@ class SECRFindings(Findings[SECR]):
             f"{model.survey.detector} detectors and a {model.design.function.label} detection function."
         )
         yield "Each session's population was taken as closed."
-        cells = f"{len(model.mask):,} cells, {model.mask.spacing:.4g} {model.survey.length_unit} apart"
+        cells = f"{len(model.mask):,} cells, {plain_number(model.mask.spacing)} {model.survey.length_unit} apart"
         if any(mask is not model.mask for mask in model.masks):
             cells += ", in the first session"
         yield f"Locations were integrated over a mask of {cells}."

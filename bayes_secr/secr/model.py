@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayes_secr.display import Section
+from bayes_secr.display import Section, plain_number
 from bayes_secr.errors import InputError, check_choice, collecting_warnings, keeps_warnings, warn
 from bayes_secr.inference.ml.optimise import Maximum
 from bayes_secr.parameters.coefficients import Coefficient
@@ -273,7 +273,7 @@ class SECR(ResultMethods):
         if not self._given_masks and "masks" not in vars(self):  # Printing must not start the pilot fits.
             return "The mask will be chosen from the data."
         unit = f"× {self.unit.label}" if self.unit.label[0].isdigit() else self.unit.label
-        text = f"{self.mask}; area {self.mask.area / self.unit.size:,.5g} {unit}."
+        text = f"{self.mask}; area {plain_number(self.mask.area / self.unit.size, 5)} {unit}."
         if self.mask_stability is not None and np.isfinite(self.mask_stability):
             other = "finer" if self._buffer else "wider and finer"
             text += f" Chosen from the data: a {other} one moves D by under {self.mask_stability + 1e-4:.2%}."

@@ -4,6 +4,9 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, override
 
+import pandas as pd
+
+from bayes_secr.modelling.answer import Headline, area_in_words
 from bayes_secr.modelling.model import Result
 from bayes_secr.report.findings import DETECTION_CAPTION, Findings
 from bayes_secr.report.methods import settings_sentences
@@ -38,6 +41,18 @@ class SplintrFindings(Findings[Splintr]):
     @override
     def printed_settings(self, model: Splintr) -> Any:
         return model.fixed
+
+    @override
+    def headlines(self, result: Result, table: pd.DataFrame) -> list[Headline]:
+        years = self.model.survey.years
+        if "N_animals" not in table.index:  # Years with different boundaries have no mean.
+            rows = {row[len("N_animals[") : -1]: row for row in table.index if row.startswith("N_animals[")}
+            return [Headline.from_row(f"abundance in {year}", table, row, "animals") for year, row in rows.items()]
+        area = float(self.model.areas[0].sizes.sum())
+        label = f"{self.model.length_unit}²"
+        total = Headline.from_row("abundance", table, "N_animals", f"animals in {area_in_words(area, label)}")
+        name = "mean density" if len(years) == 1 else f"mean density over {len(years)} years"
+        return [total.times(1 / area, name, f"animals per {label}"), total]
 
     @override
     def interpret(self, key: str, result: Result, regions: Mapping[str, Any] | None = None) -> None:

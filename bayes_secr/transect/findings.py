@@ -1,14 +1,23 @@
 """What reports and commands show of a line-transect model's results."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import override
 
+import pandas as pd
+
+from bayes_secr._types import Array
+from bayes_secr.modelling.answer import Headline
+from bayes_secr.modelling.fit import Fit
 from bayes_secr.modelling.model import Result
+from bayes_secr.modelling.uncertainty import Drawn, uncertainty_of
 from bayes_secr.report.findings import DENSITY_CAPTION, DENSITY_CV_CAPTION, DETECTION_CAPTION, Findings
 from bayes_secr.report.methods import settings_sentences
 from bayes_secr.space.projection import Projection
+from bayes_secr.transect.abundance import by_stratum
 from bayes_secr.transect.model import LineTransect
+from bayes_secr.transect.strata import Strata
 from bayes_secr.transect.surface import DensitySurface
 
 _REFERENCES = {
@@ -18,6 +27,15 @@ _REFERENCES = {
     )
 }
 _CURVE_LABELS = {"halfnormal": "half-normal", "hazard_rate": "hazard-rate"}
+
+
+class _Medians(Drawn):
+    """Draws whose estimates are their medians."""
+
+    @property
+    @override
+    def value(self) -> Array:
+        return self.typical
 
 
 class LineTransectFindings(Findings[LineTransect]):
@@ -41,6 +59,26 @@ class LineTransectFindings(Findings[LineTransect]):
         if data.areas and all(data.areas.values()):
             return "abundance"
         return "density" if data.samples["region"].nunique() == 1 else None
+
+    @override
+    def headlines(self, result: Result, table: pd.DataFrame) -> list[Headline]:
+        model = self.model
+        if self._total is None:
+            if "N_covered" not in table.index:
+                return []
+            return [Headline.from_row("abundance", table, "N_covered", "schools in the searched strip")]
+        density = Headline.from_row(
+            "density", model.density(result, self.level), "animals", f"animals per {model.area_label}"
+        )
+        coefficients = None if isinstance(result, Fit) else uncertainty_of(result, model.likelihood.coefficients, 1000)
+        if isinstance(coefficients, Drawn):
+            medians = by_stratum(model, _Medians(coefficients.draws), self.level, as_density=True)
+            median = float(medians["estimate"]["animals"])
+            density = replace(density, value=median, centre="median", skew=density.value / median - 1)
+        if self._total == "density":
+            return [density]
+        area = sum(model.data.areas[region] for region in set(Strata.of(model.data).regions))
+        return [density, density.times(area, "abundance", "animals")]
 
     @override
     def interpret(self, key: str, result: Result) -> None:

@@ -1,9 +1,13 @@
 """What reports and commands show of a two-camera model's results."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, override
 
+import pandas as pd
+
+from bayes_secr.modelling.answer import Headline
 from bayes_secr.modelling.fit import Fit
 from bayes_secr.modelling.model import Result
 from bayes_secr.report.findings import Findings
@@ -41,6 +45,14 @@ class TwoCameraFindings(Findings[TwoCamera]):
     @override
     def key_of(self, fit: Fit) -> str:
         return "ccr" if isinstance(fit, CCRFit) else "ml"
+
+    @override
+    def headlines(self, result: Result, table: pd.DataFrame) -> list[Headline]:
+        if "D" not in self.model.formulas:
+            return super().headlines(result, table)
+        # With a formula, the summary's D is only the density at the covariates' reference values.
+        density = Headline.from_row("density over all transects", self.model.predict(result, self.level), "mean D")
+        return [density if isinstance(result, Fit) else replace(density, centre="mean")]
 
     @override
     def add_fit(self, fit: Fit, interval: str = "lognormal") -> None:

@@ -53,6 +53,7 @@ def two_sample(
         if method == "ml":
             return
         findings.add_exact()
+        findings.lead_with_exact()
         if sampler == "exact" and jump is not None:
             sampler = "gibbs"
         if sampler != "exact":

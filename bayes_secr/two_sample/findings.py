@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, override
 
+from bayes_secr.modelling.answer import answer_sentence, usual_headlines
 from bayes_secr.modelling.model import Result
 from bayes_secr.report.findings import Findings
 from bayes_secr.two_sample.model import TwoSample
@@ -41,6 +42,10 @@ class TwoSampleFindings(Findings[TwoSample]):
         self.outcome.add_table("exact", f"Exact posterior, with {self.percent} intervals", exact.summary(self.level))
         caption = "The exact posterior of N and pi."
         self.outcome.add_figure("exact_posterior", lambda: exact.plot(self.outcome.posterior), caption)
+
+    def lead_with_exact(self) -> None:
+        """Open with the exact posterior, which `add_exact` has added."""
+        self.outcome.answer = answer_sentence(usual_headlines(self.outcome.tables["exact"]), self.level)
 
     @override
     def conclude(self, result: Result) -> None:

@@ -1,12 +1,14 @@
 """The steps of `bayes-secr demo`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from bayes_secr.comparison.ranking import compare
+from bayes_secr.modelling.answer import answer_sentence
 from bayes_secr.report.findings import DETECTION_CAPTION
 from bayes_secr.report.outcome import Outcome
 from bayes_secr.secr.findings import CONTOURS_CAPTION, LOCATIONS_CAPTION, SURVEY_CAPTION, SECRFindings
@@ -45,6 +47,10 @@ def analyse_minke(outcome: Outcome, seed: int | None) -> None:
     outcome.fits["ml"] = fit
     outcome.saved["fit"] = fit
     posterior = outcome.add_posterior(idata, findings.level, truth)
+    density, total = findings.headlines(idata, posterior)
+    calls = [replace(density, name="call density"), replace(total, name="the number of calls")]
+    simulated = f"The survey is simulated, with {truth['N']:,.0f} calls in an hour."
+    outcome.answer = f"{answer_sentence(calls, findings.level)} {simulated}"
     outcome.add_table("table_2", _TABLE_TITLE, _table_2(fits, posterior, truth))
     outcome.add_figure("survey", model.plot_survey, SURVEY_CAPTION)
     outcome.add_figure("detection_contours", fit.plot_contours, CONTOURS_CAPTION)
