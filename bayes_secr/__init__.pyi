@@ -22,6 +22,7 @@ from .examples import example as example
 from .examples import has_example as has_example
 from .files.rows import reading_as as reading_as
 from .modelling.fit import Fit as Fit
+from .modelling.model import answer as answer
 from .modelling.model import model_of as model_of
 from .report.writing import write_report as write_report
 from .saving.results import load as load
