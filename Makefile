@@ -2,7 +2,7 @@
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint install clean
+.PHONY: demo test lint docs install clean
 
 demo: $(READY)
 	$(BIN)/bayes-secr demo
@@ -15,6 +15,11 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Strict: a broken link, or a page that the navigation leaves out, fails the build.
+docs: $(READY)
+	$(BIN)/mkdocs build --strict
+	@echo "Open site/index.html. To search it as well, run $(BIN)/mkdocs serve."
+
 install: $(READY)
 
 $(READY): pyproject.toml
@@ -25,5 +30,5 @@ $(READY): pyproject.toml
 	touch $@
 
 clean:
-	rm -rf .venv build dist .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv build dist site .mypy_cache .pytest_cache .ruff_cache
 	find bayes_secr -name __pycache__ -prune -exec rm -r {} +

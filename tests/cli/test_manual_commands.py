@@ -10,10 +10,14 @@ import pytest
 import shapely
 
 import bayes_secr as bs
+from tests import manual
 from tests.support import ROOT
 
 # Added at the end, where they override, to keep the runs short.
 FEWER = {"--draws": 100, "--chains": 2, "--replicates": 10, "--bootstrap": 10, "--knots": 6, "--method": "ml"}
+COMMAND_WITH_OUTPUT = re.compile(
+    r"```sh\nbayes-secr (?P<words>[^`]*)```\n\n(?P<varies><!-- varies -->\n)?```text\n(?P<output>.*?)```", re.DOTALL
+)
 
 
 def commands(page):
@@ -72,6 +76,15 @@ def test_the_manuals_commands_run(words, command, tmp_path, monkeypatch):
     (write_secr_files if words[0] == "fit" else write_other_files)()
     code, output, errors = command(*shortened(words))
     assert code == 0 and len(output.splitlines()) > 3, errors
+
+
+def test_commands_print_what_the_page_shows(command):
+    page = (ROOT / "docs" / "command-line.md").read_text("utf-8")
+    examples = list(COMMAND_WITH_OUTPUT.finditer(page))
+    assert len(examples) == page.count("```text") > 0
+    for example in examples:
+        _, output, _ = command(*shlex.split(example["words"]))
+        assert manual.agrees(example, output), output
 
 
 def test_the_readmes_commands_run(command, tmp_path, monkeypatch):
