@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from bayes_secr.comparison.alike import require_alike
+from bayes_secr.comparison.kept_terms import kept_terms
 from bayes_secr.errors import InputError, check_choice, warn
 from bayes_secr.inference.mcmc.chains import link_draws
 from bayes_secr.inference.mcmc.evidence import log_evidence
@@ -46,11 +47,15 @@ def compare_posteriors(posteriors: Mapping[str, "xr.DataTree"], criterion: str |
     models = {name: model_of(idata) for name, idata in posteriors.items()}
     require_alike({name: model.comparison_key() for name, model in models.items()})
     if criterion == "loo":
-        return _loo(posteriors, models)
+        try:
+            trees = _computed_terms(posteriors, models)
+        except UnsupportedError:
+            trees = None
+        return _loo(trees or kept_terms(posteriors, models))
     if criterion == "bayes_factor":
         return _bayes_factors(posteriors, models)
     try:
-        table = _loo(posteriors, models)
+        table = _loo(_computed_terms(posteriors, models))
     except UnsupportedError:
         return _bayes_factors(posteriors, models)
     try:
@@ -64,17 +69,20 @@ def _is_conditional(idata: "xr.DataTree") -> bool:
     return idata["posterior"].attrs.get("form") == "conditional"
 
 
-def _loo(posteriors: Mapping[str, "xr.DataTree"], models: Mapping[str, Model]) -> pd.DataFrame:
+def _computed_terms(posteriors: Mapping[str, "xr.DataTree"], models: Mapping[str, Model]) -> dict[str, "xr.DataTree"]:
     # Terms must be conditioned alike, so one conditional model makes them all so.
     conditional = any(map(_is_conditional, posteriors.values()))
-    trees = {name: models[name].log_likelihood(idata, conditional=conditional) for name, idata in posteriors.items()}
+    return {name: models[name].log_likelihood(idata, conditional=conditional) for name, idata in posteriors.items()}
+
+
+def _loo(trees: Mapping[str, "xr.DataTree"]) -> pd.DataFrame:
     import arviz as az
 
     with warnings.catch_warnings(action="ignore"):
         results = {name: az.loo(tree, pointwise=True) for name, tree in trees.items()}
         table = az.compare(results, round_to="none")
     if doubtful := [name for name, result in results.items() if result.warning]:
-        warn(f"LOO is unreliable for {', '.join(doubtful)}: some animals sway the posterior too much (high Pareto k).")
+        warn(f"LOO is unreliable for {', '.join(doubtful)}: a few data sway the posterior too much (high Pareto k).")
     table = table[list(_LOO_COLUMNS)].rename(columns=_LOO_COLUMNS).rename_axis("model")
     return table.assign(max_pareto_k=[float(results[name].pareto_k.max()) for name in table.index])
 

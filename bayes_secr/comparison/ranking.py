@@ -20,7 +20,8 @@ def compare(results: Mapping[str, Result] | Sequence[Result], criterion: str | N
         By name, either fits or posteriors.
     criterion : str, optional
         For fits, "aicc" (the default) or "aic". For posteriors, "loo" or "bayes_factor". The default ranks them by
-        PSIS-LOO, and adds Bayes factors if the priors allow them.
+        PSIS-LOO, and adds Bayes factors if the priors allow them. Models other than SECR are ranked by Bayes factors
+        by default, and "loo" needs their posteriors to come from `sample(log_likelihood=True)`.
 
     Returns
     -------

@@ -202,7 +202,7 @@ class Model(Displayed):
         raise UnsupportedError(f"{kind_of(self)} posteriors have no Bayes factor.")
 
     def log_likelihood(self, idata: "xr.DataTree", *, conditional: bool = False) -> "xr.DataTree":
-        """Add the terms that ArviZ's LOO leaves out in turn, if the data have independent ones.
+        """Add the terms that ArviZ's LOO leaves out in turn, if the family can do so after sampling.
 
         Parameters
         ----------
@@ -215,7 +215,7 @@ class Model(Displayed):
         xarray.DataTree
             The posterior, with a `log_likelihood` group.
         """
-        raise UnsupportedError("These data have no independent terms to leave out. Use criterion='bayes_factor'.")
+        raise UnsupportedError(f"{kind_of(self)} cannot add the terms for LOO to a posterior after sampling.")
 
     def predictive_check(self, result: Any, replicates: int = 500, random_seed: Seed = None) -> Check:
         """Compare the data with data simulated from a result, if the family has such a check.
