@@ -12,7 +12,7 @@ from numba.core import event
 
 from bayes_secr.caches import say_uncached
 
-NOTICE = "Compiling code for this machine. It can take up to a minute, and is kept for later runs."
+NOTICE = "Compiling code for this machine. It can take a minute or two, and is kept for later runs."
 _QUIET_SECONDS = 30  # Compilations that follow each other within this time are one wait, and share one notice.
 
 

@@ -113,7 +113,9 @@ def test_bad_input_gets_one_line(command, files, arguments, message):
 
 
 def test_demo_prints_table_2_beside_the_truth(command, tmp_path):
-    code, output, _ = command("demo", "--out", tmp_path)
+    code, output, errors = command("demo", "--out", tmp_path)
+    assert output.startswith("Estimated call density is")
+    assert "Warning" not in output + errors
     table = json.loads((tmp_path / "results.json").read_text())["table_2"]
     assert (code, "Table 2" in output, "simulated" in output) == (0, True, True)
     assert next(iter(table)) == "ML halfnormal"

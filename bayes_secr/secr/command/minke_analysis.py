@@ -11,15 +11,20 @@ from bayes_secr.comparison.ranking import compare
 from bayes_secr.modelling.answer import answer_sentence
 from bayes_secr.report.findings import DETECTION_CAPTION
 from bayes_secr.report.outcome import Outcome
+from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.findings import CONTOURS_CAPTION, LOCATIONS_CAPTION, SURVEY_CAPTION, SECRFindings
 from bayes_secr.secr.model import SECR
 from bayes_secr.secr.results.fit import SECRFit
-from bayes_secr.secr.simulation.minke import BUFFERS, PER, minke_hydrophones, minke_mask, simulate_minke
+from bayes_secr.secr.simulation.minke import PER, minke_hydrophones, minke_mask, simulate_minke
+from bayes_secr.space.mask import Mask
 
 _TABLE_TITLE = (
     "The counterpart of Table 2 of Marques et al., on simulated data. D is in calls per hour per 10,000 km², with\n"
-    "95% intervals, and sigma is in km. The fits use the conditional likelihood, g0 = 1 and the fixed-N variance."
+    "95% intervals, and sigma is in km. The fits use the conditional likelihood, g0 = 1 and the fixed-N variance.\n"
+    "Unlike the paper's, the masks of the last two fits reach to where detection ends. For that, the hazard-rate's z is\n"
+    "held at 5: left free, it can give a tail that reaches for thousands of km."
 )
+_HAZARD_RATE_Z = 5
 
 
 def analyse_minke(outcome: Outcome, seed: int | None) -> None:
@@ -36,8 +41,7 @@ def analyse_minke(outcome: Outcome, seed: int | None) -> None:
     outcome.show(*survey.sections())
     outcome.record["simulated_truth"] = {name: truth[name] for name in ("N", "D", "g0", "sigma")}
 
-    priors = {"sigma": "Uniform(1, 50)"}
-    models = {name: SECR(survey, minke_mask(name), name, fixed={"g0": 1}, priors=priors, per=PER) for name in BUFFERS}
+    models = _models(survey)
     fits = {name: model.fit("conditional") for name, model in models.items()}
     model = models["halfnormal"]
     fit = fits["halfnormal"]
@@ -61,6 +65,17 @@ def analyse_minke(outcome: Outcome, seed: int | None) -> None:
     outcome.tables["simulated_detectors"] = minke_hydrophones().set_index("detector")
 
 
+def _models(survey: Survey) -> dict[str, SECR]:
+    # The paper's buffers of 110 and 150 km cut off much of these two long tails, which overestimates density.
+    fine = Mask.around(survey, buffer=300, spacing=3)
+    wide = Mask.around(survey, buffer=450, spacing=8)
+    return {
+        "halfnormal": SECR(survey, minke_mask(), fixed={"g0": 1}, priors={"sigma": "Uniform(1, 50)"}, per=PER),
+        "hazard_rate": SECR(survey, fine, "hazard_rate", fixed={"g0": 1, "z": _HAZARD_RATE_Z}, per=PER),
+        "exponential": SECR(survey, wide, "exponential", fixed={"g0": 1}, per=PER),
+    }
+
+
 def _plot_curves(fits: Mapping[str, SECRFit]) -> Any:
     ax = None
     for fit in reversed(list(fits.values())):
@@ -80,6 +95,7 @@ def _table_2(fits: Mapping[str, SECRFit], posterior: pd.DataFrame, truth: Mappin
     rows = {}
     for name, delta in compare(fits)["delta"].items():
         rows[f"ML {name}"] = {"ΔAICc": delta} | _row(fits[str(name)].summary("fixed_n"))
+    rows["ML hazard_rate"]["z"] = _HAZARD_RATE_Z
     rows["Bayes halfnormal"] = _row(posterior)
     rows["truth"] = {"sigma": truth["sigma"], "D": truth["D"]}
     columns = ["ΔAICc", "sigma", "se(sigma)", "z", "se(z)", "D", "se(D)", "lower", "upper"]
