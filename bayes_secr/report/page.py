@@ -19,6 +19,11 @@ _LONGEST_HEADING = 120
 _DOTS_PER_INCH = 140
 _CSS_PIXELS_PER_INCH = 96
 _PNG_WIDTH = slice(16, 20)  # the bytes of the header that hold it
+_CONVERGENCE_KEY = (
+    "r_hat and psrf are near 1 if the chains agree. ess_bulk and ess_tail are the numbers of independent draws that the "
+    "chains are worth, for the middle of the posterior and for its ends. mcse is the error in the mean that more draws "
+    "would remove, and lag_1 is the correlation of each draw with the next."
+)
 
 
 class _Notice(NamedTuple):
@@ -86,7 +91,7 @@ def page(outcome: Outcome, images: dict[str, bytes]) -> str:
         "report.html",
         title=outcome.title,
         answer=outcome.answer,
-        notices=list(_notices(outcome)),
+        notices=sorted(_notices(outcome), key=lambda notice: notice.is_fine),
         passages=list(_passages(outcome)),
         pictures=[_picture(image, outcome.figures[name].caption) for name, image in images.items()],
         methods=methods,
@@ -127,7 +132,7 @@ def _notices(outcome: Outcome) -> Iterator[_Notice]:
     if outcome.diagnosis is not None:
         lines = [line.lstrip("- ") for line in outcome.diagnosis.verdict.splitlines()]
         if outcome.diagnosis.passed:
-            yield _Notice("The chains passed the convergence checks.", True, lines)
+            yield _Notice("The chains passed the convergence checks.", True, lines[1:])
         else:
             yield _Notice("The chains failed a convergence check.", False, lines)
     if outcome.warnings:
@@ -148,7 +153,7 @@ def _passages(outcome: Outcome) -> Iterator[_Passage]:
         else:
             yield _Passage(first, rest)
     if outcome.posterior is not None:
-        yield _Passage("Convergence checks", [outcome.tables["convergence"]])
+        yield _Passage("Convergence checks", [outcome.tables["convergence"], _CONVERGENCE_KEY])
 
 
 def _picture(image: bytes, caption: str) -> _Picture:

@@ -67,7 +67,7 @@ def analyse_minke(outcome: Outcome, seed: int | None) -> None:
 
 def _models(survey: Survey) -> dict[str, SECR]:
     # The paper's buffers of 110 and 150 km cut off much of these two long tails, which overestimates density.
-    fine = Mask.around(survey, buffer=300, spacing=3)
+    fine = Mask.around(survey, buffer=450, spacing=4)
     wide = Mask.around(survey, buffer=450, spacing=8)
     return {
         "halfnormal": SECR(survey, minke_mask(), fixed={"g0": 1}, priors={"sigma": "Uniform(1, 50)"}, per=PER),
