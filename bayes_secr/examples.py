@@ -1,6 +1,7 @@
 """Find the files of a real survey. The package ships none, because they belong to their collectors."""
 
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -150,6 +151,8 @@ def _fetched_copy(name: str, download: Download) -> Path:
         except OSError:
             reason = f"and {folder} cannot be written to. Set BAYES_SECR_CACHE to a folder that can"
             raise _unavailable(name, reason) from None
+        source = SOURCES[name]
+        print(f"Fetched {file}. Credit: {source.credit}. Licence: {source.licence}.", file=sys.stderr)
     return folder
 
 

@@ -1,19 +1,17 @@
 """Hair-snag surveys of bears: a learned response to baited sites, and the sexes as classes.
 
-Usage: black_bears.py [FOLDER], where the folder has the capt.txt, trap.txt and GSMboundary.shp of the Great Smoky
-Mountains survey from the R package secr. Without one, a similar survey is simulated.
+The survey is from the Great Smoky Mountains. Without the data, a similar survey is simulated.
 """
-
-import sys
-from pathlib import Path
 
 import bayes_secr as bs
 
-if len(sys.argv) > 1:
-    folder = Path(sys.argv[1])
-    survey = bs.read_survey(folder / "capt.txt", folder / "trap.txt", covariates=["sex"])
-    mask = bs.Mask.around(survey, 8000, 600).clip(folder / "GSMboundary.shp")
+if bs.has_example("black_bears"):
+    data = bs.example("black_bears")
+    print(data)
+    survey = bs.read_survey(data.captures, data.detectors, covariates=["sex"])
+    mask = bs.Mask.around(survey, 8000, 600).clip(data.boundary)
 else:
+    print("The real data are not on this computer, so this survey is simulated.")
     snags = bs.detector_grid(8, 8, spacing=1800)
     mask = bs.Mask.around(snags[["x", "y"]], 8000, 600)
     males = bs.simulate_survey(snags, {"g0": 0.03, "sigma": 2000}, mask, density=0.002, occasions=10, random_seed=1)
@@ -23,7 +21,6 @@ else:
         for sex, part in (("M", males), ("F", females))
     ]
     survey = bs.read_survey(tables[0].merge(tables[1], how="outer"), snags)
-    print("This survey is simulated.")
 
 candidates = {
     "null": {},

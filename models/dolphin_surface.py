@@ -1,22 +1,23 @@
 """Dolphin schools from a shipboard survey: a detection function, then a density surface.
 
-Usage: dolphin_surface.py [FOLDER], where the folder has the sightings.csv, segments.csv and grid.csv of the Gulf of Mexico
-survey from the R package dsm, in metres. Without one, a similar survey is simulated.
+The survey is from the Gulf of Mexico, in metres. Without the data, a similar survey is simulated.
 """
-
-import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import bayes_secr as bs
 
-if len(sys.argv) > 1:
-    sightings, segments, grid = (Path(sys.argv[1], f"{name}.csv") for name in ("sightings", "segments", "grid"))
+if bs.has_example("dolphins"):
+    data = bs.example("dolphins")
+    print(data)
+    sightings = data.sightings
+    segments = data.segments
+    grid = data.grid
 else:
-    print("This survey is simulated.")
-    rng, sea = np.random.default_rng(1), bs.Mask.rectangle((0, 900_000), (0, 400_000), 30_000)
+    print("The real data are not on this computer, so this survey is simulated.")
+    rng = np.random.default_rng(1)
+    sea = bs.Mask.rectangle((0, 900_000), (0, 400_000), 30_000)
     grid = sea.to_frame().assign(area=sea.cell_area)
     segments = sea.to_frame().assign(Effort=20_000).rename_axis("Sample.Label")
     where = np.repeat(segments.index, rng.poisson(segments["x"] / 3e6))

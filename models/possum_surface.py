@@ -1,18 +1,17 @@
 """Possums on a peninsula: does density change with distance from the shore?
 
-Usage: possum_surface.py [FOLDER], where the folder has the capt.txt, trap.txt and mask.csv of the Waitarere survey from
-the R package secr. Without one, a similar survey is simulated.
+The survey is from Waitarere, New Zealand. Without the data, a similar survey is simulated.
 """
-
-import sys
-from pathlib import Path
 
 import bayes_secr as bs
 
-if len(sys.argv) > 1:
-    folder = Path(sys.argv[1])
-    survey, mask = bs.read_survey(folder / "capt.txt", folder / "trap.txt", "multi"), bs.read_mask(folder / "mask.csv")
+if bs.has_example("possums"):
+    data = bs.example("possums")
+    print(data)
+    survey = bs.read_survey(data.captures, data.detectors, "multi")
+    mask = bs.read_mask(data.mask)
 else:
+    print("The real data are not on this computer, so this survey is simulated.")
     traps = bs.detector_grid(12, 8, spacing=60)
     mask = bs.Mask.around(traps[["x", "y"]], 220, 25).with_covariates(d_to_shore=lambda x, y: x + 220)
     density = 1 + mask.covariates["d_to_shore"].to_numpy() / 400
