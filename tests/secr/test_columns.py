@@ -308,3 +308,18 @@ def test_columns_of_a_mask(write):
 def test_cells_that_are_not_habitat_leave_no_empty_rows():
     mask = bs.read_mask(pd.DataFrame({"x": [0, 1, 2], "y": 0, "HABITAT": [1, 0, 1]}))
     assert mask.to_frame().values.tolist() == [[0, 0], [2, 0]]
+
+
+@pytest.mark.parametrize("sessions", [["1", "1"], ["1", "2"]], ids=["one session", "two sessions"])
+def test_similar_values_of_a_detector_covariate_are_kept_apart_with_a_warning(sessions):
+    detectors = pd.DataFrame(
+        {"session": sessions, "detector": ["A", "B"], "x": [0, 500], "y": 0, "cover": ["open", "open."]}
+    )
+    captures = pd.DataFrame({"session": sessions, "animal": "a", "occasion": 1, "detector": ["A", "B"]})
+    with pytest.warns(bs.SurveyWarning) as caught:
+        survey = bs.read_survey(captures, detectors)
+    assert sum("values of cover 'open' and 'open.' differ only" in str(each.message) for each in caught) == 1
+    assert [value for session in survey.sessions for value in session.detectors.covariates["cover"]] == [
+        "open",
+        "open.",
+    ]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_secr.errors import InputError, warn
 from bayes_secr.files.lengths import read_places
+from bayes_secr.files.names import warn_of_similar_names
 from bayes_secr.files.roles import COVARIATE, IGNORE, ColumnRoles, how_to_settle
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.files.separators import is_number
@@ -148,12 +149,22 @@ def read_detectors(
     table = read_table(source, _LAYOUT, form, columns)
     if not len(table):
         raise InputError(f"{table.label}: there are no detectors.")
-    if "session" not in table:
-        return {None: _interpret(table, covariates, in_degrees)}
-    sessions = table.text("session")
-    return {
-        name: _interpret(table.select(sessions == name), covariates, in_degrees) for name in dict.fromkeys(sessions)
-    }
+    files: dict[str | None, DetectorFile] = {}
+    if "session" in table:
+        sessions = table.text("session")
+        for name in dict.fromkeys(sessions):
+            files[name] = _interpret(table.select(sessions == name), covariates, in_degrees)
+    else:
+        files[None] = _interpret(table, covariates, in_degrees)
+    _warn_of_similar_values([file.detectors.covariates for file in files.values()], table.label)
+    return files
+
+
+def _warn_of_similar_values(sessions: list[pd.DataFrame], label: str) -> None:
+    """A factor has the same levels in every session, so their spellings are compared together."""
+    for name in dict.fromkeys(name for covariates in sessions for name in covariates):
+        values = [value for covariates in sessions for value in covariates.get(name, ())]
+        warn_of_similar_names(values, f"values of {name}", label)
 
 
 def _interpret(table: Table, wanted: Sequence[str] | None, in_degrees: bool) -> DetectorFile:
