@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from bayes_secr.secr.components.curve import TABULATED
 from bayes_secr.secr.kernel.compiled.curves import fall_off, squared_distance
 from bayes_secr.secr.kernel.compiled.fields import reach_of
@@ -163,9 +165,10 @@ def weigh_history(
     """
     row = plan.rows[index]
     work.tiles[place, 0] = row.home
-    best = _log_integrand(plan, work, row, worker, place, 0, 1)
+    zero, one = np.int64(0), np.int64(1)  # Each literal would compile everything below once more.
+    best = _log_integrand(plan, work, row, worker, place, zero, one)
     candidates = _choose_tiles(plan, work, row, place, best + log_tolerance - work.greatest[row.layout])
-    best = max(best, _log_integrand(plan, work, row, worker, place, 1, candidates))
+    best = max(best, _log_integrand(plan, work, row, worker, place, one, candidates))
     count, summed = keep_what_matters(work, place, candidates, best, log_tolerance)
     return count, summed, best
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from bayes_secr._types import Array
 from bayes_secr.secr.components.curve import EXPONENTIAL, HALFNORMAL, HAZARD_RATE, TABULATED
 from bayes_secr.secr.kernel.compiled.curves import (
@@ -151,6 +153,7 @@ def fill_table(plan: Plan, work: Workspace, index: int, worker: int, place: int,
     table, out = plan.tables[index], work.tables
     slot, stamp = slot_of(plan, index, worker), stamp_of(plan, work, index)
     first_cell, one_entry = plan.layouts[table.layout].first_cell, work.nearby[worker, 1]
+    one = np.int64(1)  # A literal would compile `sum_hazards` once more.
     for position in range(start, stop):
         tile = work.tiles[place, position]
         if work.stamps[slot, tile] == stamp:
@@ -162,7 +165,7 @@ def fill_table(plan: Plan, work: Workspace, index: int, worker: int, place: int,
             hazard = load(out, (table.base, VALUE, cell)) * table.base_weight
             for swap in range(table.start, table.stop):
                 one_entry[0] = plan.runs[swap].start
-                hazard += sum_hazards(plan, work, x, y, one_entry, 1)[0] * plan.runs[swap].weight
+                hazard += sum_hazards(plan, work, x, y, one_entry, one)[0] * plan.runs[swap].weight
             value, slope = capture_excess(hazard)
             store(out, (slot, VALUE, cell), value)
             store(out, (slot, SLOPE, cell), slope)
@@ -172,7 +175,7 @@ def fill_table(plan: Plan, work: Workspace, index: int, worker: int, place: int,
         squared = squared_distance(x, y, plan.detectors, run.start)
         if table.kind == ADJUSTMENT:
             one_entry[0] = run.start
-            slopes = sum_hazards(plan, work, x, y, one_entry, 1)
+            slopes = sum_hazards(plan, work, x, y, one_entry, one)
         elif plan.shape == TABULATED:
             slopes = _tabulated_term(plan, work, table.kind, curve, run.weight, squared)
         else:
