@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from bayes_secr._types import Array
 from bayes_secr.errors import warn
 from bayes_secr.inference.mcmc.chains import Run, make_dataset, make_tree
@@ -45,10 +47,14 @@ def posterior_tree(
     xarray.DataTree
     """
     values = naturals(target.coefficients, x)
+    messages = [*messages, *target.hierarchy.doubts(np.median(x, axis=(0, 1)))]
     for message in messages:
         warn(message)
     warnings = "\n".join([*messages, *pressed_bounds(target.coefficients, target.priors, values)])
-    posterior = make_dataset({**derived, **values}, units={item.name: item.unit for item in target.coefficients})
+    values, dims, coords = target.hierarchy.gathered(values)
+    posterior = make_dataset(
+        {**derived, **values}, dims, coords, {item.name: item.unit for item in target.coefficients}
+    )
     groups = {"posterior": posterior, "sample_stats": make_dataset(statistics), GROUP: describe(model)}
     priors = "; ".join(f"{name} ~ {prior}" for name, prior in target.priors.items())
     source = {"data_fingerprint": model.comparison_key()["data"], SIGNATURE: model.signature}

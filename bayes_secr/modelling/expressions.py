@@ -12,6 +12,9 @@ import pandas as pd
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, suggestion
 
+# Among the arguments of s(), this asks for the small unpenalised basis that early saved results used without a k.
+FIXED_BASIS = ", fx=1"
+
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -57,7 +60,7 @@ def _from_formulaic(name: str, state: dict[str, Any], x: Array, **options: Any) 
     return np.column_stack(list(columns.values())) if isinstance(columns, dict) else np.asarray(columns)
 
 
-def _thin_plate(state: dict[str, Any], *axes: Array, k: float | None = None) -> Array:
+def _thin_plate(state: dict[str, Any], *axes: Array, k: float | None = None, fx: float = 1) -> Array:
     from bayes_secr.space.thin_plate import ThinPlate
 
     points = np.column_stack(axes)

@@ -15,11 +15,13 @@ from scipy.optimize import brentq
 
 from bayes_secr._types import Array
 from bayes_secr.display import Displayed, Section
-from bayes_secr.errors import check_choice, check_level, warn
+from bayes_secr.errors import InputError, check_choice, check_level, warn
+from bayes_secr.inference.ml.marginal import is_zero
 from bayes_secr.inference.ml.optimise import Maximum, climb
 from bayes_secr.modelling.answer import Answer
 from bayes_secr.modelling.specification import Specified
 from bayes_secr.parameters.coefficients import Coefficient, Objective, holding
+from bayes_secr.parameters.hierarchy import Hierarchy
 
 INTERVALS = ("lognormal", "normal", "profile")
 COLUMNS = ["estimate", "se", "lower", "upper"]
@@ -179,8 +181,8 @@ class Fit[M: FittedModel](Displayed):
 
     @property
     def n_parameters(self) -> int:
-        """The number of coefficients that were estimated."""
-        return len(self.coefficients)
+        """The number of coefficients that were estimated. Random effects are integrated out, and do not count."""
+        return sum(not item.is_effect for item in self.coefficients)
 
     @property
     def aic(self) -> float:
@@ -227,13 +229,20 @@ class Fit[M: FittedModel](Displayed):
             )
         ridge = []
         for item, x, flat in zip(self.coefficients, self.maximum.x, self.maximum.undetermined, strict=True):
-            if item.link == "logit" and abs(x) > _BOUNDARY_LOGIT and (flat or x > 0):
+            if is_zero(item, x):
+                self.note(
+                    f"{item.name} is estimated at zero, so the fit is that without its term. Such an SD is often too low "
+                    "with few groups or animals. The posterior allows for that."
+                )
+            elif item.link == "logit" and abs(x) > _BOUNDARY_LOGIT and (flat or x > 0):
                 self.note(
                     f"{item.name} is on its boundary of {int(x > 0)}, so it has no usual standard error. "
                     "Use a profile interval or the posterior, or fix it."
                 )
-            elif flat:
+            elif flat and not item.is_effect:
                 ridge.append(item.name)
+        for message in Hierarchy(self.coefficients).doubts(self.maximum.x):
+            self.note(message)
         if ridge:
             self.note(
                 f"The data cannot identify {' and '.join(ridge)}: the likelihood is flat there, or rises to a boundary. "
@@ -248,7 +257,8 @@ class Fit[M: FittedModel](Displayed):
         list of Estimate
         """
         errors = np.where(self.maximum.undetermined, np.nan, np.sqrt(np.diag(self.maximum.covariance)))
-        return [Estimate(*row) for row in zip(self.coefficients, self.maximum.x, errors, strict=True)]
+        rows = zip(self.coefficients, self.maximum.x, errors, strict=True)
+        return [Estimate(item, x, math.nan if is_zero(item, x) else se) for item, x, se in rows]
 
     def summary(self, *, interval: str = "lognormal", level: float = 0.95) -> pd.DataFrame:
         """Tabulate the estimates.
@@ -269,7 +279,7 @@ class Fit[M: FittedModel](Displayed):
         return self._table(self.estimates(), interval, level)
 
     def _table(self, estimates: Sequence[Estimate], interval: str, level: float) -> pd.DataFrame:
-        table = estimate_table(estimates, interval, level)
+        table = estimate_table([item for item in estimates if not item.quantity.is_effect], interval, level)
         if interval == "profile":
             possible = [name for name in table.index if name in self._profiled()]
             for name in possible:
@@ -296,6 +306,8 @@ class Fit[M: FittedModel](Displayed):
         """
         names = [item.name for item in self.coefficients]
         check_choice("parameter", name, names)
+        if Hierarchy(self.coefficients):
+            raise InputError("A model with random effects has no profile intervals. Use its posterior instead.")
         index = names.index(name)
         lower, upper = (self._profile_end(index, side, normal_quantile(level)) for side in (-1, 1))
         return float(self.coefficients[index].natural(lower)), float(self.coefficients[index].natural(upper))

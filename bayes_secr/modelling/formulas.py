@@ -16,10 +16,18 @@ import pandas as pd
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, warn
 from bayes_secr.files.names import natural_order
-from bayes_secr.modelling.expressions import Expression
+from bayes_secr.modelling.expressions import FIXED_BASIS, Expression
+from bayes_secr.modelling.random_terms import (
+    MOST_EFFECTS,
+    RandomColumns,
+    RandomFactor,
+    random_columns,
+    take_random_terms,
+)
 from bayes_secr.parameters.coefficients import Coefficient
 
 _MOST_COLUMNS = 500
+_LONGEST = 1000
 
 
 @dataclass(frozen=True)
@@ -30,9 +38,10 @@ class Formula:
     text: str = "1"
     terms: tuple[tuple[str, ...], ...] = ()
     factors: Mapping[str, Expression] = field(default_factory=dict)
+    random: Mapping[str, RandomFactor] = field(default_factory=dict)  # Each is also a term, after the fixed ones.
 
     @classmethod
-    def parse(cls, parameter: str, text: str | None, known: Iterable[str]) -> "Formula":
+    def parse(cls, parameter: str, text: str | None, known: Iterable[str], random: bool = False) -> "Formula":
         """Read a user's formula.
 
         Parameters
@@ -42,6 +51,8 @@ class Formula:
             Such as "depth + sea" or "D ~ depth". None is a constant.
         known : list of str
             The covariates that it may use.
+        random : bool
+            Whether the model can take random terms. Otherwise a smooth without a k has a small fixed basis.
 
         Returns
         -------
@@ -55,14 +66,28 @@ class Formula:
         if right.strip() == "1":
             return cls(parameter)
         where = f"In the formula for {parameter}, {text!r}"
-        terms = parse_terms(right, where)
-        factors = {source: Expression(source, list(known), where) for term in terms for source in term}
-        return cls(parameter, right.strip(), terms, factors)
+        known, fixed, found = list(known), right, list[RandomFactor]()
+        if random and len(right) <= _LONGEST:
+            fixed, found = take_random_terms(right, known, where)
+        elif re.search(r"\||\bgp\s*\(", re.sub(r"`[^`]*`", "", right)) and len(right) <= _LONGEST:
+            raise InputError(f"{where}: this formula takes no random effects or Gaussian processes.")
+        terms = parse_terms(fixed, where)
+        factors = {source: Expression(source, known, where) for term in terms for source in term}
+        by_source = {factor.source: factor for factor in found}
+        return cls(parameter, right.strip(), (*terms, *((source,) for source in by_source)), factors, by_source)
+
+    @property
+    def fixed_terms(self) -> tuple[tuple[str, ...], ...]:
+        """The terms that are not random."""
+        return self.terms[: len(self.terms) - len(self.random)]
 
     @property
     def variables(self) -> set[str]:
         """The covariates that it uses."""
-        return {name for factor in self.factors.values() for name in factor.variables}
+        return set().union(
+            *(factor.variables for factor in self.factors.values()),
+            *(factor.variables for factor in self.random.values()),
+        )
 
 
 def parse_terms(text: str, where: str) -> tuple[tuple[str, ...], ...]:
@@ -85,7 +110,7 @@ def parse_terms(text: str, where: str) -> tuple[tuple[str, ...], ...]:
 
     # Expanding a long product or a high power of a sum could take hours.
     if (
-        len(text) > 1000
+        len(text) > _LONGEST
         or text.count("*") - 2 * text.count("**") > 8
         or re.search(r"\)\s*\*\*[\s(]*(\d\d|[5-9])", text)
     ):
@@ -111,6 +136,8 @@ class DesignMatrix:
 
     The columns are zero at the reference row, where factors take their first level and numbers their mean, unless
     `reference` says otherwise. So the intercept is the parameter itself at that row. They are also scaled to unit size.
+
+    The coefficients of `random` terms come last. Those that set a spread have columns of zeros.
     """
 
     def __init__(self, formula: Formula, data: pd.DataFrame, reference: Mapping[str, Any] | None = None) -> None:
@@ -125,10 +152,25 @@ class DesignMatrix:
         self._kept: Array = np.zeros(0, dtype=int)
         self._centre: Array = np.zeros(0)
         self._scale: Array = np.zeros(0)
-        if not formula.terms:
-            return
+        if formula.fixed_terms:
+            self._learn_fixed(data, reference)
+        self.random: list[RandomColumns] = [
+            random_columns(formula.parameter, factor, data) for factor in formula.random.values()
+        ]
+        for term in self.random:
+            self.coefficients += term.coefficients
+            self.term_of += [(term.factor.source,)] * len(term.coefficients)
+        if len({item.name for item in self.coefficients}) < len(self.coefficients):
+            raise InputError(
+                f"The formula for {formula.parameter} has the same factor or smooth twice. Keep one of them."
+            )
+        if sum(item.is_effect for item in self.coefficients) > MOST_EFFECTS:
+            raise InputError(f"The formula for {formula.parameter} has over {MOST_EFFECTS:,} random effects.")
+
+    def _learn_fixed(self, data: pd.DataFrame, reference: Mapping[str, Any] | None) -> None:
+        formula = self.formula
         names, terms, columns = self._columns(data)
-        for name in formula.variables:
+        for name in {name for factor in formula.factors.values() for name in factor.variables}:
             is_number = pd.api.types.is_numeric_dtype(data[name]) and not self._is_factor(name)
             usual = data[name].mean() if is_number else _first_level(data[name])
             if is_number:
@@ -151,7 +193,8 @@ class DesignMatrix:
         """The columns other than the intercept, a row for each row of `data`."""
         if not self.coefficients or not len(data):
             return np.zeros((len(data), len(self.coefficients)))
-        return (self._columns(data)[2][:, self._kept] - self._centre) / self._scale
+        fixed = (self._columns(data)[2][:, self._kept] - self._centre) / self._scale
+        return np.hstack([fixed, *(term(data) for term in self.random)]) if self.random else fixed
 
     def factor_levels(self) -> dict[str, list[Any]]:
         """List the levels of each covariate that is a factor.
@@ -173,6 +216,8 @@ class DesignMatrix:
         -------
         set of str
         """
+        if factor := self.formula.random.get(self.term_of[column][0]):
+            return factor.variables
         return {name for source in self.term_of[column] for name in self.formula.factors[source].variables}
 
     def _is_factor(self, name: str) -> bool:
@@ -182,11 +227,11 @@ class DesignMatrix:
         values = {
             source: factor.evaluate(data, self._states[source]) for source, factor in self.formula.factors.items()
         }
-        present = {frozenset(term) for term in self.formula.terms} | {frozenset[str]()}
+        present = {frozenset(term) for term in self.formula.fixed_terms} | {frozenset[str]()}
         names: list[str] = []
         terms = []
         columns = []
-        for term in self.formula.terms:
+        for term in self.formula.fixed_terms:
             # As in R, a factor drops its first level where the rest of the term is also in the model.
             parts = [self._encode(source, values[source], frozenset(term) - {source} in present) for source in term]
             if len(names) + np.prod([len(part) for part in parts], dtype=float) > _MOST_COLUMNS:
@@ -198,7 +243,7 @@ class DesignMatrix:
         return names, terms, np.column_stack(columns) if columns else np.zeros((len(data), 0))
 
     def _encode(self, source: str, values: Array, drop_first: bool) -> list[tuple[str, Array]]:
-        label = source.replace("`", "")
+        label = source.replace("`", "").replace(FIXED_BASIS, "")
         if values.ndim == 2:
             return [(f"{label}[{number}]", column) for number, column in enumerate(values.T, 1)]
         if values.dtype != object:
@@ -220,7 +265,7 @@ class DesignMatrix:
             if np.linalg.norm(residual) > max(1e-7 * np.linalg.norm(column), 1e-12 * np.linalg.norm(columns[:, index])):
                 basis = np.column_stack([basis, residual / np.linalg.norm(residual)])
                 kept.append(index)
-        for term in self.formula.terms:
+        for term in self.formula.fixed_terms:
             if term not in [terms[index] for index in kept]:
                 raise InputError(
                     f"In the formula for {self.formula.parameter}, {':'.join(term)} cannot be estimated: in these data "

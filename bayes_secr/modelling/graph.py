@@ -15,6 +15,7 @@ from bayes_secr._types import Array
 from bayes_secr.inference.mcmc.target import Target
 from bayes_secr.modelling.identity import SIGNATURE
 from bayes_secr.parameters.coefficients import Coefficient
+from bayes_secr.parameters.hierarchy import Hierarchy, dimension_of
 from bayes_secr.parameters.prior_cutting import transform_options
 from bayes_secr.parameters.priors import Prior
 from bayes_secr.parameters.starting import starting_at
@@ -97,7 +98,10 @@ def add_priors(
     """
     model = pm.modelcontext(None)
     variables = {}
-    for item, x in zip(coefficients, start, strict=True):
+    hierarchy = Hierarchy(coefficients)
+    for item, x in zip(coefficients, hierarchy.started(start), strict=True):
+        if item.is_effect:
+            continue
         prior = priors[item.name]
         low, high = prior.bounds(item)
         dist = pm.distributions.shape_utils.change_dist_size(prior.make_dist(), ())  # One .dist() may serve twice.
@@ -106,6 +110,13 @@ def add_priors(
         if low < value < high:
             dist = starting_at(dist, value)
         variables[item.name] = model.register_rv(dist, item.name, **options)
+    for block in hierarchy.blocks:
+        term, dimension = block.prior, dimension_of(block.prior)
+        model.add_coord(dimension, term.labels)
+        log_sds = term.log_sds([pt.log(variables[spread.name]) for spread in term.spreads], pt)
+        scaled = pm.Normal(f"{term.name}_standard", dims=dimension) * pt.exp(log_sds)
+        effects = pm.Deterministic(term.name, scaled / coefficients[block.effects[0]].scale, dims=dimension)
+        variables |= {coefficients[place].name: effects[index] for index, place in enumerate(block.effects)}
     return variables
 
 

@@ -17,7 +17,7 @@ from bayes_secr.modelling.answer import Answer, Headline, answer_sentence, diagn
 from bayes_secr.modelling.checks import Check
 from bayes_secr.modelling.fit import Fit
 from bayes_secr.modelling.identity import SIGNATURE, digests, recorded_number, signature
-from bayes_secr.modelling.specification import GROUP, describe, kind_of
+from bayes_secr.modelling.specification import GROUP, describe, kind_of, saved_settings
 from bayes_secr.registry import families, family_of_class, load_part
 
 if TYPE_CHECKING:
@@ -442,7 +442,7 @@ def model_of(result: Any) -> Model:
         raise InputError(f"This result is from the unknown model {content['family']!r}. Upgrade bayes-secr to read it.")
     model_class: type[Model] = load_part(addresses[content["family"]])
     with collecting_warnings():  # They were given when it was first made.
-        model = model_class.from_specification(content["settings"])
+        model = model_class.from_specification(saved_settings(content))
     model.truth = content.get("truth")
     model.warnings = content.get("warnings", ())
     return model

@@ -1,6 +1,7 @@
 """A result carries its model's data and settings, so that the model can be made again from the result alone."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol
@@ -11,6 +12,8 @@ from scipy.interpolate import CubicSpline
 
 from bayes_secr._types import Array
 from bayes_secr.files.packing import pack
+from bayes_secr.modelling.expressions import FIXED_BASIS
+from bayes_secr.modelling.random_terms import split_sum
 from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.parameters.prior_table import bounded, tabulate
 from bayes_secr.parameters.priors import Prior, saved_prior_text
@@ -65,9 +68,35 @@ def describe(model: Specified) -> "xr.Dataset":
     -------
     xarray.Dataset
     """
-    return pack(
-        {"family": kind_of(model), "settings": model.specification(), "truth": model.truth, "warnings": model.warnings}
-    )
+    notes = {"truth": model.truth, "warnings": model.warnings, "smooths": "penalised"}
+    return pack({"family": kind_of(model), "settings": model.specification(), **notes})
+
+
+def saved_settings(content: Mapping[str, Any]) -> dict[str, Any]:
+    """Bring saved settings up to date.
+
+    Parameters
+    ----------
+    content : dict
+        What `describe` packed.
+
+    Returns
+    -------
+    dict
+        Settings that make the same model today. A file that does not mention smooths had unpenalised ones.
+    """
+    return content["settings"] if "smooths" in content else _with_fixed_smooths(content["settings"], False)
+
+
+def _with_fixed_smooths(value: Any, is_formula: bool) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_fixed_smooths(item, is_formula or key == "formulas") for key, item in value.items()}
+    if not (is_formula and isinstance(value, str)):
+        return value
+    left, tilde, right = value.rpartition("~")
+    parts = split_sum(right)
+    marked = [f"{part[:-1]}{FIXED_BASIS})" if re.fullmatch(r"s\s*\([^=]*\)", part) else part for part in parts]
+    return value if marked == parts else left + tilde + " + ".join(marked)
 
 
 def prior_settings(priors: Mapping[str, Prior]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import special
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError
+from bayes_secr.parameters.random_prior import RandomPrior
 
 type Link = Literal["identity", "log", "logit"]
 # From link-scale values to a log density and its gradient.
@@ -30,12 +31,20 @@ class Coefficient:
         Of its natural value.
     scale : float
         An identity link multiplies by this, so that a change of 1 on the link scale is large but not absurd.
+    random : RandomPrior, optional
+        If this is a random effect, or sets the spread of some, their prior.
     """
 
     name: str
     link: Link
     unit: str = ""
     scale: float = 1.0
+    random: RandomPrior | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def is_effect(self) -> bool:
+        """Whether this is a random effect, which a fit integrates out."""
+        return self.random is not None and self.link == "identity"
 
     def natural(self, x: Any) -> Any:
         """Take values from the link scale to the natural one.

@@ -6,6 +6,7 @@ scale is tabulated as a cubic spline, so that one evaluator serves every distrib
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -115,6 +116,13 @@ def _tabulate(coefficient: Coefficient, prior: Prior) -> _Spline:
     return _Spline(knots, cubics, log_total)
 
 
+@cache
+def _standard_normal() -> _Spline:
+    """The prior of a random effect once it is standardised."""
+    knots = np.sinh(np.linspace(-8, 8, _KNOTS))
+    return _Spline(knots, CubicSpline(knots, -(knots**2 + math.log(2 * math.pi)) / 2).c.T.copy(), 0.0)
+
+
 def _cumulative(knots: Array, cubics: Array) -> Array:
     """The distribution function at the knots, up to a factor."""
     density = np.exp(np.append(cubics[:, 3], -np.inf))
@@ -153,8 +161,11 @@ def tabulate(coefficients: Sequence[Coefficient], priors: Mapping[str, Prior]) -
     -------
     PriorTable
     """
-    settings = [(*priors[item.name].bounds(item), _LINKS[item.link], item.scale) for item in coefficients]
-    tables = [_tabulate(item, priors[item.name]) for item in coefficients]
+    settings, tables = [], []
+    for item in coefficients:
+        bounds = (-math.inf, math.inf) if item.is_effect else priors[item.name].bounds(item)
+        settings.append((*bounds, _LINKS[item.link], item.scale))
+        tables.append(_standard_normal() if item.is_effect else _tabulate(item, priors[item.name]))
     knots = np.array([table.knots for table in tables])
     cubics = np.array([table.cubics for table in tables])
     return PriorTable(np.array(settings), knots, cubics)

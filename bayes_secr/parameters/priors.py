@@ -195,11 +195,18 @@ def resolve_priors(
     Returns
     -------
     dict of Prior
-        By name, in the order of `coefficients`.
+        By name, in the order of `coefficients`. Random effects have none, as their spreads set theirs.
     """
     priors = {}
     for item in coefficients:
-        whole = make_prior(given.get(item.name, defaults.get(item.name)), item.name)
+        if item.is_effect:
+            if item.name in given:
+                raise InputError(f"{item.name} is a random effect. Give a prior for its SD instead.")
+            continue
+        default = defaults.get(item.name)
+        if item.random is not None:
+            default = next(spread.prior for spread in item.random.spreads if spread.name == item.name)
+        whole = make_prior(given.get(item.name, default), item.name)
         priors[item.name] = _cut(whole, item)
         if item.name in given and whole.is_proper and priors[item.name] is not whole:
             _warn_if_mostly_cut(whole, item)

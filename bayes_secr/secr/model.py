@@ -262,7 +262,11 @@ class SECR(ResultMethods):
         rows = {"D": (self.formulas.get("D", "1"), priors.get("D", f"psi ~ {priors['psi']}"))}
         rows |= {name: (f"fixed at {value:g}", "") for name, value in self.fixed.items()}
         formulas = {name: predictor.formula.text for name, predictor in self.design.predictors.items()}
-        rows |= {item.name: (formulas.get(item.name, ""), priors[item.name]) for item in coefficients}
+        for term in {item.random for item in coefficients if item.random is not None}:
+            priors |= {spread.name: spread.prior for spread in term.spreads if spread.name not in self.priors}
+        rows |= {
+            item.name: (formulas.get(item.name, ""), priors[item.name]) for item in coefficients if not item.is_effect
+        }
         return [
             f"SECR with a {self.design.function.label} detection function, lengths in {self.survey.length_unit}",
             pd.DataFrame.from_dict(rows, orient="index", columns=["formula", "prior"]).rename_axis("parameter"),

@@ -212,6 +212,11 @@ def link_draws(idata: Any, coefficients: Sequence[Coefficient]) -> Array:
     for index, item in enumerate(coefficients):
         if item.name in posterior and set(posterior[item.name].dims) == {"chain", "draw"}:
             x[..., index] = item.linked(posterior[item.name].transpose("chain", "draw").to_numpy())
+        elif item.random is not None and item.is_effect and item.random.name in posterior:
+            effects = posterior[item.random.name].transpose("chain", "draw", ...).to_numpy()
+            x[..., index] = item.linked(
+                effects[..., item.random.labels.index(item.name[len(item.random.name) + 1 : -1])]
+            )
         elif item.name in held:
             x[..., index] = item.linked(held[item.name].item())
         else:

@@ -8,7 +8,6 @@ from scipy import special, stats
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError
 from bayes_secr.inference.mcmc.target import Target
-from bayes_secr.parameters.prior_table import unbounded_values
 from bayes_secr.progress import progress
 
 _MOST_DRAWS = 2000
@@ -31,7 +30,7 @@ def log_evidence(target: Target, x: Array, rng: np.random.Generator) -> tuple[fl
     log_evidence, error : float
         The logarithm of the marginal likelihood, and its Monte Carlo standard error.
     """
-    for item in target.coefficients:
+    for item in (item for item in target.coefficients if not item.is_effect):
         prior = target.priors[item.name]
         if not prior.is_proper and not np.isfinite(prior.bounds(item)).all():
             raise InputError(f"A Bayes factor needs proper priors, and that of {item.name}, {prior}, is not.")
@@ -39,7 +38,7 @@ def log_evidence(target: Target, x: Array, rng: np.random.Generator) -> tuple[fl
     half = length // 2
     if chains * half < 20 * size or half < 10:
         raise InputError(f"There are too few draws for a Bayes factor. Take at least {40 * size}.")
-    u = unbounded_values(target.table, target.coefficients, x)
+    u = target.to_sampler(x)
     # The proposal is fitted to one half and judged on the other, as reusing draws would bias the estimate.
     fitted = u[:, :half].reshape(-1, size)
     thinning = math.ceil(chains * (length - half) / _MOST_DRAWS)

@@ -8,9 +8,19 @@ import numpy as np
 
 from bayes_secr._types import Array
 from bayes_secr.errors import FitError, warn
+from bayes_secr.inference.mcmc.centring import Centring
+from bayes_secr.inference.ml.marginal import joint_mode
 from bayes_secr.inference.ml.optimise import climb, information_at
 from bayes_secr.parameters.coefficients import Coefficient, Objective
-from bayes_secr.parameters.prior_table import PriorTable, evaluate_priors, link_values, tabulate, unbounded_values
+from bayes_secr.parameters.hierarchy import Hierarchy
+from bayes_secr.parameters.prior_table import (
+    PriorTable,
+    draw_from_priors,
+    evaluate_priors,
+    link_values,
+    tabulate,
+    unbounded_values,
+)
 from bayes_secr.parameters.priors import Prior
 
 
@@ -19,7 +29,7 @@ class Target:
     """A posterior: a log-likelihood with a prior for each coefficient.
 
     The likelihood takes coefficients `x` on their link scales. The sampler moves on another scale, `u`, on which the
-    priors' bounds are infinitely far away.
+    priors' bounds are infinitely far away, and random effects are standardised.
 
     Attributes
     ----------
@@ -43,6 +53,28 @@ class Target:
         """The priors, in the form that compiled code can evaluate."""
         return tabulate(self.coefficients, self.priors)
 
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        """The random terms among the coefficients."""
+        return Hierarchy(self.coefficients)
+
+    @cached_property
+    def _settled_start(self) -> Array:
+        """The start, with any effects at their mode. Their spreads are held well above zero, where the posterior is."""
+        if not self.hierarchy:
+            return self.start
+        start = self.hierarchy.started(self.start)
+        for block in self.hierarchy.blocks:
+            start[block.spreads[0]] = max(start[block.spreads[0]], np.log(block.prior.spreads[0].start / 2))
+        mode, value = joint_mode(self.make_loglik(), self.hierarchy, start)
+        # Without the priors, ordinary coefficients that the data do not bound can run far away.
+        return mode if np.isfinite(value) and np.abs(mode - start).max() < 10 else start
+
+    @cached_property
+    def centring(self) -> Centring | None:
+        """How the random effects are standardised, if there are any."""
+        return Centring.at(self.make_loglik(), self.hierarchy, self._settled_start) if self.hierarchy else None
+
     def make_log_density(self, loglik: Objective | None = None) -> Objective:
         """Make the log posterior for one chain.
 
@@ -57,6 +89,8 @@ class Target:
             From a point on the sampler's scale to the log density and its gradient.
         """
         likelihood = loglik or self.make_loglik()
+        if self.centring is not None:
+            likelihood = self.centring.standardised(likelihood)
         settings, knots, cubics = self.table
         out = np.zeros((3, len(self.coefficients)))
         x, slopes, prior_gradient = out
@@ -83,13 +117,50 @@ class Target:
         array
             Of the same shape.
         """
-        return link_values(self.table.settings, np.ascontiguousarray(u).reshape(-1, u.shape[-1])).reshape(u.shape)
+        x = link_values(self.table.settings, np.ascontiguousarray(u).reshape(-1, u.shape[-1]))
+        if self.centring is not None:
+            x = np.array([self.centring.to_effects(row) for row in x])
+        return x.reshape(u.shape)
+
+    def to_sampler(self, x: Array, margin: float = 0.0) -> Array:
+        """Convert points from the link scale to the sampler's.
+
+        Parameters
+        ----------
+        x : array
+            Points, with coefficients along the last axis.
+        margin : float
+            How far inside its prior's bounds to move a value that lies outside them, as a share.
+
+        Returns
+        -------
+        array
+            Of the same shape.
+        """
+        if self.centring is not None:
+            x = np.apply_along_axis(self.centring.from_effects, -1, x)
+        return unbounded_values(self.table, self.coefficients, x, margin)
+
+    def draw_from_priors(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw coefficients from their priors, which must be proper.
+
+        Parameters
+        ----------
+        count : int
+        rng : Generator
+
+        Returns
+        -------
+        array
+            By draw and coefficient, on the link scale.
+        """
+        return self.hierarchy.scaled(draw_from_priors(self.table, count, rng))
 
     @cached_property
     def approximation(self) -> tuple[Array, Array]:
         """The mode, and a matrix that turns standard normal values into draws about it."""
         log_density = self.make_log_density()
-        mode, value = climb(log_density, unbounded_values(self.table, self.coefficients, self.start, margin=0.02))
+        mode, value = climb(log_density, self.to_sampler(self._settled_start, margin=0.02))
         if not np.isfinite(value):
             raise FitError("The data are impossible under the model and priors at the starting values.")
         with np.errstate(all="ignore"):
@@ -129,7 +200,7 @@ def pressed_bounds(
         The warnings that were issued.
     """
     messages = []
-    for item in coefficients:
+    for item in (item for item in coefficients if not item.is_effect):
         values = draws[item.name]
         prior = priors[item.name]
         natural_ends = {"identity": (), "log": (0.0,), "logit": (0.0, 1.0)}[item.link]

@@ -14,6 +14,7 @@ from bayes_secr.inference.mcmc.chains import Run, make_dataset
 from bayes_secr.inference.mcmc.interpolation import Interpolant
 from bayes_secr.inference.mcmc.target import Target, pressed_bounds, presses_on
 from bayes_secr.parameters.coefficients import Coefficient, Objective, naturals
+from bayes_secr.parameters.hierarchy import Hierarchy
 from bayes_secr.parameters.priors import Prior, resolve_priors
 from bayes_secr.progress import progress
 from bayes_secr.secr.bayes.interpolated import N_TOTALS, interpolated_loglik
@@ -242,7 +243,9 @@ class BayesianSECR:
         units |= dict.fromkeys(["D", "D_expected", "D_session"], self.unit.density)
         units |= dict.fromkeys(["N", "N_session"], "in the mask")
         dims = dict.fromkeys(["N_session", "D_session"], ("session",))
-        return make_dataset(values, dims, {"session": [session.name for session in sessions]}, units)
+        values, effect_dims, coords = Hierarchy(self.coefficients).gathered(values)
+        coords["session"] = [session.name for session in sessions]
+        return make_dataset(values, effect_dims | dims, coords, units)
 
     def is_cut_off(self, posterior: "xr.Dataset") -> bool:
         """Tell whether M is so small that it bounds N.
@@ -272,8 +275,12 @@ class BayesianSECR:
         list of str
             The warnings that were given.
         """
-        draws = {item.name: posterior[item.name].to_numpy() for item in self.coefficients}
+        draws = {item.name: posterior[item.name].to_numpy() for item in self.coefficients if not item.is_effect}
         messages = pressed_bounds(self.coefficients, self.priors, draws)
+        typical = [0.0 if item.is_effect else item.linked(np.median(draws[item.name])) for item in self.coefficients]
+        for message in Hierarchy(self.coefficients).doubts(np.array(typical)):
+            messages.append(message)
+            warn(message)
         if self.is_cut_off(posterior):
             messages.append(
                 f"psi nears 1, so M = {self.size:,} is too small and cuts off the posterior of N. "

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -71,8 +72,17 @@ class Covariates:
         self._by_session = _session_table(survey, session_covariates)
         self._by_occasion = _occasion_tables(survey, occasion_covariates)
         self.session_names = ["session", "Session", *self._by_session]
-        self.occasion_names = [*self.session_names, "t", "T", *self._by_occasion[0]]
-        self.detector_names = ["x", "y", *dict.fromkeys(n for s in survey.sessions for n in s.detectors.covariates)]
+        self.occasion_names = [*self.session_names, "t", "T", "occasion", *self._by_occasion[0]]
+        self.detector_names = [
+            "x",
+            "y",
+            "detector",
+            *dict.fromkeys(n for s in survey.sessions for n in s.detectors.covariates),
+        ]
+        # A user's own covariate may have either name.
+        for names, name in ((self.occasion_names, "occasion"), (self.detector_names, "detector")):
+            if names.count(name) > 1:
+                names.remove(name)
         self.animal_names = list(dict.fromkeys(name for session in survey.sessions for name in session.covariates))
         # As in secr, formulas see coordinates in standard units, so that polynomials in them are well behaved.
         self.origin = survey.detector_xy.mean(axis=0)
@@ -147,10 +157,22 @@ class Covariates:
         frames = []
         for index, session in enumerate(self.survey.sessions if names else ()):
             numbers = np.arange(session.occasions, dtype=float)
-            columns = {"t": as_levels(numbers + 1), "T": numbers} | self._by_occasion[index]
+            labels = as_levels(numbers + 1)
+            # Unlike t, an occasion belongs to one session.
+            own = f"{session.name}: " + labels if len(self.survey.sessions) > 1 else labels
+            columns = {"t": labels, "T": numbers, "occasion": own} | self._by_occasion[index]
             frames.append(pd.DataFrame(columns | self.session_values(index)))
             _require(frames[-1], names, "occasion", as_levels(numbers + 1), session.name)
         return Groups.of(frames, [session.occasions for session in self.survey.sessions], names)
+
+    @cached_property
+    def _names_are_places(self) -> bool:
+        """Whether a detector's name means the same place in every session."""
+        sessions = self.survey.sessions
+        placed = {
+            (name, *xy) for s in sessions for name, xy in zip(s.detectors.names, s.detector_xy.tolist(), strict=True)
+        }
+        return len(placed) == len({name for name, *_ in placed})
 
     def detector_groups(self, used: set[str]) -> Groups:
         """Group the detectors that the formulas cannot tell apart.
@@ -168,6 +190,9 @@ class Covariates:
         frames = []
         for session in self.survey.sessions if names else ():
             frames.append(self.placed(session.detector_xy, session.detectors.covariates))
+            if "detector" in names and "detector" not in frames[-1]:
+                prefix = "" if self._names_are_places else f"{session.name}: "
+                frames[-1]["detector"] = prefix + session.detectors.names
             _require(frames[-1], names, "detector", session.detectors.names, session.name)
         return Groups.of(frames, [len(session.detectors) for session in self.survey.sessions], names)
 

@@ -12,7 +12,8 @@ import pandas as pd
 from bayes_secr._types import Array
 from bayes_secr.errors import FitError, InputError, check_choice
 from bayes_secr.inference.mcmc.chains import usable_cores
-from bayes_secr.inference.ml.optimise import Maximum, climb, maximise
+from bayes_secr.inference.ml.marginal import maximise_model
+from bayes_secr.inference.ml.optimise import Maximum, climb
 from bayes_secr.modelling.fit import Estimate, Fit
 from bayes_secr.modelling.uncertainty import Linearised
 from bayes_secr.parameters.coefficients import Coefficient, Objective, holding
@@ -105,7 +106,11 @@ class LikelihoodFit(Fit[SpecifiedSECR]):
         if maximum is None:
             has_modes = likelihood.design.n_classes > 1 and not likelihood.design.has_known_classes
             starts = self._starts(coefficients, start)
-            maximum = maximise(objective, starts, compare=4 if has_modes and start is None else 1)
+            compare = 4 if has_modes and start is None else 1
+            if self._estimates_density and any(item.is_effect for item in likelihood.density.coefficients):
+                maximum = self._maximise_by_intercept(objective, coefficients, starts, compare)
+            else:
+                maximum = maximise_model(objective, coefficients, starts, compare)
         super().__init__(model, coefficients, objective, maximum, likelihood.n, f"{kind} likelihood")
 
     def _objective(self) -> Objective:
@@ -115,6 +120,26 @@ class LikelihoodFit(Fit[SpecifiedSECR]):
         if self.fixed_density is None:
             return full
         return holding(full, np.full(1 + len(self.likelihood.coefficients), math.log(self.fixed_density)), [0])[0]
+
+    def _maximise_by_intercept(
+        self, objective: Objective, coefficients: Sequence[Coefficient], starts: Iterator[Array], compare: int
+    ) -> Maximum:
+        """Effects on density are integrated with its intercept held still, and not its mean, which they would move."""
+
+        def with_mean(x: Array) -> tuple[Array, Array]:
+            shift, slopes = self.evaluator.log_mean_weight(x[1:])
+            return np.append(x[0] + shift, x[1:]), np.append(0.0, slopes)
+
+        def by_intercept(x: Array) -> tuple[float, Array]:
+            point, slopes = with_mean(x)
+            value, gradient = objective(point)
+            return value, gradient + gradient[0] * slopes
+
+        found = maximise_model(by_intercept, coefficients, starts, compare)
+        x, slopes = with_mean(found.x)
+        to_intercept = np.eye(len(x))
+        to_intercept[0] -= slopes
+        return replace(found, x=x, information=to_intercept.T @ found.information @ to_intercept)
 
     def _starts(self, coefficients: Sequence[Coefficient], first: Array | None) -> Iterator[Array]:
         starts = list(starting_points(self.likelihood))
@@ -214,7 +239,7 @@ class LikelihoodFit(Fit[SpecifiedSECR]):
         """
         check_choice("variance", variance, VARIANCES)
         fixed_n = variance == "fixed_n"
-        own = self.estimates()
+        own = [row for row in self.estimates() if not row.quantity.is_effect]
         densities = []
         if self.kind == "conditional":
             densities = horvitz_thompson(self.likelihood, self.evaluator, self.maximum, self.unit, fixed_n)

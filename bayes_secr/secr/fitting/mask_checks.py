@@ -157,7 +157,7 @@ def change_on(fit: LikelihoodFit, masks: Sequence[Mask]) -> float:
     """
     changes = []
     for before, after in zip(fit.rows(), fit.moved_to(masks).rows(), strict=True):
-        if before.quantity.link != "identity" and np.isfinite(before.link_se):
+        if before.quantity.link != "identity" and not before.quantity.random and np.isfinite(before.link_se):
             change = abs(after.quantity.natural(after.x) / before.quantity.natural(before.x) - 1)
             changes.append(change if before.quantity.name == "D" else change / 3)
     return float(max(changes, default=0.0))

@@ -69,7 +69,9 @@ class DetectionDesign:
         self.parameters = function.coefficients(self.survey.length_unit)
 
         names = covariates.detection_names
-        parsed = {item: Formula.parse(item.name, formulas.get(item.name), names) for item in self.parameters}
+        parsed = {
+            item: Formula.parse(item.name, formulas.get(item.name), names, random=True) for item in self.parameters
+        }
         self.used = {name for formula in parsed.values() for name in formula.variables}
         self._check_names(classes)
         self.n_classes = 2 if "h2" in self.used or classes else 1
@@ -82,7 +84,7 @@ class DetectionDesign:
         self._examples = self._frame(self._example_keys())
         free = [Predictor(item, formula, self._examples, reference=_AT_ZERO) for item, formula in parsed.items()]
         if self.n_classes == 2:
-            formula = Formula.parse("pmix", formulas.get("pmix"), covariates.session_names)
+            formula = Formula.parse("pmix", formulas.get("pmix"), covariates.session_names, random=True)
             free.append(Predictor(PMIX, formula, self._sessions, reference=_AT_ZERO, noun="sessions"))
         self.fixed = self._checked_fixed(free, fixed, formulas)
         self.predictors = {predictor.name: predictor.fixed_at(self.fixed.get(predictor.name)) for predictor in free}
@@ -329,7 +331,7 @@ class DensityDesign:
     def __init__(self, covariates: Covariates, masks: Sequence[Mask], text: str | None) -> None:
         self.covariates = covariates
         spatial = ["x", "y", *dict.fromkeys(str(name) for mask in masks for name in mask.covariates)]
-        self.formula = Formula.parse("D", text, [*spatial, *covariates.session_names])
+        self.formula = Formula.parse("D", text, [*spatial, *covariates.session_names], random=True)
         self.by_session = bool(self.formula.variables - set(spatial))
         self.by_cell = bool(self.formula.variables & set(spatial))
         self.predictor = Predictor(Coefficient("D", "log"), self.formula, self._all_cells(masks), reference=_AT_ZERO)

@@ -56,6 +56,13 @@ class Evaluator:
             by_level = levels * np.bincount(structure.levels, areas)[:, None]
         return float(by_level.sum()), by_cell, by_level
 
+    def log_mean_weight(self, x: Array) -> tuple[float, Array]:
+        """The log of the mean relative density, and its gradient."""
+        inputs = self.mapping.inputs(x)
+        mass, by_cell, by_level = self._mass(inputs)
+        slopes = Inputs(np.zeros_like(inputs.curves), by_cell / mass, by_level / mass, np.zeros_like(inputs.extras))
+        return float(np.log(mass / self._area)), self.mapping.pull_back(x, inputs, slopes)
+
     def totals(self, x: Array) -> tuple[Totals, Integrals]:
         inputs = self.mapping.inputs(x)
         integrals = self.kernel.forward(inputs)

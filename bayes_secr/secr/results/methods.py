@@ -296,7 +296,6 @@ class ResultMethods(SamplingMethods):
         PredictiveCheck
             Print it or `plot()` it. Its `failures` are what the model does not reproduce.
         """
-        from bayes_secr.parameters.prior_table import draw_from_priors
 
         bayes = self.bayesian(augment)
         if bayes.form == "conditional" or not all(prior.is_proper for prior in bayes.priors.values()):
@@ -304,7 +303,7 @@ class ResultMethods(SamplingMethods):
                 "Simulating from the priors needs proper ones, for density too, and no covariates of animals."
             )
         rng = np.random.default_rng(random_seed)
-        x = draw_from_priors(bayes.target().table, check_count("replicates", replicates), rng)
+        x = bayes.target().draw_from_priors(check_count("replicates", replicates), rng)
         scale = bayes.size / self.likelihood.area if bayes.size else 1 / self.unit.size
         scenarios = Scenarios(bayes.kernel_part(x), bayes.coefficients[0].natural(x[:, 0]) * scale)
         return self._compare_with("Prior predictive", scenarios, replicates, rng)
