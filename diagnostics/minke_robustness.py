@@ -48,6 +48,7 @@ def main():
     run, plain = Runner(__doc__), {"half-normal": lambda data: model(data).fit()}
     rates = [(0, 0), (0.05, 0), (0.2, 0), (0, 0.05), (0, 0.2)]
     surface = {"D ~ x + quadratic": lambda data: model(data, formulas={"D": "x + I(x**2) + y + I(y**2)"}).fit()}
+    surface["D ~ gp(x, y)"] = lambda data: model(data, formulas={"D": "gp(x, y)"}).fit()
     studies = {
         "curve": bs.Study(simulate, plain | {"best by AICc": best_by_aicc}, {"curve": list(CURVES)}),
         "pattern": bs.Study(
@@ -61,6 +62,8 @@ def main():
         ),
     }
     for name, study in studies.items():
+        if not run.wants(name):
+            continue
         result = run(name, study, 200)
         print(result.summary("D")[SHOWN].round(3))
         run.keep(name, result.plot("D"))

@@ -13,6 +13,7 @@ class Runner:
         parser.add_argument("--share", type=float, default=1.0, help="of the usual replicates, for a quick look")
         parser.add_argument("--out", type=Path, help="a folder for checkpoints and figures, so that a run can resume")
         parser.add_argument("--scheduler", help="the address of a Dask scheduler")
+        parser.add_argument("--only", nargs="+", metavar="STUDY", help="the studies to run, where a script has several")
         self.options = parser.parse_args()
         pd.set_option(
             "display.width", 200, "display.max_columns", 50, "display.max_rows", 200, "display.max_colwidth", 120
@@ -27,6 +28,9 @@ class Runner:
         if len(result.failures()):
             print(result.failures())
         return result
+
+    def wants(self, name):
+        return not self.options.only or name in self.options.only
 
     def keep(self, name, drawn):
         if self.options.out:
