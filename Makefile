@@ -7,8 +7,11 @@ READY := .venv/.installed
 demo: $(READY)
 	$(BIN)/bayes-secr demo
 
+# The bytecode spares each subprocess from compiling the package. With one BLAS thread, workers do not fight over cores.
+# diagnostics/long_checks.py runs the tests that are marked long.
 test: $(READY)
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(BIN)/python -m compileall -q bayes_secr
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal -m "not long"
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import contextlib
 import os
 
 import matplotlib
@@ -10,6 +11,34 @@ settings.register_profile(
     "seeded", derandomize=True, max_examples=25, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# The small models that each worker fits before its first test. The two lists take about as long to compile.
+FIRST_FITS = {"gw0": ["basic secr"], "gw1": ["calls", "two cameras", "splintr"]}
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "long: left out of `make test`, and run by diagnostics/long_checks.py")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _share_the_compiling():
+    """Have each worker compile different kernels, so that it finds the others in numba's cache."""
+    from tests.support import small_models
+
+    for name in FIRST_FITS.get(os.environ.get("PYTEST_XDIST_WORKER"), []):
+        # The tests of that model report a failure. Raised here, it would fail every test of this worker.
+        with contextlib.suppress(Exception):
+            small_models()[name]().fit()
+
+
+@pytest.fixture
+def blas_threads():
+    """Give BLAS a thread for each core, as users have it, though `make test` starts it with one."""
+    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be loaded to be set.
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(os.cpu_count(), "blas"):
+        yield
 
 
 @pytest.fixture(autouse=True)

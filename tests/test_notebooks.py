@@ -1,3 +1,9 @@
+import ast
+import io
+import logging
+import warnings
+
+import matplotlib.pyplot as plt
 import nbclient
 import nbformat
 import pytest
@@ -5,6 +11,8 @@ import pytest
 from tests.support import ROOT
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+# A new kernel spends seconds on imports, so only this notebook gets one. The rest run in the tests' own process.
+IN_A_KERNEL = "1_counting_beans"
 
 # What a notebook's prose says of its results. These lines run after its last cell, among its variables.
 CLAIMS = {
@@ -42,16 +50,56 @@ def count_figures(notebook):
     return sum("image/png" in output.get("data", {}) for output in outputs(notebook))
 
 
+def run_in_a_kernel(notebook, folder):
+    """Run a notebook as Jupyter does, and count its figures."""
+    nbclient.NotebookClient(notebook, timeout=900, resources={"metadata": {"path": folder}}).execute()
+    return count_figures(notebook)
+
+
+def run_cell(source, label, names):
+    """Run a cell, and render its last value as text and HTML, as Jupyter would."""
+    code = ast.parse(source)
+    last = code.body.pop() if code.body and isinstance(code.body[-1], ast.Expr) else None
+    exec(compile(code, label, "exec"), names)
+    if last is not None:
+        value = eval(compile(ast.Expression(last.value), label, "eval"), names)
+        repr(value)
+        if hasattr(value, "_repr_html_"):
+            value._repr_html_()
+
+
+def run_here(notebook):
+    """Run a notebook in this process, draw the figures that each cell leaves open, and count them."""
+    names = {"__name__": "__main__"}
+    figures = 0
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    try:
+        with warnings.catch_warnings(action="ignore"), plt.rc_context():
+            for number, cell in enumerate(notebook.cells, 1):
+                if cell.cell_type != "code":
+                    continue
+                run_cell(cell.source, f"<cell {number}>", names)
+                for figure in plt.get_fignums():
+                    plt.figure(figure).savefig(io.BytesIO(), format="png")
+                    figures += 1
+                plt.close("all")
+    finally:
+        logger.setLevel(level)  # Some notebooks silence PyMC.
+    return figures
+
+
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebook_runs_and_is_stored_with_its_figures(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
-    monkeypatch.setenv("BAYES_SECR_OFFLINE", "1")
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)  # The kernel has the defaults, as a user's does.
+    monkeypatch.chdir(tmp_path)
     notebook = nbformat.read(path, as_version=4)
     stored = count_figures(notebook)
     if path.stem in CLAIMS:
         notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS[path.stem]))
-    nbclient.NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
-    assert count_figures(notebook) == stored > 0
+    drawn = run_in_a_kernel(notebook, tmp_path) if path.stem == IN_A_KERNEL else run_here(notebook)
+    assert drawn == stored > 0
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -61,5 +109,5 @@ def test_stored_output_has_no_error_or_local_path(path):
         assert "site-packages" not in output.get("text", "")
 
 
-def test_claims_are_of_notebooks_that_exist():
-    assert set(CLAIMS) <= {path.stem for path in NOTEBOOKS}
+def test_the_notebooks_named_here_exist():
+    assert {IN_A_KERNEL, *CLAIMS} <= {path.stem for path in NOTEBOOKS}

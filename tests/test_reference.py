@@ -8,10 +8,15 @@ import pytest
 from tests.support import SHARED, needs_shared
 
 CASES = [case for file in sorted((SHARED / "reference").glob("*.json")) for case in json.loads(file.read_text())]
+LONG = {"wolverine posterior", "boings posterior by Gibbs"}
 
 
 @needs_shared
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(case, marks=pytest.mark.long) if case["name"] in LONG else case for case in CASES],
+    ids=lambda case: case["name"],
+)
 def test_agrees_with_reference(case):
     specification = importlib.util.spec_from_file_location("check", SHARED / "check.py")
     check = importlib.util.module_from_spec(specification)

@@ -153,7 +153,15 @@ def test_ctrl_c_stops_sampling_and_saves_nothing(files, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "models").glob("*.py")), ids=lambda path: path.stem)
+SCRIPTS = sorted((ROOT / "models").glob("*.py"))
+LONG_SCRIPTS = {"frog_chorus", "porpoise_cameras", "whale_transects"}
+
+
+@pytest.mark.parametrize(
+    "script",
+    [pytest.param(path, marks=pytest.mark.long) if path.stem in LONG_SCRIPTS else path for path in SCRIPTS],
+    ids=lambda path: path.stem,
+)
 def test_model_scripts_run(script, capsys, monkeypatch):
     import runpy
 

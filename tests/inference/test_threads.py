@@ -10,6 +10,8 @@ import pytest
 import bayes_secr as bs
 from tests.support import QUIET, assert_moments, grid_survey, small_models
 
+pytestmark = pytest.mark.usefixtures("blas_threads")
+
 
 def at_once(*tasks):
     barrier = Barrier(len(tasks))
