@@ -79,7 +79,7 @@ def _estimates(
     ]
     variance = from_detection + between.sum(axis=1)
     transects = strata.members.sum(axis=1)
-    spare_sightings = max(len(counts) - len(likelihood.coefficients), 1)
+    spare_sightings = max(len(counts) - likelihood.n_parameters, 1)
     with np.errstate(invalid="ignore", divide="ignore"):
         # Satterthwaite's degrees of freedom, as there may be few transects.
         shares = between**2 / np.where(transects > 1, transects - 1, np.inf)

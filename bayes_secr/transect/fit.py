@@ -9,7 +9,8 @@ import pandas as pd
 from bayes_secr._types import Array
 from bayes_secr.errors import FitError
 from bayes_secr.files.rows import Source
-from bayes_secr.inference.ml.optimise import Maximum, maximise
+from bayes_secr.inference.ml.marginal import maximise_model
+from bayes_secr.inference.ml.optimise import Maximum
 from bayes_secr.modelling.fit import Estimate, Fit
 from bayes_secr.modelling.uncertainty import Linearised
 from bayes_secr.parameters.coefficients import Coefficient
@@ -42,10 +43,12 @@ def starting_points(likelihood: Likelihood) -> list[Array]:
 
 
 def _maximise(likelihood: Likelihood) -> Maximum:
-    if len(likelihood.distance) <= len(likelihood.coefficients):
+    if len(likelihood.distance) <= likelihood.n_parameters:
         raise FitError(f"{len(likelihood.distance)} sightings within the truncation are too few to estimate detection.")
-    maximum = maximise(likelihood, starting_points(likelihood), compare=3 if "z" in likelihood.predictors else 1)
-    if maximum.undetermined.any():
+    compare = 3 if "z" in likelihood.predictors else 1
+    maximum = maximise_model(likelihood, likelihood.coefficients, starting_points(likelihood), compare)
+    # Sightings that share a random effect are not independent, so their squared scores are not the information.
+    if maximum.undetermined.any() or any(item.is_effect for item in likelihood.curve.coefficients):
         return maximum
     # As in Distance and mrds, the curve's information is the sum of the squared scores.
     scores = likelihood.curve_scores(maximum.x)

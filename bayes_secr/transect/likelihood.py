@@ -7,13 +7,15 @@ import pandas as pd
 from scipy import special
 
 from bayes_secr._types import Array
-from bayes_secr.errors import check_choice
+from bayes_secr.errors import InputError, check_choice, warn
 from bayes_secr.modelling.formulas import Formula
 from bayes_secr.modelling.predictors import Design, Predictor
+from bayes_secr.modelling.random_terms import GroupColumns
 from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.transect.data import Sightings
 
 CURVES = {"halfnormal": ("sigma",), "hazard_rate": ("sigma", "z"), "uniform": ()}
+_FEW_SIGHTINGS = 5  # in a group, on average
 
 
 def log_curve(detection: str, distance: Array, links: Array) -> tuple[Array, list[Array]]:
@@ -51,8 +53,24 @@ def log_curve(detection: str, distance: Array, links: Array) -> tuple[Array, lis
 def _curve_predictor(name: str, text: str | None, data: Sightings, unit: str) -> Predictor:
     """The curve is one for both observers, and is itself the function of distance."""
     reserved = ["distance"] if data.second is None else ["distance", "observer"]
-    formula = Formula.parse(name, text, [str(column) for column in data.first if column not in reserved])
+    formula = Formula.parse(name, text, [str(column) for column in data.first if column not in reserved], random=True)
     return Predictor(Coefficient(name, "log", unit if name == "sigma" else ""), formula, data.first, noun="sightings")
+
+
+def _check_groups(predictor: Predictor, sightings: pd.DataFrame) -> None:
+    """Totals take each group's effect from its own sightings, and schools that were missed have no part in its prior."""
+    for term in predictor.matrix.random:
+        if not isinstance(term, GroupColumns):
+            continue
+        where = f"In the formula for {predictor.name}, {term.factor.source}"
+        each = len(sightings) / len(set(term.levels_of(sightings)))
+        if each == 1:
+            raise InputError(
+                f"{where} has a group for each sighting. One distance cannot tell a school's own effect from the shape "
+                "of the curve. Use wider groups, or the hazard-rate curve for schools that differ."
+            )
+        if each < _FEW_SIGHTINGS:
+            warn(f"{where} has only {each:.1f} sightings to a group, so abundance may be too low. Use wider groups.")
 
 
 class _Observers:
@@ -119,13 +137,20 @@ class Likelihood:
         if data.second is not None:
             frames = [data.first, data.second]
             rows = pd.concat(frames, ignore_index=True)
-            formula = Formula.parse("p", formulas.get("p", "distance"), [str(column) for column in rows])
+            formula = Formula.parse("p", formulas.get("p", "distance"), [str(column) for column in rows], random=True)
             reference = {"distance": 0.0, "observer": 1.0}
             p = Predictor(Coefficient("p", "logit"), formula, rows, reference=reference, noun="sightings")
             self.predictors["p"] = p
             self._at_sightings = _Observers(p, frames, self.distance[:, None])
             self._for_height = _Observers(p, frames, np.zeros(1) if independence == "point" else self.nodes)
         self.coefficients = [item for predictor in self.predictors.values() for item in predictor.coefficients]
+        for predictor in self.predictors.values():
+            _check_groups(predictor, data.first)
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of coefficients, apart from random effects."""
+        return sum(not item.is_effect for item in self.coefficients)
 
     @property
     def variables(self) -> set[str]:

@@ -40,7 +40,8 @@ class LineTransect(TransectResults):
     conditional, independence : optional
         With two observers: "logistic", the model for one seeing what the other saw; and "point" (the default) or "full".
     formulas, priors : dict, optional
-        For sigma, z and, with two observers, p, whose default formula is "distance".
+        For sigma, z and, with two observers, p, whose default formula is "distance". A formula may have random terms,
+        such as `(1|vessel)`, `gp(wind)` and `s(wind)`.
     transects, segments, regions, links : path or DataFrame, optional
         The effort, as whole transects or as segments with x and y; the strata's areas; and each object's transect.
     distance_unit, effort_unit, area_unit : str, optional

@@ -17,6 +17,8 @@ from bayes_secr.inference.ml.penalised import PenalisedModel
 from bayes_secr.modelling.fit import Estimate, estimate_table
 from bayes_secr.modelling.formulas import DesignMatrix, Formula
 from bayes_secr.modelling.uncertainty import Linearised
+from bayes_secr.parameters.coefficients import Coefficient
+from bayes_secr.parameters.hierarchy import Hierarchy
 from bayes_secr.space.thin_plate import ThinPlate
 from bayes_secr.transect.base import TransectBase
 
@@ -40,6 +42,26 @@ def _spatial_basis(
     except ValueError as error:
         raise InputError(f"The smooth cannot be made: {error}.") from None
     return (lambda points: np.column_stack([np.ones(len(points)), plate(points)])), [block_diag(0.0, plate.penalty)]
+
+
+def _check_terms(formula: Formula) -> None:
+    for factor in formula.random.values():
+        if factor.kind != "s":
+            raise InputError(
+                f"A density surface cannot take {factor.source}, as its fit weighs penalties on smooths and nothing else. "
+                "Use `smooth` for place, s() for a number, or the factor as an ordinary term."
+            )
+
+
+def _term_penalties(coefficients: list[Coefficient]) -> list[Array]:
+    """For each smooth of a covariate, the precision of its effects when their SD is 1. Spreads are left out."""
+    hierarchy = Hierarchy(coefficients)
+    penalties = []
+    for block in hierarchy.blocks:
+        precisions = np.zeros(len(coefficients))
+        precisions[block.effects] = np.exp(-2 * block.prior.log_sds(np.zeros(1)))
+        penalties.append(np.diag(np.delete(precisions, hierarchy.spreads)))
+    return penalties
 
 
 def _warn_if_apart(segments: Array, cells: Array) -> None:
@@ -75,7 +97,8 @@ class DensitySurface(Displayed):
         self.model = model
         self._segments = segments
         self._detection = Linearised.at_maximum(detection)
-        formula = Formula.parse("density", terms, [str(name) for name in segments if name in grid])
+        formula = Formula.parse("density", terms, [str(name) for name in segments if name in grid], random=True)
+        _check_terms(formula)
         if absent := [name for name in formula.variables if segments[name].isna().any()]:
             raise InputError(f"{absent[0]} is missing for {segments[absent[0]].isna().sum()} segments.")
         self._columns = describe_columns(grid.attrs.get("columns", {}), formula.variables)
@@ -86,12 +109,17 @@ class DensitySurface(Displayed):
         if unusable := np.sum(~self._usable):
             warn(f"{unusable} grid cells lack a covariate. They have no prediction, and are left out of totals.")
 
+        spreads = Hierarchy(matrix.coefficients).spreads
+
         def columns(rows: pd.DataFrame) -> Array:
-            return np.hstack([basis(rows[["x", "y"]].to_numpy()), matrix(rows)])
+            return np.hstack([basis(rows[["x", "y"]].to_numpy()), np.delete(matrix(rows), spreads, axis=1)])
 
         self._cells = columns(grid[self._usable])
-        unpenalised = np.zeros((len(matrix.coefficients),) * 2)
-        self._fit_counts(columns(segments), [block_diag(penalty, unpenalised) for penalty in penalties])
+        n_terms = len(matrix.coefficients) - len(spreads)
+        n_spatial = self._cells.shape[1] - n_terms
+        penalties = [np.pad(penalty, (0, n_terms)) for penalty in penalties]
+        penalties += [np.pad(penalty, (n_spatial, 0)) for penalty in _term_penalties(matrix.coefficients)]
+        self._fit_counts(columns(segments), penalties)
         self.table = self._predicted(grid)
 
     def _fit_counts(self, design: Array, penalties: list[Array]) -> None:

@@ -198,7 +198,10 @@ def fit_ccr(model: CameraResults, radius: float | None, bootstrap: int, random_s
     limits.check_limit("The number of bootstrap replicates", bootstrap, limits.REPLICATES, "A thousand is plenty.")
     flight = model.flight
     if flight.stretches["lag"].nunique() > 1 or model.design.varying:
-        raise InputError("CCR takes one lag and no formulas. Use the default method.")
+        raise InputError(
+            "CCR takes one lag and no formulas or random effects, as it pools the gaps from all transects. "
+            "Use the default method."
+        )
     if not flight.lengths_known:
         raise InputError("CCR joins the transects end to end, so give the length of each.")
     check_identifiable(flight, model.design)

@@ -45,8 +45,11 @@ class CameraDesign(Design):
         """
         for name in [*fixed, *formulas]:
             check_choice("parameter", name, PARAMETERS)
-        parsed = {name: Formula.parse(name, formulas.get(name), flight.covariate_names) for name in PARAMETERS}
-        _check_covariates(flight, list(parsed.values()))
+        places = _places(flight.stretches)
+        stretches = flight.stretches.assign(**places)
+        known = [*flight.covariate_names, *places]
+        parsed = {name: Formula.parse(name, formulas.get(name), known, random=True) for name in PARAMETERS}
+        _check_covariates(stretches, flight.lengths_known, list(parsed.values()))
         parameters = [
             Coefficient("D", "log", unit.density),
             Coefficient("gamma", "logit"),
@@ -55,10 +58,8 @@ class CameraDesign(Design):
             Coefficient("p", "logit"),
         ]
         values = {item.name: item.checked(fixed[item.name]) for item in parameters if item.name in fixed}
-        predictors = [
-            Predictor(item, parsed[item.name], flight.stretches, fixed=values.get(item.name)) for item in parameters
-        ]
-        return cls(predictors, flight.stretches, unit)
+        predictors = [Predictor(item, parsed[item.name], stretches, fixed=values.get(item.name)) for item in parameters]
+        return cls(predictors, stretches, unit)
 
     def with_fixed(self, values: Mapping[str, float | None]) -> "CameraDesign":
         """Copy the design, with some parameters the same on every stretch.
@@ -96,12 +97,32 @@ class CameraDesign(Design):
         return values
 
 
-def _check_covariates(flight: Flight, formulas: Sequence[Formula]) -> None:
-    stretches = flight.stretches
+def stretch_labels(stretches: pd.DataFrame) -> pd.Series:
+    """Name each stretch.
+
+    Parameters
+    ----------
+    stretches : DataFrame
+
+    Returns
+    -------
+    Series
+        Such as "A" for a transect's first, and "A from 12 km" for a later one.
+    """
+    return stretches["transect"] + np.where(stretches["start"] > 0, stretches["start"].map(" from {:g} km".format), "")
+
+
+def _places(stretches: pd.DataFrame) -> dict[str, pd.Series]:
+    """The covariates that every flight has, unless the user's own columns take their names."""
+    places = {"stretch": stretch_labels(stretches), "along": stretches["start"] + stretches["length"] / 2}
+    return {name: values for name, values in places.items() if name not in stretches}
+
+
+def _check_covariates(stretches: pd.DataFrame, lengths_known: bool, formulas: Sequence[Formula]) -> None:
     variables = {name for formula in formulas for name in formula.variables}
-    warn_of_similar_levels(stretches, variables - {"transect"})
+    warn_of_similar_levels(stretches, variables - {"transect", "stretch"})
     for name in sorted(variables):
         if (is_missing := stretches[name].isna()).any():
             raise InputError(f"{name} is missing for transect {stretches['transect'][is_missing.idxmax()]!r}.")
-    if not flight.lengths_known and (stretches["lag"].nunique() > 1 or variables):
+    if not lengths_known and (stretches["lag"].nunique() > 1 or variables):
         raise InputError("With several lags or a formula, give each transect's length, as a dict or in `transects`.")

@@ -125,10 +125,16 @@ class PairingFit(CameraFit):
     def _is_on_boundary(self) -> bool:
         return any(item.link == "logit" and x > 6 for item, x in zip(self.coefficients, self.maximum.x, strict=True))
 
+    @property
+    def _has_effects(self) -> bool:
+        return any(item.is_effect for item in self.coefficients)
+
     def check_maximum(self) -> None:
         """Warn as any fit does, and say when the summary's errors come from the profile likelihood."""
         super().check_maximum()
-        if self._is_on_boundary:
+        if self._is_on_boundary and self._has_effects:
+            self.note("At a boundary the usual errors are far too small. With random effects, use the posterior's.")
+        elif self._is_on_boundary:
             self.note(
                 "At a boundary the usual errors are far too small, so the summary has those of the profile likelihood."
             )
@@ -147,7 +153,7 @@ class PairingFit(CameraFit):
         DataFrame
             estimate, se, lower and upper.
         """
-        if not (self._is_on_boundary and self.converged):
+        if self._has_effects or not (self._is_on_boundary and self.converged):
             return super().summary(interval=interval, level=level)
         check_choice("interval", interval, INTERVALS)
         table = super().summary(interval="profile", level=level)

@@ -8,8 +8,10 @@ import numpy as np
 
 from bayes_secr._types import Array
 from bayes_secr.errors import FitError
-from bayes_secr.inference.ml.optimise import Maximum, climb, maximise
+from bayes_secr.inference.ml.marginal import joint_mode, maximise_model
+from bayes_secr.inference.ml.optimise import Maximum, climb
 from bayes_secr.parameters.coefficients import Objective
+from bayes_secr.parameters.hierarchy import Hierarchy
 from bayes_secr.two_camera.availability import SIGMA
 from bayes_secr.two_camera.design import CameraDesign
 from bayes_secr.two_camera.flight import Flight
@@ -145,6 +147,19 @@ def summits(objective: Objective, starts: Iterable[Array]) -> list[tuple[Array, 
     return sorted((climb(objective, start) for start in starts), key=lambda summit: -round(summit[1], 4))
 
 
+def _first_summits(likelihood: Likelihood, starts: Iterable[Array]) -> list[tuple[Array, float]]:
+    """Random effects are held in by their prior, with the same spreads at every start so that heights compare."""
+    hierarchy = Hierarchy(likelihood.design.coefficients)
+    if not hierarchy:
+        return summits(likelihood, starts)
+    found = (joint_mode(likelihood, hierarchy, hierarchy.started(start)) for start in starts)
+    return sorted(found, key=lambda summit: -round(summit[1], 4))
+
+
+def _maximise(likelihood: Likelihood, starts: Iterable[Array]) -> Maximum:
+    return maximise_model(likelihood, likelihood.design.coefficients, starts)
+
+
 def _rivals(design: CameraDesign, maximum: Maximum, found: list[tuple[Array, float]]) -> list[str]:
     """A warning if a density outside the usual interval fits about as well as the best."""
     if "D" in design.fixed:
@@ -197,20 +212,21 @@ def fit_likelihood(flight: Flight, aircraft: Aircraft, design: CameraDesign, max
     """
     check_identifiable(flight, design)
     likelihood = Likelihood(flight, aircraft, design, max_move or 4 * typical_gap(flight))
-    found = summits(likelihood, starting_points(flight, aircraft, design))
-    maximum = maximise(likelihood, [x for x, _ in found])
+    found = _first_summits(likelihood, starting_points(flight, aircraft, design))
+    maximum = _maximise(likelihood, [x for x, _ in found])
+    of_sigma = (design.owners == SIGMA) & np.array([item.random is None for item in design.coefficients], dtype=bool)
     for attempt in range(0 if max_move else 6):
         wanted = safe_move(flight, aircraft, design, maximum.x)
-        sigma_is_unknown = np.isnan(maximum.standard_error((design.owners == SIGMA).astype(float)))
+        sigma_is_unknown = np.isnan(maximum.standard_error(of_sigma.astype(float)))
         if sigma_is_unknown or (attempt and wanted <= likelihood.max_move):
             break
         try:
             likelihood = Likelihood(flight, aircraft, design, float(f"{1.15 * wanted:.2g}"))
         except TooDenseError:  # A narrower reach still holds all but one move in 15,000.
             likelihood = Likelihood(flight, aircraft, design, wanted * 2 / 3)
-            maximum = maximise(likelihood, [maximum.x])
+            maximum = _maximise(likelihood, [maximum.x])
             break
-        maximum = maximise(likelihood, [maximum.x])
+        maximum = _maximise(likelihood, [maximum.x])
     return Maximised(likelihood, maximum, _dependence(flight, likelihood, maximum) + _rivals(design, maximum, found))
 
 
@@ -219,7 +235,7 @@ def _dependence(flight: Flight, likelihood: Likelihood, maximum: Maximum) -> lis
     if (wanted := safe_move(flight, aircraft, design, maximum.x)) <= max_move or not len(maximum.x):
         return []
     try:
-        wider = maximise(Likelihood(flight, aircraft, design, min(wanted, 2 * max_move)), [maximum.x])
+        wider = _maximise(Likelihood(flight, aircraft, design, min(wanted, 2 * max_move)), [maximum.x])
     except TooDenseError:
         return [f"max_move = {max_move:.3g} km is near the limit of the exact sum, so a wider one could not be tried."]
     change = np.max(np.abs(design.values(wider.x) / design.values(maximum.x) - 1))

@@ -60,7 +60,8 @@ class TwoCamera(CameraResults):
         With columns transect and length, and optionally lag and covariates. Several rows cut a transect into stretches.
     formulas, fixed, priors, per : optional
         As for `SECR`, for D, gamma, sigma, dive_cycle and p. `sample()` uses a prior for dive_cycle or p in place of
-        the value given.
+        the value given. A formula may also use `transect`, `lag`, `stretch`, and `along`, which is the km from a
+        transect's start to a stretch's middle.
     encoding, decimal : str, optional
         For files that can be read in two ways.
     columns : dict, optional
@@ -117,7 +118,8 @@ class TwoCamera(CameraResults):
         Parameters
         ----------
         parameters : dict
-            D, gamma and sigma, any slopes, and the true dive_cycle or p if the model is to estimate it.
+            D, gamma and sigma, any slopes, the SD of any random term, and the true dive_cycle or p if the model is to
+            estimate it.
         random_seed : int or Generator, optional
         **options
             Those of `TwoCamera`.
@@ -131,10 +133,9 @@ class TwoCamera(CameraResults):
         )
         form = TextFormat(options.get("encoding"), options.get("decimal"))
         model = cls(planned_flight(length, lag, transects, form, columns), **options)
-        values = true_values(model.design, parameters)
-        model.flight = simulate_flight(
-            model.flight.stretches, values, model.aircraft, np.random.default_rng(random_seed)
-        )
+        rng = np.random.default_rng(random_seed)
+        values = true_values(model.design, parameters, rng)
+        model.flight = simulate_flight(model.flight.stretches, values, model.aircraft, rng)
         model.truth = dict(parameters)
         return model
 
@@ -312,7 +313,7 @@ class TwoCamera(CameraResults):
         used = dict.fromkeys(["transect", "start", "length", "lag", *self.design.variables])
         return {
             "detections": self.flight.detections(),
-            "transects": self.flight.stretches[list(used)],
+            "transects": self.flight.stretches.filter(list(used)),
             "aircraft": vars(self.aircraft),
             "unit of area": self.unit.size,
             "formulas": {name: predictor.formula.terms for name, predictor in self.design.predictors.items()},

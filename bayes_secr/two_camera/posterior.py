@@ -64,7 +64,7 @@ def target_of(flight: Flight, design: CameraDesign, priors: Mapping[str, Prior],
     defaults |= {"gamma": "Uniform(0, 1)", "p": "Uniform(0, 1)"}
     values = pilot.likelihood.design.fixed | naturals(pilot.likelihood.design.coefficients, pilot.maximum.x)
     start = [
-        min(item.linked(values.get(item.name, 0.0)), 3.0 if item.link == "logit" else math.inf)
+        min(item.linked(values[item.name]), 3.0 if item.link == "logit" else math.inf) if item.name in values else 0.0
         for item in design.coefficients
     ]
     likelihood = Likelihood(flight, aircraft, design, pilot.likelihood.max_move)

@@ -10,20 +10,34 @@ import pandas as pd
 from bayes_secr._types import Array
 from bayes_secr.errors import check_choice
 from bayes_secr.inference.mcmc.chains import link_draws, thinned
+from bayes_secr.inference.ml.optimise import climb
 from bayes_secr.modelling.fit import Fit
 from bayes_secr.modelling.model import Model
 from bayes_secr.modelling.uncertainty import uncertainty_of
-from bayes_secr.parameters.coefficients import Coefficient
+from bayes_secr.parameters.coefficients import Coefficient, holding
 from bayes_secr.space.units import AreaUnit
 from bayes_secr.two_camera import fitting, plots
 from bayes_secr.two_camera.availability import DENSITY, PARAMETERS, SIGMA
-from bayes_secr.two_camera.design import CameraDesign
+from bayes_secr.two_camera.design import CameraDesign, stretch_labels
 from bayes_secr.two_camera.flight import Flight
 from bayes_secr.two_camera.likelihood import Aircraft, Likelihood
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
+
+
+def _shortfall(fit: Fit, design: CameraDesign) -> float:
+    """How far the log of the mean density falls short when random effects are put at their modes.
+
+    Averaged over the effects, a fit expects as many animals as were seen. At their modes it expects fewer, and the
+    change in D's intercept that restores the balance measures by how much.
+    """
+    if not design.predictors["D"].formula.random:
+        return 0.0
+    x = fit.maximum.x
+    by_intercept, free = holding(fit.objective, x, list(range(1, len(x))))
+    return float(climb(by_intercept, x[free])[0][0] - x[0])
 
 
 class CameraResults(Model):
@@ -89,19 +103,17 @@ class CameraResults(Model):
         """
         design = self._design_of(result)
         stretches = self.flight.stretches
-        starts = np.where(stretches["start"] > 0, stretches["start"].map(" from {:g} km".format), "")
         quantities = [Coefficient("mean D", "log", self.unit.density)]
         for name in design.varying:
             item = design.predictors[name].parameter
-            quantities += [
-                Coefficient(f"{name}[{label}]", item.link, item.unit) for label in stretches["transect"] + starts
-            ]
+            quantities += [Coefficient(f"{name}[{label}]", item.link, item.unit) for label in stretch_labels(stretches)]
         varying = [PARAMETERS.index(name) for name in design.varying]
+        shortfall = _shortfall(result, design) if isinstance(result, Fit) else 0.0
 
         def links(x: Array) -> Array:
             values = design.links(x)
             mean_density = np.average(np.exp(values[:, DENSITY]), weights=stretches["length"])
-            return np.append(np.log(mean_density), values[:, varying].T)
+            return np.append(np.log(mean_density) + shortfall, values[:, varying].T)
 
         return uncertainty_of(result, design.coefficients).apply(links).link_table(quantities, level)
 

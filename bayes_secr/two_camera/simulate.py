@@ -8,8 +8,9 @@ import pandas as pd
 
 from bayes_secr import limits
 from bayes_secr._types import Array
-from bayes_secr.errors import check_choice
+from bayes_secr.errors import InputError, check_choice
 from bayes_secr.files.rows import Source, TextFormat
+from bayes_secr.parameters.hierarchy import Hierarchy
 from bayes_secr.two_camera.availability import DENSITY, SIGMA
 from bayes_secr.two_camera.design import CameraDesign
 from bayes_secr.two_camera.flight import Flight, read_stretches
@@ -41,14 +42,15 @@ def planned_flight(
     return Flight(read_stretches(transects, lag, form, columns), nothing, np.zeros(0), nothing)
 
 
-def true_values(design: CameraDesign, parameters: Mapping[str, float]) -> Array:
+def true_values(design: CameraDesign, parameters: Mapping[str, float], rng: np.random.Generator) -> Array:
     """Check the coefficients that a user wants to simulate from, and work out the parameters.
 
     Parameters
     ----------
     design : CameraDesign
     parameters : dict
-        By coefficient. A slope that is left out is 0.
+        By coefficient. A slope that is left out is 0, and a random effect is drawn with its term's SD.
+    rng : Generator
 
     Returns
     -------
@@ -59,9 +61,16 @@ def true_values(design: CameraDesign, parameters: Mapping[str, float]) -> Array:
         check_choice("parameter that is not fixed", name, [item.name for item in design.coefficients])
     x = []
     for item in design.coefficients:
+        if item.random is not None and not item.is_effect and item.name not in parameters:
+            raise InputError(f"To simulate a random term, give {item.name} among the parameters.")
         default = None if item.name in design.predictors else 0.0
         x.append(item.linked(item.checked(parameters.get(item.name, default))))
-    return design.values(np.array(x))
+    given = np.array(x)
+    hierarchy = Hierarchy(design.coefficients)
+    standard = given.copy()
+    standard[hierarchy.effects] = rng.standard_normal(len(hierarchy.effects))
+    is_given = [item.name in parameters for item in design.coefficients]
+    return design.values(np.where(is_given, given, hierarchy.scaled(standard[None])[0]))
 
 
 def simulate_flight(
