@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 
 import matplotlib
@@ -7,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 os.environ["BAYES_SECR_OFFLINE"] = "1"  # No test, nor a notebook that a test runs, may fetch from a publisher.
 matplotlib.use("Agg")
+gc.set_threshold(100_000)  # PyMC and numba keep so many objects that collecting at the usual rate is slow.
 settings.register_profile(
     "seeded", derandomize=True, max_examples=25, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
