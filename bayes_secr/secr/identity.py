@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_secr.secr.acoustics import Acoustics
+from bayes_secr.secr.likelihood.animal_effects import TERM
 from bayes_secr.secr.likelihood.likelihood import Likelihood
 
 # Types that share a likelihood, such as single and multi, count as the same.
@@ -29,6 +30,9 @@ def identity_parts(likelihood: Likelihood) -> dict[str, Any]:
     design = likelihood.design
     survey = likelihood.survey
     formulas = {name: predictor.formula.terms for name, predictor in design.predictors.items()}
+    effects = design.animal_effects
+    for item, steps in zip(effects.parameters, effects.steps, strict=True):
+        formulas[item.name] += ((TERM, f"{len(steps)} nodes"),)
     return {
         "detections": survey.fingerprint,
         "detector type": _STAGE_MARKS.get(survey.detector_type.stage or "", survey.detector),

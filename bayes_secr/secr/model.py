@@ -45,7 +45,8 @@ class SECR(ResultMethods):
         - For received levels: "signal", "signal_log" or "signal_spherical".
         - The name of a `Curve` of your own, once it has been given to `register_curve`.
     formulas : dict, optional
-        By parameter, such as ``{"g0": "b", "D": "depth"}``.
+        By parameter, such as ``{"g0": "b", "D": "depth"}``. With ``{"sigma": "(1|animal)"}``, each animal has a sigma
+        of its own, and `nodes` is the least number of values over which that is summed.
     fixed : dict, optional
         Values of parameters that are known, such as ``{"g0": 1}``.
     priors : dict, optional
@@ -262,6 +263,8 @@ class SECR(ResultMethods):
         rows = {"D": (self.formulas.get("D", "1"), priors.get("D", f"psi ~ {priors['psi']}"))}
         rows |= {name: (f"fixed at {value:g}", "") for name, value in self.fixed.items()}
         formulas = {name: predictor.formula.text for name, predictor in self.design.predictors.items()}
+        for item in self.design.animal_effects.parameters:
+            formulas[item.name] = self.formulas[item.name].rpartition("~")[2].strip()
         for term in {item.random for item in coefficients if item.random is not None}:
             priors |= {spread.name: spread.prior for spread in term.spreads if spread.name not in self.priors}
         rows |= {

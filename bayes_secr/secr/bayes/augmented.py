@@ -60,6 +60,8 @@ def augmented_graph(bayes: BayesianSECR, locations: str = "auto") -> pm.Model:
         )
     if likelihood.design.is_acoustic:
         raise InputError("The augmented graph takes no acoustic options. Use form='marginal'.")
+    if likelihood.design.animal_effects:
+        raise InputError("The augmented graph has no variable for (1|animal). Use form='marginal', which sums it out.")
     box = _rectangle(likelihood.masks[0]) if len(likelihood.masks) == 1 and not likelihood.density.by_cell else None
     if locations == "continuous" and box is None:
         raise InputError(

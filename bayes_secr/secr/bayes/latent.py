@@ -23,7 +23,7 @@ class States(NamedTuple):
 
     z: Array  # 1 if it is present
     session: Array
-    kind: Array  # its class
+    kind: Array  # its class, as the kernel numbers them
     cell: Array  # within its session's mask
 
     @classmethod
@@ -42,7 +42,7 @@ class States(NamedTuple):
         return cls(
             z=np.ones(shape, dtype=np.int8),
             session=np.zeros(shape, dtype=np.int16),
-            kind=np.zeros(shape, dtype=np.int8),
+            kind=np.zeros(shape, dtype=np.int16),
             cell=np.zeros(shape, dtype=np.int32),
         )
 
@@ -72,10 +72,11 @@ def _draw_states(
 ) -> None:
     """Fill one draw's `states`. `unseen` is the number of undetected animals in each session."""
     evaluator(x)
+    nodes = len(likelihood.design.animal_effects.weights)
     first = 0
     for index, (session, mask) in enumerate(zip(likelihood.survey.sessions, likelihood.masks, strict=True)):
         if session.n_animals:
-            for animals in in_batches(np.arange(session.n_animals), mask, 2_000_000):
+            for animals in in_batches(np.arange(session.n_animals), mask, 2_000_000, nodes):
                 chances = evaluator.kernel.locations(index, animals)
                 _place(states, first + animals, index, chances, np.arange(len(animals)), rng)
         first += session.n_animals
@@ -95,6 +96,8 @@ def _draw_states(
 
 def draw_latent(likelihood: Likelihood, x: Array, unseen: Array, size: int, run: Run) -> "xr.Dataset":
     """Draw every individual's z, session, class and location, for each draw of the coefficients.
+
+    With `(1|animal)` its own effects are drawn too, from among the quadrature's nodes.
 
     Parameters
     ----------
@@ -120,7 +123,13 @@ def draw_latent(likelihood: Likelihood, x: Array, unseen: Array, size: int, run:
             one_draw = States(*(values[place] for values in states))
             _draw_states(likelihood, evaluator, x[place], counts, one_draw, rng)
             advance(1)
-    return latent_dataset(likelihood, states)
+    dataset = latent_dataset(likelihood, states)
+    design = likelihood.design
+    sds = design.animal_sds(x)
+    for column, item in enumerate(design.animal_effects.parameters):
+        nodes = design.animal_effects.nodes[states.kind // design.n_classes, column]
+        dataset[f"{item.name}.animal"] = (("chain", "draw", "individual"), nodes * sds[..., [column]])
+    return dataset
 
 
 def individual_names(likelihood: Likelihood, size: int) -> list[str]:
@@ -176,7 +185,7 @@ def latent_dataset(likelihood: Likelihood, states: States) -> "xr.Dataset":
     if len(likelihood.masks) > 1:
         values["in_session"] = states.session
     if likelihood.design.n_classes > 1:
-        values["in_class"] = states.kind
+        values["in_class"] = (states.kind % 2).astype(np.int8)
     dims = {name: ("individual", "axis")[: array.ndim - 2] for name, array in values.items()}
     coords = {"individual": individual_names(likelihood, states.z.shape[-1]), "axis": ["x", "y"]}
     return make_dataset(values, dims, coords, {"location": likelihood.survey.length_unit})

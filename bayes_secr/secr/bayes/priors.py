@@ -48,7 +48,7 @@ def default_priors(design: DetectionDesign, coefficients: Sequence[Coefficient])
     if contrasts and not design.has_known_classes:
         # Unknown classes can swap names. Keeping one contrast positive picks one of the two labellings.
         slopes[contrasts[0]] = "HalfNormal(2.5)"
-    return defaults | slopes
+    return defaults | slopes | design.animal_effects.priors
 
 
 def _acoustic_priors(guess: dict[str, float]) -> dict[str, str]:

@@ -14,12 +14,14 @@ from bayes_secr.secr.data.masks import masks_around
 from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.fitting.fit import LikelihoodFit
 from bayes_secr.secr.likelihood.likelihood import Likelihood
-from bayes_secr.secr.likelihood.surfaces import detection_by_cell
+from bayes_secr.secr.likelihood.surfaces import detection_by_cell, node_chances
 from bayes_secr.space.mask import Mask
 
 STABLE = 0.001  # the relative change in density that a chosen mask allows
 _TOO_MUCH_OUTSIDE = 0.005
 _TOO_COARSE = 0.01
+# The least SD of an animal's effect, in steps between nodes. There, the sum can miss that animal's integral by 4%.
+_SHARPEST_EFFECT = 0.45
 
 
 @dataclass(frozen=True)
@@ -157,6 +159,8 @@ def change_on(fit: LikelihoodFit, masks: Sequence[Mask]) -> float:
     """
     changes = []
     for before, after in zip(fit.rows(), fit.moved_to(masks).rows(), strict=True):
+        if before.quantity in fit.likelihood.design.animal_effects.coefficients:
+            continue  # An SD near zero can change many times over, to no effect.
         if before.quantity.link != "identity" and not before.quantity.random and np.isfinite(before.link_se):
             change = abs(after.quantity.natural(after.x) / before.quantity.natural(before.x) - 1)
             changes.append(change if before.quantity.name == "D" else change / 3)
@@ -256,6 +260,37 @@ def too_few_nodes(likelihood: Likelihood, x: Array) -> list[str]:
         return []
     enough = math.ceil(acoustics.nodes * step / width / 1.2)
     return [f"{acoustics.nodes} nodes are too few for source levels this varied. Set `nodes` to {enough}."]
+
+
+def too_few_animal_nodes(likelihood: Likelihood, x: Array) -> list[str]:
+    """Check whether an animal's detections fix its own effect more finely than the nodes of `(1|animal)` do.
+
+    Parameters
+    ----------
+    likelihood : Likelihood
+    x : array
+        Its coefficients.
+
+    Returns
+    -------
+    list of str
+        A warning, or nothing.
+    """
+    effects = likelihood.design.animal_effects
+    if not effects or not likelihood.n:
+        return []
+    chances = node_chances(likelihood, likelihood.kernel(), x)
+    # Two effects can trade off, so that their sum is sharper than either.
+    directions = np.array([[1]] if len(effects) == 1 else [[1, 0, 1, 1], [0, 1, 1, -1]])
+    places = effects.places @ directions
+    variances = chances @ places**2 - (chances @ places) ** 2
+    if variances.min() >= _SHARPEST_EFFECT**2:
+        return []
+    count = max(map(len, effects.steps))
+    return [
+        f"{count} nodes are too few for (1|animal), as the animals vary widely and some have many detections. "
+        f"The estimates may be inexact. Set `nodes` to {min(2 * count - 1, 201)}."
+    ]
 
 
 def too_coarse(fit: LikelihoodFit) -> list[str]:

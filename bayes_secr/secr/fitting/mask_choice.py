@@ -76,9 +76,10 @@ def masks_from_data(model: SpecifiedSECR, buffer: float | None) -> tuple[list[Ma
         spacing = float(f"{max(min(fine, width / 6), limit):.2g}")
         masks = _around(model, width, spacing)
         fit = _pilot_fit(model, masks, x)
-        if any(
-            np.isnan(row.link_se) and row.quantity.link != "logit" and not row.quantity.random for row in fit.rows()
-        ):
+        # A random effect's SD may end at zero, with no error, in a model that is otherwise identified.
+        sds = model.design.animal_effects.coefficients
+        rows = [row for row in fit.rows() if not row.quantity.random and row.quantity not in sds]
+        if any(np.isnan(row.link_se) and row.quantity.link != "logit" for row in rows):
             return masks, math.nan  # The fit will say that it is not identified.
         change = change_on(fit, _around(model, buffer or 1.3 * width, spacing * 0.7))
         is_at_limit = fineness < 0.5 and (fine <= limit or width < wanted)

@@ -88,7 +88,7 @@ def starting_points(likelihood: Likelihood) -> Iterator[Array]:
     """
     design = likelihood.design
     for stretch, split, shape in ((1.0, 0.5, 1.0), (2.0, -0.5, 0.6), (0.6, 1.5, 1.8), (1.3, -1.5, 0.5)):
-        values = first_guess(design, stretch)
+        values = first_guess(design, stretch) | design.animal_effects.starts
         if "z" in values:
             values["z"] *= shape
         start = np.array(

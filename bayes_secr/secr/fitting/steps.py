@@ -77,6 +77,7 @@ class FittingSteps(SpecifiedSECR):
 
     def _mask_warnings(self, x: Array, fit: LikelihoodFit | None) -> list[str]:
         messages = mask_checks.too_small(self.likelihood, x) + mask_checks.too_few_nodes(self.likelihood, x)
+        messages += mask_checks.too_few_animal_nodes(self.likelihood, x)
         if fit is not None and (self._given_masks or (self.design.is_acoustic and self.mask_stability)):
             messages += mask_checks.too_coarse(fit)
         if self.mask_stability is not None and self.mask_stability >= mask_checks.STABLE and not messages:

@@ -82,6 +82,22 @@ class Kernel(ABC):
             Probabilities by animal, class and cell, which sum to 1 for each animal.
         """
 
+    def class_chances(self, session: int, animals: Array) -> Array:
+        """After `forward`: which classes detected animals were in.
+
+        Parameters
+        ----------
+        session : int
+        animals : array of int
+            Their numbers within the session.
+
+        Returns
+        -------
+        array
+            Probabilities by animal and class.
+        """
+        return self.locations(session, animals).sum(axis=2)
+
     @abstractmethod
     def missed(self, population: int) -> Array:
         """After `forward`: the chance of never being detected, 1 - p.(x).

@@ -152,14 +152,25 @@ class VectorKernel(Kernel):
         self._stages(plan, work, *others, self._log_tolerance, CELL_VALUES, 0, 1)
         return out
 
-    def locations(self, session: int, animals: Array) -> Array:
-        planned, structure = self.planned, self.structure
+    def _rows_of(self, session: int, animals: Array) -> tuple[Array, Array, Array]:
+        """The rows of some animals' histories: each one's animal, its number, and its share of that history."""
+        planned = self.planned
         work = self._by_thread[threading.get_ident()].work
-        result = np.zeros((len(animals), structure.grouping.n_classes, len(structure.masks[session])))
         units = planned.animal_units[session][animals]
         starts, stops = planned.plan.units["start"][units], planned.plan.units["stop"][units]
         owners, rows = expand_ranges(starts, stops - starts)
-        shares = np.exp(work.row_values[rows] - work.unit_values[units[owners]])
+        return owners, rows, np.exp(work.row_values[rows] - work.unit_values[units[owners]])
+
+    def class_chances(self, session: int, animals: Array) -> Array:
+        owners, rows, shares = self._rows_of(session, animals)
+        result = np.zeros((len(animals), self.structure.grouping.n_classes))
+        np.add.at(result, (owners, self.planned.plan.rows["animal_class"][rows]), shares)
+        return result
+
+    def locations(self, session: int, animals: Array) -> Array:
+        planned, structure = self.planned, self.structure
+        result = np.zeros((len(animals), structure.grouping.n_classes, len(structure.masks[session])))
+        owners, rows, shares = self._rows_of(session, animals)
         classes = planned.plan.rows["animal_class"][rows]
         for part in np.array_split(np.flatnonzero(shares > 1e-9), 1 + len(rows) * result.shape[-1] // 5_000_000):
             chances = planned.tilings[session].restore(self._by_position(rows[part])) * shares[part, None]

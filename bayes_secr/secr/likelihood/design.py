@@ -1,5 +1,6 @@
 """How the coefficients of a SECR model set its parameters, for each animal, occasion, detector and cell."""
 
+import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -18,6 +19,7 @@ from bayes_secr.secr.acoustics import Acoustics
 from bayes_secr.secr.components.curve import Curve
 from bayes_secr.secr.data.covariates import RESPONSES, Covariates
 from bayes_secr.secr.kernel.structure import Grouping
+from bayes_secr.secr.likelihood.animal_effects import AnimalEffects, take_animal_terms
 from bayes_secr.space.mask import Mask
 
 PMIX = Coefficient("pmix", "logit")
@@ -30,6 +32,7 @@ class DetectionDesign:
     """The detection parameters and the class proportion.
 
     A *curve* is one set of detection parameters. Its key is (animal group, class, occasion group, detector group, past).
+    With `(1|animal)`, the key's class is the quadrature's node times `n_classes`, plus the class of h2.
 
     Parameters
     ----------
@@ -48,6 +51,9 @@ class DetectionDesign:
         The covariates and terms that the detection formulas name.
     coefficients, extra_coefficients, class_coefficients : list of Coefficient
         Those of the detection function, of acoustic measurements, and of pmix.
+    animal_effects : AnimalEffects
+    animal_part : slice
+        The places of their SDs, which are the last of `coefficients`.
     """
 
     def __init__(
@@ -68,6 +74,7 @@ class DetectionDesign:
         self.extras = [item for item in acoustics.parameters() if item]
         self.parameters = function.coefficients(self.survey.length_unit)
 
+        formulas, varied = take_animal_terms(formulas)
         names = covariates.detection_names
         parsed = {
             item: Formula.parse(item.name, formulas.get(item.name), names, random=True) for item in self.parameters
@@ -90,8 +97,11 @@ class DetectionDesign:
         self.predictors = {predictor.name: predictor.fixed_at(self.fixed.get(predictor.name)) for predictor in free}
 
         no_curves = self._at(self._examples.iloc[:0])
-        self.coefficients = no_curves.coefficients
-        self.parameter_of = no_curves.owners
+        self.animal_effects = AnimalEffects(varied, function, self.survey, self.fixed, acoustics)
+        self.coefficients = [*no_curves.coefficients, *self.animal_effects.coefficients]
+        self.animal_part = slice(len(no_curves.coefficients), len(self.coefficients))
+        varied_places = [self.parameters.index(item) for item in self.animal_effects.parameters]
+        self.parameter_of = np.append(no_curves.owners, np.array(varied_places, dtype=np.int64))
         self.offsets = no_curves.offsets
         self.extra_coefficients = [item for item in self.extras if item.name not in self.fixed]
         self.class_coefficients = self.predictors["pmix"].coefficients if self.n_classes == 2 else []
@@ -129,6 +139,11 @@ class DetectionDesign:
         return any((known >= 0).any() for known in self.known_class)
 
     @property
+    def n_kernel_classes(self) -> int:
+        """The classes of h2, times the nodes of `(1|animal)`."""
+        return self.n_classes * len(self.animal_effects.weights)
+
+    @property
     def grouping(self) -> Grouping:
         """Which animals, occasions and detectors share a curve."""
         return Grouping(
@@ -136,7 +151,7 @@ class DetectionDesign:
             occasions=self.occasions.index,
             detectors=self.detectors.index,
             known_classes=self.known_class,
-            n_classes=self.n_classes,
+            n_classes=self.n_kernel_classes,
             responses=self.responses,
         )
 
@@ -164,7 +179,7 @@ class DetectionDesign:
         """The covariates of each curve."""
         if not self.used:
             return pd.DataFrame(index=range(len(keys)))
-        columns: dict[str, Any] = {"h2": np.array(self.class_names, dtype=object)[keys[:, CLASS]]}
+        columns: dict[str, Any] = {"h2": np.array(self.class_names, dtype=object)[keys[:, CLASS] % self.n_classes]}
         for name, bit in RESPONSES.items():
             if name in self.used:
                 columns[name] = (keys[:, PAST] & bit > 0).astype(float)
@@ -177,7 +192,7 @@ class DetectionDesign:
         return Design([self.predictors[item.name] for item in self.parameters], frame)
 
     def curves(self, keys: Array) -> Design:
-        """Lay out the detection parameters of some curves.
+        """Lay out the detection parameters of some curves, without the animals' own effects.
 
         Parameters
         ----------
@@ -189,6 +204,36 @@ class DetectionDesign:
         Design
         """
         return self._at(self._frame(keys))
+
+    def curve_columns(self, keys: Array) -> Array:
+        """Make the design matrix of some curves, in which a node multiplies the SD of an animal's effect.
+
+        Parameters
+        ----------
+        keys : array of int
+            A row a curve.
+
+        Returns
+        -------
+        array
+            By curve and coefficient.
+        """
+        return np.hstack([self.curves(keys).columns, self.animal_effects.nodes[keys[:, CLASS] // self.n_classes]])
+
+    def animal_sds(self, x: Array) -> Array:
+        """Give the SDs of the animals' own effects.
+
+        Parameters
+        ----------
+        x : array
+            The likelihood's coefficients. It may have a row a draw.
+
+        Returns
+        -------
+        array
+            With a last axis for the parameters that have `(1|animal)`.
+        """
+        return np.exp(x[..., self.animal_part])
 
     def distinct_curves(self, keys: Array) -> tuple[Design, Array]:
         """Lay out the detection parameters for keys of which many are the same.
@@ -210,7 +255,7 @@ class DetectionDesign:
         return self.curves(keys[first]), rows
 
     def values_at(self, keys: Array, x: Array) -> dict[str, Array]:
-        """Work out the parameters of some curves, on their natural scales.
+        """Work out the parameters of some curves, on their natural scales, without the animals' own effects.
 
         Parameters
         ----------
@@ -227,7 +272,7 @@ class DetectionDesign:
         if not self.used:
             return self.reference_values(x)
         curves, rows = self.distinct_curves(keys)
-        return {name: values[rows] for name, values in curves.naturals(x[: len(self.coefficients)]).items()}
+        return {name: values[rows] for name, values in curves.naturals(x[: self.animal_part.start]).items()}
 
     def reference_values(self, x: Array) -> dict[str, Array]:
         """Give the parameters where every covariate is at its reference value.
@@ -272,7 +317,7 @@ class DetectionDesign:
         first = np.unique(self._at(self._examples).columns, axis=0, return_index=True)[1]
         return self._at(self._examples.iloc[first])
 
-    def reach(self, x: Array, fraction: float) -> Array:
+    def reach(self, x: Array, fraction: float, sds: float = 1.5) -> Array:
         """Find how far detection reaches, for a wide choice of the model's curves.
 
         Parameters
@@ -280,13 +325,19 @@ class DetectionDesign:
         x : array
             The likelihood's coefficients.
         fraction : float
+        sds : float
+            With `(1|animal)`, the curves are those of animals this many SDs to either side of the median.
 
         Returns
         -------
         array
             The distance at which each curve has fallen to that fraction of its peak.
         """
-        values = self._example_curves.naturals(x[: len(self.coefficients)]) if self.used else self.reference_values(x)
+        values = self._example_curves.naturals(x[: self.animal_part.start]) if self.used else self.reference_values(x)
+        if self.animal_effects:
+            corners = np.array(list(itertools.product([-sds, sds], repeat=len(self.animal_effects))))
+            values = self.animal_effects.shifted(values, corners[:, None] * self.animal_sds(x))
+            values = dict(zip(values, map(np.ravel, np.broadcast_arrays(*values.values())), strict=True))
         return self.function.reach(values, fraction)
 
     @cached_property

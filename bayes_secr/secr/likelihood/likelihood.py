@@ -43,7 +43,7 @@ class Likelihood:
     def is_basic(self) -> bool:
         """Whether every animal has the same detection function and the same prior for its location."""
         return not (
-            self.design.used or self.design.n_classes > 1 or self.density.coefficients or self.design.is_acoustic
+            self.design.used or self.design.n_kernel_classes > 1 or self.density.coefficients or self.design.is_acoustic
         )
 
     @cached_property

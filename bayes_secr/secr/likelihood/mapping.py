@@ -14,6 +14,7 @@ from bayes_secr.secr.likelihood.design import DensityDesign, DetectionDesign
 from bayes_secr.space.mask import Mask
 
 _IDENTITY, _LOG, _LOGIT = range(3)
+_LARGEST_LOG = 700.0
 _LINK_CODES = {"identity": _IDENTITY, "log": _LOG, "logit": _LOGIT}
 
 
@@ -55,6 +56,7 @@ class InputMap:
     def __init__(self, design: DetectionDesign, columns: DensityColumns, curve_keys: Array) -> None:
         self.columns = columns
         self.has_classes = design.n_classes > 1
+        self._animal_part = design.animal_part if design.animal_effects else None
         n_detection, n_surface = len(design.coefficients), columns.surface_columns.shape[1]
         self.surface_part = slice(n_detection, n_detection + n_surface)
         self.level_part = slice(self.surface_part.stop, self.surface_part.stop + columns.level_columns.shape[1])
@@ -63,11 +65,12 @@ class InputMap:
         self._curves_shape = (len(curve_keys), len(design.parameters))
         self._n_curve_values = math.prod(self._curves_shape)
         self._varies_by_level = self.has_classes or columns.level_columns.shape[1] > 0
-        self._flat_levels = np.zeros((len(columns.level_columns), 1))
+        self._node_shares = np.tile(design.animal_effects.weights, (len(columns.level_columns), 1))
+        self._flat_levels = np.log(self._node_shares)
         self._no_surface = np.zeros(0)
 
         # The curves' parameters and the extras are each the inverse link of a few coefficients, so one sparse matrix serves.
-        curve_design = design.curves(curve_keys).columns
+        curve_design = design.curve_columns(curve_keys)
         curves, coefficients = np.nonzero(curve_design)
         factors = curve_design[curves, coefficients].tolist()
         targets = (curves * len(design.parameters) + design.parameter_of[coefficients]).tolist()
@@ -87,16 +90,27 @@ class InputMap:
         self._links = np.array(links, dtype=np.int64)
 
     def class_shares(self, x: Array) -> Array:
-        """By level and class."""
+        """By level and the kernel's class."""
         if not self.has_classes:
-            return np.ones_like(self._flat_levels)
+            return self._node_shares
+        by_node = self._node_shares[:, :, None] * self._h2_shares(x)[:, None]
+        return by_node.reshape(len(by_node), -1)
+
+    def _h2_shares(self, x: Array) -> Array:
         logits = self.columns.class_columns @ np.append(x[self.class_part], 1.0)
         return special.expit(np.outer(logits, [-1, 1]))
+
+    def _animal_sds(self, x: Array) -> Array:
+        return np.exp(np.minimum(x[self._animal_part], _LARGEST_LOG))
 
     def inputs(self, x: Array) -> Inputs:
         if len(x) != self.class_part.stop:
             raise ValueError(f"Expected {self.class_part.stop} coefficients, not {len(x)}.")
-        values = _apply_links(self._entries, self._factors, self._offsets, self._links, x)
+        multiplied = x
+        if self._animal_part:  # A node multiplies the SD itself, and not its log.
+            multiplied = x.copy()
+            multiplied[self._animal_part] = self._animal_sds(x)
+        values = _apply_links(self._entries, self._factors, self._offsets, self._links, multiplied)
         log_density, log_levels = self._no_surface, self._flat_levels
         if self.columns.surfaces is not None:
             log_density = self.columns.surface_columns @ x[self.surface_part]
@@ -110,13 +124,15 @@ class InputMap:
         """The gradient by the coefficients, from `slopes`, the gradient by the inputs that they gave."""
         arrays = (inputs.curves, slopes.curves, inputs.extras, slopes.extras)
         gradient = _pull_through_links(self._entries, self._factors, self._links, *arrays, len(x))
+        if self._animal_part:
+            gradient[self._animal_part] *= self._animal_sds(x)
         if self.columns.surfaces is not None:
             gradient[self.surface_part] = slopes.log_density @ self.columns.surface_columns
         if self._varies_by_level:
             by_level = slopes.log_levels.sum(axis=1)
             gradient[self.level_part] = by_level @ self.columns.level_columns
             if self.has_classes:
-                by_logit = slopes.log_levels[:, 1] - by_level * self.class_shares(x)[:, 1]
+                by_logit = slopes.log_levels[:, 1::2].sum(axis=1) - by_level * self._h2_shares(x)[:, 1]
                 gradient[self.class_part] = by_logit @ self.columns.class_columns[:, :-1]
         return gradient
 

@@ -17,7 +17,7 @@ from bayes_secr.space.units import AreaUnit
 _LOCATION_COLUMNS = ["x", "y", "sd_x", "sd_y", "mode_x", "mode_y", "area_95"]
 
 
-def in_batches(animals: Array, mask: Mask, most: int = 5_000_000) -> list[Array]:
+def in_batches(animals: Array, mask: Mask, most: int = 5_000_000, nodes: int = 1) -> list[Array]:
     """Split some animals into groups whose locations fit in memory.
 
     Parameters
@@ -26,12 +26,15 @@ def in_batches(animals: Array, mask: Mask, most: int = 5_000_000) -> list[Array]
     mask : Mask
     most : int
         About the most animals times cells in a group.
+    nodes : int
+        Those of `(1|animal)`, each of which has its own copy of the cells.
 
     Returns
     -------
     list of array
     """
-    return np.array_split(animals, 1 + len(animals) * len(mask) // most)
+    count = 1 + len(animals) * len(mask) * nodes // most
+    return np.array_split(animals, min(count, max(len(animals), 1)))
 
 
 def detection_by_cell(likelihood: Likelihood, masks: Sequence[Mask], x: Array) -> list[Array]:
@@ -86,6 +89,28 @@ def unseen_weights(likelihood: Likelihood, evaluator: Evaluator, session: int, x
     return everyone, everyone * evaluator.kernel.missed(likelihood.structure.session_populations[session])
 
 
+def node_chances(likelihood: Likelihood, evaluator: Evaluator, x: Array) -> Array:
+    """Work out how likely each detected animal's own effect is to lie at each node of `(1|animal)`.
+
+    Parameters
+    ----------
+    likelihood : Likelihood
+    evaluator : Evaluator
+    x : array
+        The likelihood's coefficients.
+
+    Returns
+    -------
+    array
+        Probabilities by animal, over all sessions, and node.
+    """
+    evaluator(x)
+    sessions = enumerate(likelihood.survey.sessions)
+    chances = np.vstack([evaluator.kernel.class_chances(index, np.arange(own.n_animals)) for index, own in sessions])
+    design = likelihood.design
+    return chances.reshape(likelihood.n, len(design.animal_effects.weights), design.n_classes).sum(axis=2)
+
+
 def mean_locations(likelihood: Likelihood, draws: Array, session: int, animals: Array) -> Array:
     """Work out where some detected animals' centres were, averaged over draws of the coefficients.
 
@@ -105,9 +130,12 @@ def mean_locations(likelihood: Likelihood, draws: Array, session: int, animals: 
     """
     evaluator = likelihood.kernel(SAMPLING_TOLERANCE)
     total = np.zeros((len(animals), len(likelihood.masks[session])))
+    nodes = len(likelihood.design.animal_effects.weights)
+    batches = in_batches(np.arange(len(animals)), likelihood.masks[session], nodes=nodes)
     for x in draws:
         evaluator(x)
-        total += evaluator.kernel.locations(session, animals).sum(axis=1)
+        for batch in batches:
+            total[batch] += evaluator.kernel.locations(session, animals[batch]).sum(axis=1)
     return total / len(draws)
 
 

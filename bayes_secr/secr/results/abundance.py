@@ -112,7 +112,7 @@ def _count(likelihood: Likelihood, draws: Scenarios, session: int, cover: _Cover
         for draw, (x, scale) in enumerate(zip(draws.x, scales, strict=True)):
             is_estimate = draws.is_fit and draw == 0
             expected = _expected(likelihood, evaluator, session, x, scale, None if is_estimate else rng)
-            parts = in_batches(doubtful, likelihood.masks[session])
+            parts = in_batches(doubtful, likelihood.masks[session], nodes=len(likelihood.design.animal_effects.weights))
             chances = np.concatenate([evaluator.kernel.locations(session, part).sum(axis=1) @ inside for part in parts])
             if draw == 0:  # Animals far from the region's edge need no further work.
                 is_doubtful = (chances > 1e-6) & (chances < 1 - 1e-6)

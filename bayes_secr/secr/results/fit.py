@@ -105,6 +105,21 @@ class SECRFit(LikelihoodFit):
         """
         return self.model.locations(self, **options)
 
+    def animal_effects(self, **options: Any) -> pd.DataFrame:
+        """Estimate how each detected animal differs from the median one, in a model with `(1|animal)`.
+
+        Parameters
+        ----------
+        **options
+            `level`, as for `SECR.animal_effects`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, session and animal, with columns estimate, se, lower and upper, on the link scale.
+        """
+        return self.model.animal_effects(self, **options)
+
     def animal_density(self, call_rate: Any, se: float | None = None, **options: Any) -> pd.DataFrame:
         """Turn the density of calls into the density of the animals that make them.
 

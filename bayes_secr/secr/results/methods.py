@@ -16,6 +16,7 @@ from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.fitting.fit import LikelihoodFit
 from bayes_secr.secr.likelihood.surfaces import location_table
 from bayes_secr.secr.results import abundance, call_density, plots, prediction
+from bayes_secr.secr.results.animal_effects import effect_table
 from bayes_secr.secr.results.predictive import PredictiveCheck
 from bayes_secr.secr.results.replicates import replicate
 from bayes_secr.secr.results.scenarios import Result, Scenarios
@@ -160,6 +161,36 @@ class ResultMethods(SamplingMethods):
             A row an animal: the mean (x, y), SD and mode of its location, and the area of its 95% region.
         """
         return location_table(self.likelihood, self.coefficient_draws(result, check_count("draws", draws)), self.unit)
+
+    def animal_effects(self, result: Result, *, level: float = 0.95, draws: int = 200) -> pd.DataFrame:
+        """Estimate how each detected animal differs from the median one, in a model with `(1|animal)`.
+
+        Effects are on the parameter's link scale. So an animal with an effect of 0.2 on sigma has exp(0.2) times the
+        median sigma. A fit's errors take its estimates as known, and a posterior's include their uncertainty.
+
+        Parameters
+        ----------
+        result : SECRFit or DataTree
+            A fit or a posterior of this model.
+        level : float
+            The coverage of the intervals.
+        draws : int
+            The number of a posterior's draws to average over.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, session and animal, with columns estimate, se, lower and upper.
+        """
+        check_level(level)
+        check_count("draws", draws)
+        if not self.design.animal_effects:
+            raise InputError("No formula of this model has (1|animal), so its animals have no effects of their own.")
+        if not self.survey.n_animals:
+            raise InputError("No animal was detected, so there are no effects to estimate.")
+        if isinstance(result, LikelihoodFit):
+            return effect_table(self.likelihood, self.coefficient_estimate(result)[None], level)
+        return effect_table(self.likelihood, self.coefficient_draws(result, draws), level)
 
     def animal_density(
         self,

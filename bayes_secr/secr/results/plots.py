@@ -61,7 +61,8 @@ def plot_detection(
     ax.set_xlim(0, reach)
     ax.set_ylim(0, min(1.02, max(1.05 * ends.max(), least_top)))
     where = " at the reference covariates" if design.used else ""
-    ax.set_title(f"Detection function{where}, with {level:.0%} band", fontsize="medium")
+    whose = " of the median animal" if design.animal_effects else ""
+    ax.set_title(f"Detection function{whose}{where}, with {level:.0%} band", fontsize="medium")
     ax.legend(frameon=False)
     return ax
 

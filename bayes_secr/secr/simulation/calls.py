@@ -14,7 +14,7 @@ from bayes_secr.secr.likelihood.design import DetectionDesign
 
 
 def record_calls(
-    design: DetectionDesign, index: int, xy: Array, x: Array, rng: np.random.Generator, kinds: Array
+    design: DetectionDesign, index: int, xy: Array, x: Array, rng: np.random.Generator, kinds: Array, effects: Array
 ) -> Session:
     """Simulate one session of an acoustic model, with its measurements.
 
@@ -30,6 +30,8 @@ def record_calls(
     rng : Generator
     kinds : array of int
         A row a call: its group and its class.
+    effects : array
+        A row a call: its own effects, for the parameters that have `(1|animal)`.
 
     Returns
     -------
@@ -46,7 +48,7 @@ def record_calls(
     occasion_group = np.full(n_pairs, design.occasions.index[index][0])
     no_past = np.zeros(n_pairs, dtype=int)
     keys = np.column_stack([kinds[call], occasion_group, design.detectors.index[index][detector], no_past])
-    values = design.values_at(keys, x)
+    values = design.animal_effects.shifted(design.values_at(keys, x), effects[call])
     if acoustics.varying == "source":
         values["source"] = values["source"] + rng.normal(0, extras["sd_source"], len(xy))[call]
     elif acoustics.varying:

@@ -45,10 +45,12 @@ def record(
     session = design.survey.sessions[index]
     if kinds is None:
         kinds = np.zeros((len(xy), 2), dtype=int)
+    deviations = rng.standard_normal((len(xy), len(design.animal_effects)))
+    effects = deviations * design.animal_sds(x)
     if design.is_acoustic:
-        return record_calls(design, index, xy, x, rng, kinds)
+        return record_calls(design, index, xy, x, rng, kinds, effects)
     most_effort = max(1.0, session.effort.sum(axis=1).max())
-    radius = float(np.max(design.reach(x, 1e-9 / most_effort)))
+    radius = float(np.max(design.reach(x, 1e-9 / most_effort, np.abs(deviations).max(initial=0))))
     animal, detector, distance = _pairs_within(radius, xy, session.detector_xy)
     past = np.zeros(len(animal), dtype=int)
     is_alive = np.ones(len(xy), dtype=bool)
@@ -59,7 +61,8 @@ def record(
             occasion_group = np.full(len(animal), design.occasions.index[index][occasion])
             detector_group = design.detectors.index[index][detector]
             keys = np.column_stack([kinds[animal], occasion_group, detector_group, past & design.responses])
-            hazard = design.function.hazard(distance, design.values_at(keys, x))
+            values = design.animal_effects.shifted(design.values_at(keys, x), effects[animal])
+            hazard = design.function.hazard(distance, values)
         rates = np.where(is_alive[animal], hazard * session.effort[detector, occasion], 0.0)
         counts = design.survey.detector_type.draw(rates, animal, detector, rng)
         pairs = np.repeat(np.arange(len(animal)), counts)
