@@ -107,7 +107,7 @@ def main():
     met = True
     for label, options, target in [
         ("NUTS", {"draws": 10_000}, 2000),
-        ("NUTS without interpolation", {"draws": 10_000, "interpolate": False}, None),
+        ("NUTS without interpolation", {"draws": 10_000, "sampler": "nuts", "interpolate": False}, None),
         ("Gibbs", {"draws": 50_000, "sampler": "gibbs"}, 200),
     ]:
         sample(**options | {"draws": 200})

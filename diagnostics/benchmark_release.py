@@ -61,7 +61,7 @@ def stoat_command(method):
 
 WORKLOADS = {
     "whales-nuts": lambda bs: whale_posterior(bs, draws=5000),
-    "whales-exact": lambda bs: whale_posterior(bs, draws=1000, interpolate=False),
+    "whales-exact": lambda bs: whale_posterior(bs, draws=1000, sampler="nuts", interpolate=False),
     "whales-gibbs": lambda bs: whale_posterior(bs, draws=10_000, sampler="gibbs"),
     "beans-gibbs": lambda bs: bs.TwoSample(125, 134, 21, n_max=2000).sample(200_000, 3, "gibbs", 1, False, jump=221),
     "core-fits": lambda bs: fit_all("secr.json", "core"),

@@ -69,11 +69,12 @@ def planted(model, random_seed):
 
 def main():
     run, is_right = Runner(__doc__), True
-    of_secr = {"NUTS": sampler(1000, augment=M), "Gibbs": sampler(10_000, augment=M, sampler="gibbs")}
+    of_secr = {"NUTS": sampler(1000, augment=M, sampler="nuts"), "Gibbs": sampler(10_000, augment=M, sampler="gibbs")}
     of_two = {"NUTS": sampler(1000), "Gibbs": sampler(30_000, sampler="gibbs"), "planted error": planted}
     studies = {
         "two_sample": (two_samples, of_two, 1000),
         "secr": (secr_survey, of_secr, 3000),
+        "independence": (secr_survey, {"independence": sampler(300, augment=M, sampler="independence")}, 150),
         "two_camera": (flight, {"NUTS": sampler(400, tune=150)}, 500),
     }
     for name, (simulate, samplers, replicates) in studies.items():

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from bayes_secr._version import __version__
+from bayes_secr.parameters.hierarchy import Hierarchy
 from bayes_secr.report.outcome import Outcome
 
 _REFERENCES = {
@@ -10,12 +11,17 @@ _REFERENCES = {
         "Hoffman, M. D. and Gelman, A. (2011). The No-U-Turn Sampler: adaptively setting path lengths in Hamiltonian "
         "Monte Carlo."
     ),
+    "Tierney 1994": "Tierney, L. (1994). Markov chains for exploring posterior distributions. Annals of Statistics 22(4).",
     "Vehtari et al. 2021": (
         "Vehtari, A. and others (2021). Rank-normalization, folding, and localization: an improved R-hat for assessing "
         "convergence of MCMC. Bayesian Analysis 16(2)."
     ),
 }
-_SAMPLERS = {"nuts": "the No-U-Turn Sampler (Hoffman and Gelman 2011) in nutpie", "gibbs": "Metropolis-within-Gibbs"}
+_SAMPLERS = {
+    "nuts": "the No-U-Turn Sampler (Hoffman and Gelman 2011) in nutpie",
+    "independence": "independence Metropolis-Hastings (Tierney 1994)",
+    "gibbs": "Metropolis-within-Gibbs",
+}
 
 
 def methods_paragraph(outcome: Outcome) -> tuple[str, list[str]]:
@@ -55,6 +61,11 @@ def settings_sentences(formulas: Mapping[str, str], fixed: Mapping[str, float]) 
 
 
 def _inference(outcome: Outcome) -> Iterator[str]:
+    if any(Hierarchy(fit.coefficients) for fit in outcome.fits.values()):
+        yield (
+            "Random effects, and the weights of any Gaussian process or penalised smooth, were normal on the link scale. "
+            "They were integrated out by Laplace's approximation, and the estimates maximise that marginal likelihood."
+        )
     if outcome.posterior is not None:
         posterior = outcome.posterior["posterior"]
         about = posterior.attrs

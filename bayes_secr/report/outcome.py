@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from bayes_secr.convergence.diagnose import Diagnosis
 
 RECORD_FORMAT = 1
-_SAMPLERS = {"nuts": "NUTS", "gibbs": "Metropolis-within-Gibbs"}
+_SAMPLERS = {"nuts": "NUTS", "independence": "independence Metropolis-Hastings", "gibbs": "Metropolis-within-Gibbs"}
 
 
 class Verdict(str):
@@ -177,7 +177,7 @@ class Outcome:
         if settings.get("augment"):
             run += f", M = {settings['augment']:,}"
         remarks = [f"Priors: {settings.get('priors', 'unknown')}"]
-        if settings.get("sampler") == "gibbs":
+        if settings.get("sampler") in ("gibbs", "independence"):
             record["acceptance_rate"] = float(idata["sample_stats"]["acceptance_rate"].mean())
             remarks.append(f"Acceptance rate: {record['acceptance_rate']:.3f}")
         sampler = _SAMPLERS.get(settings.get("sampler", ""), "PyMC")

@@ -24,7 +24,7 @@ def model():
 @pytest.mark.parametrize("detector", ["proximity", "multi", "count"])
 def test_nuts_matches_quadrature(detector, interpolate):
     posterior = (
-        small_model(detector).sample(2500, 2, augment=M, latent=True, interpolate=interpolate, **QUIET).posterior
+        small_model(detector).sample(2500, 2, "nuts", M, latent=True, interpolate=interpolate, **QUIET).posterior
     )
     exact = exact_posterior(detector)
     assert_moments(posterior["sigma"], *exact["sigma"])
@@ -74,16 +74,16 @@ def test_gibbs_repeats_on_any_number_of_cores(model):
 def test_sample_falls_back_to_gibbs_and_says_so(model, monkeypatch):
     monkeypatch.setitem(sys.modules, "nutpie", None)
     with pytest.warns(bs.SurveyWarning, match="NUTS could not run.*Metropolis-within-Gibbs is used instead"):
-        assert model.sample(200, 2, **QUIET).posterior.attrs["sampler"] == "gibbs"
+        assert model.sample(200, 2, "nuts", **QUIET).posterior.attrs["sampler"] == "gibbs"
 
 
 def test_sample_does_not_fall_back_for_a_curve_that_gibbs_lacks(model, monkeypatch):
     monkeypatch.setitem(sys.modules, "nutpie", None)
     with no_warnings(), pytest.raises(SamplerError):
-        bs.SECR(model.survey, model.mask, "variable_power").sample(200, 2, **QUIET)
+        bs.SECR(model.survey, model.mask, "variable_power").sample(200, 2, "nuts", **QUIET)
 
 
-@pytest.mark.parametrize("sampler", ["nuts", "gibbs"])
+@pytest.mark.parametrize("sampler", ["auto", "nuts", "gibbs"])
 def test_sample_adds_the_terms_for_loo_at_every_draw(sampler, tmp_path):
     model = small_model()
     n = model.survey.n_animals

@@ -13,6 +13,7 @@ from bayes_secr.inference.mcmc.chains import Run, SamplerError, link_draws, thin
 from bayes_secr.modelling.identity import SIGNATURE, recorded_number
 from bayes_secr.modelling.pointwise import check_terms
 from bayes_secr.modelling.specification import GROUP, describe
+from bayes_secr.secr.bayes.session_terms import add_session_terms
 from bayes_secr.secr.bayes.terms import add_history_terms
 from bayes_secr.secr.fitting.fit import obstacle
 from bayes_secr.secr.fitting.starts import starting_points
@@ -57,7 +58,7 @@ class SamplingMethods(FittingSteps):
         self,
         draws: int = 1000,
         chains: int = 4,
-        sampler: str = "nuts",
+        sampler: str = "auto",
         augment: int | str | None = "auto",
         latent: bool = False,
         random_seed: Seed = None,
@@ -75,9 +76,10 @@ class SamplingMethods(FittingSteps):
         ----------
         draws, chains, tune, cores, random_seed, progressbar, target_accept
             As for `pymc.sample`. The draws do not depend on `cores`.
-        sampler : {"nuts", "gibbs"}
-            NUTS sums z and the locations out. Metropolis-within-Gibbs samples them, so it needs many more draws. If
-            NUTS cannot run, Gibbs takes over with a warning, for the models that it serves.
+        sampler : {"auto", "independence", "nuts", "gibbs"}
+            "auto" is NUTS where the likelihood can be interpolated, and otherwise independence Metropolis-Hastings, which
+            hands over to NUTS if it mixes badly. Both sum z and the locations out. Metropolis-within-Gibbs samples them,
+            so it needs many more draws. If NUTS cannot run, Gibbs takes over with a warning, for the models that it serves.
         augment : int, "auto" or None
             M, the number of possible animals, detected ones included. None is the Poisson limit, with no bound.
         latent : bool
@@ -91,15 +93,15 @@ class SamplingMethods(FittingSteps):
         Returns
         -------
         DataTree
-            The draws, in ArviZ's groups. The posterior's `attrs` record the priors, M, the seed and any warnings.
+            The draws, in ArviZ's groups. The posterior's `attrs` record the sampler, priors, M, the seed and any warnings.
         """
-        check_choice("sampler", sampler, ["nuts", "gibbs"])
+        check_choice("sampler", sampler, ["auto", "independence", "nuts", "gibbs"])
         run = Run.checked(draws, tune, chains, cores, random_seed, progressbar)
         limits.check_sampling(run.draws, run.chains, augment, sampler)
         if log_likelihood:
             check_terms(run, self.survey.n_animals)
         bayes = self.bayesian(augment)
-        idata = _try_nuts(bayes, run, latent, target_accept, interpolate) if sampler == "nuts" else None
+        idata = None if sampler == "gibbs" else _try_marginal(bayes, run, sampler, latent, target_accept, interpolate)
         if idata is None:
             from bayes_secr.secr.bayes.gibbs import sample_by_gibbs
 
@@ -122,11 +124,12 @@ class SamplingMethods(FittingSteps):
         typical = np.median(thinned(link_draws(idata, self.likelihood.coefficients), 400), axis=0)
         return messages + self._mask_warnings(typical, self._pilot)
 
-    def log_likelihood(self, idata: "xr.DataTree", *, conditional: bool = False) -> "xr.DataTree":
+    def log_likelihood(self, idata: "xr.DataTree", *, conditional: bool = False, by: str = "animal") -> "xr.DataTree":
         """Work out the terms that ArviZ's LOO needs, for a posterior that was sampled without them.
 
-        Each detected animal has one term: the log probability of its session and history, with its location summed
-        out, given that it was detected.
+        By animal, each detected one has a term: the log probability of its session and history, with its location
+        summed out, given that it was detected. By session, a term is the log probability of the session's number of
+        animals, taken as Poisson, and of their histories, with the session's own random effects integrated out.
 
         Parameters
         ----------
@@ -134,18 +137,27 @@ class SamplingMethods(FittingSteps):
             A posterior of this model.
         conditional : bool
             Whether each animal's session and covariates are given too. Set it for every model in a comparison if any
-            of them has covariates of the animals.
+            of them has covariates of the animals. A session's term then leaves out its number of animals.
+        by : {"animal", "session"}
+            What LOO is to leave out in turn.
 
         Returns
         -------
         DataTree
-            A copy, thinned to about 2,000 draws, with the terms as `history` in its `log_likelihood` group.
+            A copy, thinned to about 2,000 draws, with the terms in its `log_likelihood` group: `history` by animal, or
+            `animals` by session.
         """
+        check_choice("unit to leave out", by, ["animal", "session"])
         self.check_own(idata)
         sizes = idata["posterior"].sizes
         step = -(-sizes["chain"] * sizes["draw"] // _LOO_DRAWS)
         result = idata.isel(draw=slice(None, None, step), missing_dims="ignore")
-        add_history_terms(result, self.likelihood, conditional)
+        if by == "session":
+            add_session_terms(
+                result, self.likelihood, recorded_number(idata, "area_unit") or self.unit.size, conditional
+            )
+        else:
+            add_history_terms(result, self.likelihood, conditional)
         return result
 
     @cached_property
@@ -264,14 +276,14 @@ class SamplingMethods(FittingSteps):
         return bayes.target(), (bayes.size + 1) / self.likelihood.area if is_uniform else 0.0
 
 
-def _try_nuts(
-    bayes: "BayesianSECR", run: Run, latent: bool, target_accept: float, interpolate: bool
+def _try_marginal(
+    bayes: "BayesianSECR", run: Run, sampler: str, latent: bool, target_accept: float, interpolate: bool
 ) -> "xr.DataTree | None":
-    """None, after a warning, if NUTS cannot run and Gibbs can."""
-    from bayes_secr.secr.bayes.sampling import sample_by_nuts
+    """None, after a warning, if NUTS is needed but cannot run, and Gibbs can."""
+    from bayes_secr.secr.bayes.sampling import sample_marginal
 
     try:
-        return sample_by_nuts(bayes, run, latent, target_accept, interpolate)
+        return sample_marginal(bayes, run, sampler, latent, target_accept, interpolate)
     except SamplerError as error:
         from bayes_secr.inference.mcmc.gibbs import warn_of_fallback
         from bayes_secr.secr.bayes.gibbs import gibbs_refusal

@@ -11,16 +11,17 @@ from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_count, warn
 from bayes_secr.inference.mcmc.chains import Run, make_dataset
+from bayes_secr.inference.mcmc.independence import Measure
 from bayes_secr.inference.mcmc.interpolation import Interpolant
 from bayes_secr.inference.mcmc.target import Target, pressed_bounds, presses_on
 from bayes_secr.parameters.coefficients import Coefficient, Objective, naturals
 from bayes_secr.parameters.hierarchy import Hierarchy
 from bayes_secr.parameters.priors import Prior, resolve_priors
 from bayes_secr.progress import progress
-from bayes_secr.secr.bayes.interpolated import N_TOTALS, interpolated_loglik
+from bayes_secr.secr.bayes.interpolated import interpolated_loglik
 from bayes_secr.secr.bayes.priors import default_priors
 from bayes_secr.secr.kernel.interface import SAMPLING_TOLERANCE
-from bayes_secr.secr.likelihood.evaluator import Evaluator
+from bayes_secr.secr.likelihood.evaluator import Evaluator, abundance_term
 from bayes_secr.secr.likelihood.likelihood import Likelihood
 from bayes_secr.space.units import AreaUnit
 
@@ -122,6 +123,31 @@ class BayesianSECR:
         size = None if self.form == "conditional" else self.size
         return interpolated_loglik(self.likelihood, interpolant, exact, size, self.unit.size)
 
+    def measure(self) -> Measure:
+        """Make the log-likelihood without its gradient, for one thread and with the sampler's tolerance.
+
+        Returns
+        -------
+        function
+            From `coefficients` to the value, and the populations' log integrals that `draw_unseen` needs.
+        """
+        likelihood = self.likelihood
+        evaluator = likelihood.kernel(SAMPLING_TOLERANCE)
+        constant = likelihood.log_constant(None if self.form == "conditional" else self.size)
+        shift = 0.0 if self.size else math.log(likelihood.area / self.unit.size)
+
+        def measure(x: Array) -> tuple[float, Array]:
+            totals, integrals = evaluator.totals(self.kernel_part(x))
+            if self.form == "conditional":
+                rest = -totals.conditioned
+            else:
+                rest, *_ = abundance_term(
+                    totals.expected, totals.mass, x[0], shift, float(likelihood.n), float(self.size)
+                )
+            return totals.observed + rest + constant, integrals.detected
+
+        return measure
+
     @cached_property
     def start(self) -> Array:
         """The coefficients from which the search for the mode starts, on their link scales."""
@@ -158,12 +184,10 @@ class BayesianSECR:
         """
         return np.ascontiguousarray(x if self.form == "conditional" else x[..., 1:])
 
-    def _naive_integrals(self, x: Array, interpolant: Interpolant | None, run: Run) -> tuple[Array, list[Array]]:
+    def _naive_integrals(self, x: Array, known: Array | None, run: Run) -> tuple[Array, list[Array]]:
         """For each draw, the integral of density times p.(x): by session, and by session and detected animal."""
         structure = self.likelihood.structure
-        values = np.full((len(x), len(structure.populations)), np.nan)
-        if interpolant is not None:
-            values = interpolant.part(slice(N_TOTALS, None)).at_rows(x)
+        values = np.full((len(x), len(structure.populations)), np.nan) if known is None else known.copy()
         if len(missing := np.flatnonzero(np.isnan(values[:, 0]))):
             evaluator = self.likelihood.kernel(SAMPLING_TOLERANCE, run.cores, histories=False)
             with progress("Drawing N", len(missing), run.progressbar) as advance:
@@ -173,7 +197,7 @@ class BayesianSECR:
         own = structure.animal_populations if self.form == "conditional" else []
         return np.exp(values[:, structure.session_populations]), [np.exp(values[:, animals]) for animals in own]
 
-    def draw_unseen(self, x: Array, run: Run, interpolant: Interpolant | None = None) -> tuple[Array, Array]:
+    def draw_unseen(self, x: Array, run: Run, integrals: Array | None = None) -> tuple[Array, Array]:
         """Draw the number of undetected animals from its distribution given the coefficients.
 
         Parameters
@@ -181,7 +205,8 @@ class BayesianSECR:
         x : array
             The coefficients, a row a draw.
         run : Run
-        interpolant : Interpolant, optional
+        integrals : array, optional
+            The populations' log integrals, a row a draw, where they are already known. Other rows are NaN.
 
         Returns
         -------
@@ -193,7 +218,7 @@ class BayesianSECR:
         likelihood = self.likelihood
         rng = run.rng(-1)
         kernel_x = self.kernel_part(x)
-        detected, by_animal = self._naive_integrals(kernel_x, interpolant, run)
+        detected, by_animal = self._naive_integrals(kernel_x, integrals, run)
         if self.form == "conditional":
             chances = [areas / area for areas, area in zip(by_animal, likelihood.session_areas, strict=True)]
             stands_for = [rng.exponential(size=chance.shape) / chance for chance in chances]

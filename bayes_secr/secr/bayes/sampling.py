@@ -3,11 +3,14 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from bayes_secr._types import Array
+from bayes_secr.errors import check_level, warn
 from bayes_secr.inference.mcmc.chains import Run, make_dataset, make_tree
-from bayes_secr.inference.mcmc.interpolation import Interpolant
+from bayes_secr.inference.mcmc.independence import run_independence
 from bayes_secr.inference.mcmc.nuts import run_nuts
-from bayes_secr.secr.bayes.interpolated import interpolate_kernel
+from bayes_secr.secr.bayes.interpolated import N_TOTALS, interpolate_kernel
 from bayes_secr.secr.bayes.latent import check_latent_size, draw_latent
 from bayes_secr.secr.bayes.posterior import BayesianSECR
 from bayes_secr.secr.bayes.terms import observed_detections
@@ -16,15 +19,16 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def sample_by_nuts(
-    bayes: BayesianSECR, run: Run, latent: bool, target_accept: float, interpolate: bool
+def sample_marginal(
+    bayes: BayesianSECR, run: Run, sampler: str, latent: bool, target_accept: float, interpolate: bool
 ) -> "xr.DataTree":
-    """Sample the coefficients by NUTS, and then draw N back.
+    """Sample the coefficients with z and the locations summed out, and then draw N back.
 
     Parameters
     ----------
     bayes : BayesianSECR
     run : Run
+    sampler : {"auto", "independence", "nuts"}
     latent, target_accept, interpolate
         As for `SECR.sample`.
 
@@ -32,21 +36,32 @@ def sample_by_nuts(
     -------
     DataTree
     """
+    check_level(target_accept, "target_accept")
     likelihood = bayes.likelihood
     target = bayes.target()
     if latent:
         check_latent_size(bayes.size or likelihood.n, run)
-    interpolant = interpolate_kernel(likelihood, target, run) if interpolate else None
+    interpolant = interpolate_kernel(likelihood, target, run) if interpolate and sampler != "independence" else None
+    if interpolant is None and sampler != "nuts":
+        if draws := run_independence(target, run, lambda: bayes.quick_loglik(None), bayes.measure):
+            posterior = complete(bayes, draws.x, run, latent, np.concatenate(draws.kept))
+            groups = {"posterior": posterior, "sample_stats": make_dataset(draws.statistics)}
+            return assemble(bayes, groups, run, "independence", interpolation_error=0.0)
+        if sampler == "independence":
+            warn(
+                "The independence sampler would mix badly on this posterior with this warm-up, so NUTS is used instead."
+            )
     # An interpolant is so cheap that threads would only queue for the interpreter.
     nuts_run = run if interpolant is None else replace(run, cores=1)
     x, statistics = run_nuts(target, nuts_run, target_accept, lambda: bayes.quick_loglik(interpolant))
-    groups = {"posterior": complete(bayes, x, run, latent, interpolant), "sample_stats": make_dataset(statistics)}
+    integrals = None
+    if interpolant is not None:
+        integrals = interpolant.part(slice(N_TOTALS, None)).at_rows(bayes.kernel_part(np.concatenate(x)))
+    groups = {"posterior": complete(bayes, x, run, latent, integrals), "sample_stats": make_dataset(statistics)}
     return assemble(bayes, groups, run, "nuts", interpolation_error=interpolant.error if interpolant else 0.0)
 
 
-def complete(
-    bayes: BayesianSECR, x: Array, run: Run, latent: bool, interpolant: Interpolant | None = None
-) -> "xr.Dataset":
+def complete(bayes: BayesianSECR, x: Array, run: Run, latent: bool, integrals: Array | None = None) -> "xr.Dataset":
     """Make the posterior group from draws of the coefficients, adding N and D.
 
     Parameters
@@ -57,14 +72,15 @@ def complete(
     run : Run
     latent : bool
         Whether to add z and the locations too.
-    interpolant : Interpolant, optional
+    integrals : array, optional
+        As for `BayesianSECR.draw_unseen`.
 
     Returns
     -------
     Dataset
     """
     likelihood = bayes.likelihood
-    unseen, expected = bayes.draw_unseen(x.reshape(run.chains * run.draws, -1), run, interpolant)
+    unseen, expected = bayes.draw_unseen(x.reshape(run.chains * run.draws, -1), run, integrals)
     posterior = bayes.dataset(x, unseen, expected)
     if not latent:
         return posterior

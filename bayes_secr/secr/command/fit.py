@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from bayes_secr.secr.data.survey import Survey
 
 _DEFAULT_DETECTION = "halfnormal"
-_DEFAULT_DRAWS = {"nuts": 1000, "gibbs": 20_000}
+_DEFAULT_DRAWS = {"auto": 1000, "independence": 1000, "nuts": 1000, "gibbs": 20_000}
 
 
 def fit(
@@ -101,7 +101,9 @@ def fit(
     prior: common.Priors = None,
     augment: Annotated[str, Option(metavar="M|auto|none", help="The number of possible animals.")] = "auto",
     latent: Annotated[bool, Option("--latent", help="Also draw z and the locations, for --out.")] = False,
-    sampler: Annotated[Literal["nuts", "gibbs"], Option(help="NUTS, or Metropolis-within-Gibbs.")] = "nuts",
+    sampler: Annotated[
+        Literal["auto", "independence", "nuts", "gibbs"], Option(help="How to draw. auto picks the quickest.")
+    ] = "auto",
     draws: common.Draws = None,
     tune: common.Tune = None,
     chains: common.Chains = 4,
