@@ -132,6 +132,10 @@ class Likelihood:
             check_choice("parameter for a formula", name, [*names, "p"] if independence else names)
         self.predictors = {name: _curve_predictor(name, formulas.get(name), data, unit) for name in names}
         self.curve = Design(list(self.predictors.values()), data.first)
+        # Sightings with the same covariates share a curve, which is then integrated once.
+        _, self._examples, self._curve_of = np.unique(
+            self.curve.columns, axis=0, return_index=True, return_inverse=True
+        )
         self._of_curve = slice(len(self.curve.coefficients))
         self._of_observers = slice(len(self.curve.coefficients), None)
         if data.second is not None:
@@ -175,13 +179,13 @@ class Likelihood:
         if self.detection == "uniform":
             return np.full(len(links), -np.log(self.width)), by_link
         log_g, slopes = log_curve(self.detection, self.distance[:, None], links)
-        on_nodes, node_slopes = log_curve(self.detection, self.nodes, links)
+        on_nodes, node_slopes = log_curve(self.detection, self.nodes, links[self._examples])
         highest = on_nodes.max(axis=1, keepdims=True)
         masses = np.exp(on_nodes - highest) * self.weights
         total = masses.sum(axis=1)
         for place, (slope, node_slope) in enumerate(zip(slopes, node_slopes, strict=True)):
-            by_link[:, place] = slope[:, 0] - np.sum(masses * node_slope, axis=1) / total
-        return (log_g - highest)[:, 0] - np.log(total * self.width), by_link
+            by_link[:, place] = slope[:, 0] - (np.sum(masses * node_slope, axis=1) / total)[self._curve_of]
+        return (log_g - highest[self._curve_of])[:, 0] - np.log(total * self.width)[self._curve_of], by_link
 
     def observer_terms(self, x: Array) -> tuple[Array, Array]:
         """Give the log probability of who saw each school, given its distance and that one of the two did.
