@@ -89,7 +89,7 @@ def take_random_terms(text: str, known: list[str], where: str) -> tuple[str, lis
     for part in split_sum(text):
         grouped, process, smooth = (_inside(part, function) for function in ("", "gp", "s"))
         if grouped is not None and len(sides := split_sum(grouped.replace("||", "|"), "|")) == 2:
-            factors += _group_factors(*sides, known, where)
+            factors += _group_factors(sides[0], sides[1], known, where)
         elif process is not None:
             factors.append(_smooth_factor("gp", process, known, where))
         elif smooth is not None and not re.search(r"\b(k|fx)\s*=", smooth):
