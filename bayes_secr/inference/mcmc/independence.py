@@ -1,7 +1,8 @@
 """Independence Metropolis-Hastings (Tierney 1994), which needs one evaluation of the likelihood a draw.
 
-The warm-up fits a proposal to the posterior, and then freezes it. Every proposed point is accepted or refused by the true density,
-so a poor proposal costs efficiency and not correctness. As no proposal depends on a chain's state, all can be evaluated at once.
+The warm-up fits a proposal to the posterior, and then freezes it. Every proposed point is accepted or refused by the true
+density, so a poor proposal costs efficiency and not correctness. No proposal depends on a chain's state, so all can be
+evaluated at once.
 """
 
 from collections.abc import Callable
