@@ -29,7 +29,9 @@ _LOO_COLUMNS = {
 }
 
 
-def compare_posteriors(posteriors: Mapping[str, "xr.DataTree"], criterion: str | None) -> pd.DataFrame:
+def compare_posteriors(
+    posteriors: Mapping[str, "xr.DataTree"], criterion: str | None, by: str = "animal"
+) -> pd.DataFrame:
     """Rank posteriors of the same data.
 
     Parameters
@@ -37,6 +39,8 @@ def compare_posteriors(posteriors: Mapping[str, "xr.DataTree"], criterion: str |
     posteriors : dict of xarray.DataTree
     criterion : {"loo", "bayes_factor", None}
         None gives both, or whichever the models allow.
+    by : {"animal", "session"}
+        What LOO leaves out. With "session", only LOO is given.
 
     Returns
     -------
@@ -46,6 +50,8 @@ def compare_posteriors(posteriors: Mapping[str, "xr.DataTree"], criterion: str |
     check_choice("criterion for posteriors", criterion or "loo", ["loo", "bayes_factor"])
     models = {name: model_of(idata) for name, idata in posteriors.items()}
     require_alike({name: model.comparison_key() for name, model in models.items()})
+    if by == "session":
+        return _loo(_computed_terms(posteriors, models, by))
     if criterion == "loo":
         try:
             trees = _computed_terms(posteriors, models)
@@ -69,10 +75,14 @@ def _is_conditional(idata: "xr.DataTree") -> bool:
     return idata["posterior"].attrs.get("form") == "conditional"
 
 
-def _computed_terms(posteriors: Mapping[str, "xr.DataTree"], models: Mapping[str, Model]) -> dict[str, "xr.DataTree"]:
+def _computed_terms(
+    posteriors: Mapping[str, "xr.DataTree"], models: Mapping[str, Model], by: str = "animal"
+) -> dict[str, "xr.DataTree"]:
     # Terms must be conditioned alike, so one conditional model makes them all so.
     conditional = any(map(_is_conditional, posteriors.values()))
-    return {name: models[name].log_likelihood(idata, conditional=conditional) for name, idata in posteriors.items()}
+    return {
+        name: models[name].log_likelihood(idata, conditional=conditional, by=by) for name, idata in posteriors.items()
+    }
 
 
 def _loo(trees: Mapping[str, "xr.DataTree"]) -> pd.DataFrame:

@@ -56,7 +56,8 @@ def summary(idata: Any, var_names: Sequence[str] | None = None, level: float = 0
     idata : DataTree
         The draws, from a model's `sample`, from any other sampler or from `read_draws`.
     var_names : list of str, optional
-        The variables to show. By default, all but those with a value for every animal, such as locations.
+        The variables to show. By default, all but random effects, which a model's `effects` gives, and those with a
+        value for every animal, such as locations.
     level : float
         The probability in the interval. Half of the rest lies on each side.
 

@@ -35,6 +35,21 @@ def posterior_of(idata: Any) -> Any:
     return idata
 
 
+def is_random_term(variable: Any) -> bool:
+    """Tell whether a posterior's variable holds the effects of a formula's random term, or the weights of its smooth.
+
+    Parameters
+    ----------
+    variable : DataArray
+
+    Returns
+    -------
+    bool
+    """
+    term = str(variable.name).removesuffix("_standard")
+    return "." in term and not {f"{term}_level", f"{term}_basis"}.isdisjoint(variable.dims)
+
+
 def chains_and_length(draws: Mapping[str, Array]) -> tuple[int, int]:
     """Give the size of a posterior.
 
@@ -59,7 +74,7 @@ def scalar_draws(idata: Any, var_names: Sequence[str] | str | None = None) -> tu
     idata : DataTree
         From any sampler, or from `read_draws`.
     var_names : list of str, optional
-        By default, all but those with a value for every animal.
+        By default, all but random effects, and those with a value for every animal.
 
     Returns
     -------
@@ -70,7 +85,8 @@ def scalar_draws(idata: Any, var_names: Sequence[str] | str | None = None) -> tu
     if not posterior.sizes["chain"] or not posterior.sizes["draw"]:
         raise InputError("The posterior has no draws.")
     drawn = [str(name) for name, v in posterior.items() if {"chain", "draw"} <= set(v.dims) and v.dtype.kind in "biuf"]
-    usual = [name for name in drawn if _LATENT_DIMENSIONS.isdisjoint(posterior[name].dims)] or drawn
+    usual = [name for name in drawn if _LATENT_DIMENSIONS.isdisjoint(posterior[name].dims)]
+    usual = [name for name in usual if not is_random_term(posterior[name])] or drawn
     if var_names is None:
         var_names = usual
     elif isinstance(var_names, str):

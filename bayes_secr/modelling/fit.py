@@ -26,6 +26,7 @@ from bayes_secr.parameters.hierarchy import Hierarchy
 INTERVALS = ("lognormal", "normal", "profile")
 COLUMNS = ["estimate", "se", "lower", "upper"]
 _BOUNDARY_LOGIT = 6  # beyond which a probability is taken to be 0 or 1
+_MOST_PRINTED_EFFECTS = 30
 _FARTHEST_PROFILE = 40  # on the link scale, beyond which an interval is open
 
 
@@ -121,6 +122,12 @@ class FittedModel(Specified, Protocol):
         """As for `Model`."""
 
     def answer(self, result: Any, level: float = 0.95) -> Answer:
+        """As for `Model`."""
+
+    def effects(self, result: Any, term: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """As for `Model`."""
+
+    def plot_effects(self, result: Any, ax: Any = None, *, term: str | None = None, level: float = 0.95) -> Any:
         """As for `Model`."""
 
     def save(self, result: Any, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
@@ -288,6 +295,41 @@ class Fit[M: FittedModel](Displayed):
                 warn(f"{', '.join(others)}: derived values have no profile, so their intervals are lognormal.")
         return table
 
+    def effects(self, term: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Estimate each group's random effect: its difference from the typical group, on the parameter's link scale.
+
+        Parameters
+        ----------
+        term : str, optional
+            Such as "D.session". By default, every term of groups.
+        level : float
+            The coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row a group, as for the model's `effects`.
+        """
+        return self.model.effects(self, term, level=level)
+
+    def plot_effects(self, ax: Any = None, *, term: str | None = None, level: float = 0.95) -> Any:
+        """Draw each group's random effect with its interval, beside its unpooled estimate.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        term : str, optional
+            Such as "D.session". By default the first.
+        level : float
+            The coverage of the intervals.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return self.model.plot_effects(self, ax, term=term, level=level)
+
     def _profiled(self) -> list[str]:
         return [item.name for item in self.coefficients]
 
@@ -427,11 +469,19 @@ class Fit[M: FittedModel](Displayed):
         Returns
         -------
         list
-            The answer in a sentence, any warnings, and then the summary under its title, and the criteria.
+            The answer in a sentence, any warnings, and then the summary under its title, the criteria, and any
+            random effects of groups.
         """
         return [
             *self.model.answer(self).sections(),
             f"{self.title}, with 95% intervals",
             self.summary(),
             self.criteria(),
+            *self._effect_sections(),
         ]
+
+    def _effect_sections(self) -> list[Section]:
+        count = sum(len(block.effects) for block in Hierarchy(self.coefficients).blocks if block.prior.group)
+        if count > _MOST_PRINTED_EFFECTS:
+            return [f"`effects()` gives the {count:,} random effects of groups."]
+        return ["Random effects, on the link scale", self.effects()] if count else []

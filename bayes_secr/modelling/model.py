@@ -15,6 +15,7 @@ from bayes_secr.files.result_files import write_result
 from bayes_secr.inference.ml.optimise import Maximum
 from bayes_secr.modelling.answer import Answer, Headline, answer_sentence, diagnose_varying, usual_headlines
 from bayes_secr.modelling.checks import Check
+from bayes_secr.modelling.effects import chosen_effects, effects_table
 from bayes_secr.modelling.fit import Fit
 from bayes_secr.modelling.identity import SIGNATURE, digests, recorded_number, signature
 from bayes_secr.modelling.specification import GROUP, describe, kind_of, saved_settings
@@ -64,8 +65,8 @@ class Model(Displayed):
     """Data and settings from which to estimate. Every family's model is a subclass.
 
     A family must supply the abstract methods, and `sections`. It may supply `posterior_target`, `log_likelihood` and
-    `predictive_check`. It gets `signature`, `check_own`, `answer`, `save` and `report`, and its results can be loaded
-    and compared.
+    `predictive_check`. It gets `signature`, `check_own`, `answer`, `effects`, `plot_effects`, `save` and `report`, and
+    its results can be loaded and compared.
 
     Attributes
     ----------
@@ -201,7 +202,7 @@ class Model(Displayed):
         """
         raise UnsupportedError(f"{kind_of(self)} posteriors have no Bayes factor.")
 
-    def log_likelihood(self, idata: "xr.DataTree", *, conditional: bool = False) -> "xr.DataTree":
+    def log_likelihood(self, idata: "xr.DataTree", *, conditional: bool = False, by: str = "animal") -> "xr.DataTree":
         """Add the terms that ArviZ's LOO leaves out in turn, if the family can do so after sampling.
 
         Parameters
@@ -209,6 +210,8 @@ class Model(Displayed):
         idata : xarray.DataTree
         conditional : bool
             Whether the terms must match those of a posterior whose attribute "form" is "conditional".
+        by : {"animal", "session"}
+            What to leave out.
 
         Returns
         -------
@@ -309,6 +312,47 @@ class Model(Displayed):
             headlines = usual_headlines(table) if findings is None else findings.headlines(result, table)
         earlier = self.warnings if findings is None else findings.earlier_warnings
         return Answer(answer_sentence(headlines, level), [*own, *messages, *earlier], diagnosis)
+
+    def effects(self, result: Result, term: str | None = None, *, level: float = 0.95) -> "pd.DataFrame":
+        """Estimate each group's random effect: its difference from the typical group, on the parameter's link scale.
+
+        Parameters
+        ----------
+        result : Fit or xarray.DataTree
+        term : str, optional
+            Such as "D.session", for `(1|session)` in the formula for D. By default, every term of groups.
+        level : float
+            The coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Rows such as `D.session[2019]`, with columns estimate, se, lower and upper. `unpooled` is roughly what the
+            group's own data would give, and `shrinkage` is the share of the way from there to zero that the estimate
+            has moved. Where that is over 0.9, the group's data say too little, and `unpooled` is NaN.
+        """
+        self.check_own(result)
+        return effects_table(chosen_effects(result, term, level))
+
+    def plot_effects(self, result: Result, ax: Any = None, *, term: str | None = None, level: float = 0.95) -> Any:
+        """Draw each group's random effect with its interval, beside its unpooled estimate.
+
+        Parameters
+        ----------
+        result : Fit or xarray.DataTree
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        term : str, optional
+            As for `effects`. By default the first.
+        level : float
+            The coverage of the intervals.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        self.check_own(result)
+        return chosen_effects(result, term, level)[0].plot(ax)
 
     def save(self, result: Result, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
         """Write a result, with the model and its data, to one netCDF file, which `load` opens.

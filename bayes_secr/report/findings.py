@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_secr.errors import InputError, check_level
 from bayes_secr.modelling.answer import Headline, answer_sentence, usual_headlines
 from bayes_secr.modelling.checks import Check
+from bayes_secr.modelling.effects import effects_table, group_effects
 from bayes_secr.modelling.fit import Fit
 from bayes_secr.modelling.model import Model, Result, is_posterior, knows_its_model, model_of
 from bayes_secr.report.outcome import Outcome
@@ -190,6 +191,7 @@ class Findings[M: Model](ABC):
         table = fit.summary(interval=interval, level=self.level)
         self.outcome.add_fit(fit, table, f"{self.percent} {interval}", self.key_of(fit))
         self.lead_with(fit, table)
+        self.add_effects(self.key_of(fit), fit)
 
     def add_posterior(self, idata: "xr.DataTree") -> None:
         """Add a posterior's summary, figure and convergence checks.
@@ -199,6 +201,24 @@ class Findings[M: Model](ABC):
         idata : xarray.DataTree
         """
         self.lead_with(idata, self.outcome.add_posterior(idata, self.level))
+        self.add_effects("bayes", idata)
+
+    def add_effects(self, key: str, result: Result) -> None:
+        """Add a table of any random effects of groups, and a figure for each term in place of any earlier one.
+
+        Parameters
+        ----------
+        key : str
+        result : Fit or xarray.DataTree
+        """
+        terms = group_effects(result, self.level)
+        if not terms:
+            return
+        title = f"Random effects on the link scale ({self.labels[key]}), with {self.percent} intervals"
+        self.outcome.add_table(f"{key}_effects", title, effects_table(terms))
+        for number, term in enumerate(terms, 1):  # A term's own name may not suit a file.
+            caption = f"Each group's effect in {term.name} ({self.labels[key]}), and what its own data would give."
+            self.outcome.add_figure(f"effects_{number}", term.plot, caption)
 
     def add_check(self, key: str, check: Check) -> None:
         """Add a predictive check's table, verdict and figure.

@@ -78,6 +78,7 @@ class Analysis:
                 intervals += ", fixed-N"
             table = fits[best].summary(variance, interval=interval, level=self.level)
             self.outcome.add_fit(fits[best], table, intervals)
+            self.findings.add_effects("ml", fits[best])
             self.findings.lead_with(fits[best], table)
         if posteriors:
             self.results["bayes"] = posteriors[best]

@@ -33,7 +33,7 @@ class SECRFit(LikelihoodFit):
             A table of covariates, or a dict whose lists are crossed. Covariates that it leaves out take their reference
             values. The default is every level of each factor.
         **options
-            `level`, as for `SECR.predict`.
+            `level` and `new_groups`, as for `SECR.predict`.
 
         Returns
         -------

@@ -62,7 +62,9 @@ class ResultMethods(SamplingMethods):
         typical = uncertainty_of(result, self.likelihood.coefficients).typical
         return result.kernel_part(typical) if isinstance(result, LikelihoodFit) else typical
 
-    def predict(self, result: Result, values: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+    def predict(
+        self, result: Result, values: Any = None, *, level: float = 0.95, new_groups: bool = False
+    ) -> pd.DataFrame:
         """Estimate each parameter at chosen covariate values.
 
         Parameters
@@ -71,9 +73,13 @@ class ResultMethods(SamplingMethods):
             A fit or a posterior of this model.
         values : dict, DataFrame or path, optional
             A table of covariates, or a dict whose lists are crossed. Covariates that it leaves out take their reference
-            values. The default is every level of each factor.
+            values. The default is every level of each factor. A random term's group that it leaves out is the typical
+            one, whose effect is zero.
         level : float
             The coverage of the intervals.
+        new_groups : bool
+            Whether a group that is left out, or was not surveyed, is a new one. Its error then includes the variation
+            between groups. Otherwise an unknown level is an error.
 
         Returns
         -------
@@ -82,7 +88,7 @@ class ResultMethods(SamplingMethods):
         """
         check_level(level)
         self.check_own(result)
-        return prediction.predict(self, result, values, level)
+        return prediction.predict(self, result, values, level, new_groups)
 
     def density_surface(self, result: Result, *, session: str | None = None, level: float = 0.95) -> pd.DataFrame:
         """Estimate density in each cell of the mask.
@@ -271,7 +277,8 @@ class ResultMethods(SamplingMethods):
         ----------
         values : SECRFit, DataTree or dict
             A fit gives its estimates, and a posterior one of its draws. A dict has D and the other parameters by name, and
-            slopes that it leaves out are zero.
+            slopes that it leaves out are zero. It needs the SD of each random term, such as "D.sd_session", and the
+            effects that it leaves out are drawn afresh. A fit or a posterior keeps its own effects.
         random_seed : int or Generator, optional
 
         Returns
@@ -281,7 +288,7 @@ class ResultMethods(SamplingMethods):
         """
         rng = np.random.default_rng(random_seed)
         if isinstance(values, dict):
-            return replicate(self, Scenarios.given(self, values), 0, rng)
+            return replicate(self, Scenarios.given(self, values, rng), 0, rng)
         self.check_own(values)
         scenarios = Scenarios.of(self, values, 0 if isinstance(values, LikelihoodFit) else 10**6, rng)
         return replicate(self, scenarios, int(rng.integers(len(scenarios.x))), rng)

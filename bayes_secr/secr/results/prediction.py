@@ -15,6 +15,7 @@ from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.files.table import Layout, interpret
 from bayes_secr.modelling.expressions import as_levels
 from bayes_secr.modelling.fit import COLUMNS
+from bayes_secr.modelling.new_groups import add_new_groups, check_random_terms, group_terms, grouping_variables
 from bayes_secr.modelling.predictors import Design, Predictor
 from bayes_secr.modelling.uncertainty import Uncertain
 from bayes_secr.secr.data.covariates import RESPONSES
@@ -22,6 +23,7 @@ from bayes_secr.secr.likelihood.specified import SpecifiedSECR
 from bayes_secr.secr.results.scenarios import Result, density_and_coefficients
 
 _MOST_COMBINATIONS = 2000
+_LABELS = ("session", "detector")  # read as text, even if they look like numbers
 
 
 def _predictors(model: SpecifiedSECR) -> list[Predictor]:
@@ -63,11 +65,19 @@ def _read_values(source: Source) -> pd.DataFrame:
     widest = max(map(len, rows.fields), default=0)
     header = next((number for number, row in enumerate(rows.fields) if len(row) == widest), None)
     table = interpret(rows, layout, header)
-    labels = {name: table.text(place) for name, place in table.other_columns().items() if name == "session"}
+    labels = {name: table.text(place) for name, place in table.other_columns().items() if name in _LABELS}
     return table.covariates().assign(**labels)
 
 
-def _as_formulas_see(model: SpecifiedSECR, data: pd.DataFrame) -> pd.DataFrame:
+def _is_new_session(model: SpecifiedSECR, data: pd.DataFrame) -> Array:
+    """Which rows name a session that was not surveyed, in a model whose sessions are groups."""
+    terms = [term for predictor in _predictors(model) for term in group_terms(predictor)]
+    if "session" not in data or not any("session" in grouping_variables(term) for term in terms):
+        return np.zeros(len(data), dtype=bool)
+    return ~np.isin(as_levels(data["session"].to_numpy()), [session.name for session in model.survey.sessions])
+
+
+def _as_formulas_see(model: SpecifiedSECR, data: pd.DataFrame, are_surveyed: bool) -> pd.DataFrame:
     covariates = model.design.covariates
     known = [*covariates.detection_names, *model.likelihood.density.formula.variables, *model.mask.covariates]
     for name in data:
@@ -75,9 +85,9 @@ def _as_formulas_see(model: SpecifiedSECR, data: pd.DataFrame) -> pd.DataFrame:
     frame = data.copy()
     for name in {"t", "h2", "session"} & set(data):
         frame[name] = as_levels(data[name].to_numpy())
-    if "session" in data:
+    if "session" in data and are_surveyed:
         indices = [model.survey.session_index(name) for name in frame["session"].map(str)]
-        implied = pd.DataFrame([covariates.session_values(index) for index in indices])
+        implied = pd.DataFrame([covariates.session_values(index) for index in indices], index=data.index)
         frame = frame.assign(**{name: values for name, values in implied.items() if name not in data})
     if "t" in data and "T" not in data:
         frame["T"] = pd.to_numeric(data["t"], errors="coerce") - 1
@@ -92,7 +102,7 @@ def _uncertainty(model: SpecifiedSECR, result: Result, n_rows: int) -> Uncertain
     return density_and_coefficients(model, result, draws=int(np.clip(20_000_000 // n_rows, 500, 4000)))
 
 
-def _density_table(model: SpecifiedSECR, known: Uncertain, frame: pd.DataFrame, level: float) -> pd.DataFrame:
+def _log_densities(model: SpecifiedSECR, known: Uncertain, frame: pd.DataFrame) -> Uncertain:
     likelihood = model.likelihood
     predictor = likelihood.density.predictor
     columns = likelihood.density.columns(predictor.completed(frame))
@@ -103,17 +113,24 @@ def _density_table(model: SpecifiedSECR, known: Uncertain, frame: pd.DataFrame, 
         intercept = log_mean + np.log(likelihood.area / likelihood.session_masses(x).sum(axis=1))
         return intercept[:, None] + x[:, likelihood.density_part] @ columns.T
 
-    quantity = replace(predictor.parameter, unit=model.unit.density)
-    return known.apply_to_all(log_densities).link_table([quantity] * len(frame), level)
+    return known.apply_to_all(log_densities)
 
 
 def _parameter_table(
-    model: SpecifiedSECR, predictor: Predictor, known: Uncertain, frame: pd.DataFrame, level: float
+    model: SpecifiedSECR, predictor: Predictor, known: Uncertain, frame: pd.DataFrame, level: float, new_groups: bool
 ) -> pd.DataFrame:
-    design = Design([predictor], predictor.completed(frame))
-    places = [1 + model.likelihood.coefficients.index(item) for item in design.coefficients]
-    links = known.apply_to_all(lambda rows: design.links(rows[:, places])[..., 0])
-    return links.link_table([predictor.parameter] * len(frame), level)
+    names = ["D", *(item.name for item in model.likelihood.coefficients)]
+    quantity = predictor.parameter
+    if predictor.name == "D":
+        quantity = replace(quantity, unit=model.unit.density)
+        links = _log_densities(model, known, frame)
+    else:
+        design = Design([predictor], predictor.completed(frame))
+        places = [names.index(item.name) for item in design.coefficients]
+        links = known.apply_to_all(lambda rows: design.links(rows[:, places])[..., 0])
+    if new_groups:
+        links = add_new_groups(links, predictor, frame, known, names)
+    return links.link_table([quantity] * len(frame), level)
 
 
 def _row_names(model: SpecifiedSECR, predictor: Predictor, data: pd.DataFrame) -> list[str]:
@@ -130,7 +147,7 @@ def _row_names(model: SpecifiedSECR, predictor: Predictor, data: pd.DataFrame) -
     return [f"{predictor.name}[{label}]" for label in labels]
 
 
-def predict(model: SpecifiedSECR, result: Result, source: Any, level: float) -> pd.DataFrame:
+def predict(model: SpecifiedSECR, result: Result, source: Any, level: float, new_groups: bool) -> pd.DataFrame:
     """Estimate each parameter at chosen covariate values.
 
     Parameters
@@ -140,6 +157,7 @@ def predict(model: SpecifiedSECR, result: Result, source: Any, level: float) -> 
     source : dict, DataFrame, path or None
         The values, as for `SECR.predict`.
     level : float
+    new_groups : bool
 
     Returns
     -------
@@ -148,23 +166,27 @@ def predict(model: SpecifiedSECR, result: Result, source: Any, level: float) -> 
     data = _new_data(model, source)
     if not len(data):
         raise InputError("There are no covariate values to predict at.")
-    frame = _as_formulas_see(model, data)
-    for predictor in _predictors(model):
+    if new_groups and not any(map(group_terms, _predictors(model))):
+        raise InputError("new_groups needs a random effect of groups in a formula, such as (1|session).")
+    # A surveyed session brings its covariates with it and a new one does not, so the two kinds have different columns.
+    is_new = _is_new_session(model, data)
+    frames = [_as_formulas_see(model, rows, are_surveyed=not are_new) for are_new, rows in data.groupby(is_new)]
+    for predictor, frame in itertools.product(_predictors(model), frames):
+        check_random_terms(predictor, frame, new_groups)
         for name, (low, high) in predictor.matrix.ranges.items():
             if name in frame and not pd.to_numeric(frame[name], errors="coerce").between(low, high).all():
                 warn(f"Some values of {name} lie outside those of the survey, so their predictions are extrapolated.")
-    known = _uncertainty(model, result, len(frame))
+    known = _uncertainty(model, result, len(data))
+    order = np.argsort(np.concatenate([frame.index for frame in frames]))
     parts = []
     units: dict[str, str] = {}
     for predictor in _predictors(model):
         if predictor.fixed is not None or (predictor.name == "D" and model.design.has_animal_covariates):
             continue
-        if predictor.name == "D":
-            part = _density_table(model, known, frame, level)
-        else:
-            part = _parameter_table(model, predictor, known, frame, level)
+        tables = [_parameter_table(model, predictor, known, frame, level, new_groups) for frame in frames]
+        part = pd.concat(tables).iloc[order]
         part.index = pd.Index(_row_names(model, predictor, data), name="parameter")
-        units |= dict.fromkeys(part.index, part.attrs["units"][predictor.name])
+        units |= dict.fromkeys(part.index, tables[0].attrs["units"][predictor.name])
         parts.append(part[~part.index.duplicated()])
     table = pd.concat(parts)
     table.attrs["units"] = units
@@ -190,7 +212,10 @@ def density_surface(model: SpecifiedSECR, result: Result, session: int, level: f
         raise InputError("A model with covariates of the animals has no density surface. Use `classes` and h2 instead.")
     mask = model.masks[session]
     frame = model.likelihood.density.frame(session, mask)
-    values = _density_table(model, _uncertainty(model, result, len(frame)), frame, level).to_numpy()
+    known = _uncertainty(model, result, len(frame))
+    values = _parameter_table(
+        model, model.likelihood.density.predictor, known, frame, level, new_groups=False
+    ).to_numpy()
     by_cell = np.broadcast_to(values, (len(mask), len(COLUMNS)))
     table = pd.DataFrame(np.column_stack([mask.xy, by_cell]), columns=["x", "y", *COLUMNS])
     table.attrs["unit"] = model.unit.density

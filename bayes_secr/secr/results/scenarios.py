@@ -12,6 +12,7 @@ from bayes_secr.inference.mcmc.chains import link_draws, thinned
 from bayes_secr.modelling.identity import recorded_number
 from bayes_secr.modelling.uncertainty import Drawn, Uncertain, uncertainty_of
 from bayes_secr.parameters.coefficients import Coefficient
+from bayes_secr.parameters.hierarchy import Hierarchy
 from bayes_secr.secr.fitting.fit import LikelihoodFit
 from bayes_secr.secr.kernel.interface import Integrals
 from bayes_secr.secr.likelihood.likelihood import Likelihood
@@ -98,14 +99,15 @@ class Scenarios:
         return cls(x, draws_of("D_expected") / unit_area, unseen)
 
     @classmethod
-    def given(cls, model: SpecifiedSECR, values: Mapping[str, float]) -> Self:
+    def given(cls, model: SpecifiedSECR, values: Mapping[str, float], rng: np.random.Generator) -> Self:
         """Make one scenario from a user's values.
 
         Parameters
         ----------
         model : SECR
         values : dict
-            D and each coefficient, by name. Slopes that are left out are zero.
+            D and each coefficient, by name. Slopes that are left out are zero, and random effects are drawn.
+        rng : Generator
 
         Returns
         -------
@@ -121,9 +123,15 @@ class Scenarios:
             values = {"D": model.fixed_density, **values}
         for name in values:
             check_choice("parameter", name, names)
-        if absent := [name for name in names if name not in values and "." not in name]:
+        needed = [name for name in names if "." not in name]
+        needed += [item.name for item in coefficients if item.link != "identity"]
+        if absent := [name for name in needed if name not in values]:
             raise InputError(f"A value is needed for {absent[0]}.")
-        x = [item.linked(item.checked(values.get(item.name, 0.0))) for item in coefficients]
+        x = np.array([item.linked(item.checked(values.get(item.name, 0.0))) for item in coefficients])
+        if hierarchy := Hierarchy(coefficients):
+            drawn = rng.normal(0.0, np.exp(hierarchy.log_sds(x)))
+            is_given = [coefficients[place].name in values for place in hierarchy.effects]
+            x[hierarchy.effects] = np.where(is_given, x[hierarchy.effects], drawn)
         density = Coefficient("D", "log").checked(values["D"]) / model.unit.size
         return cls(np.array([x]), np.array([density]))
 
