@@ -63,6 +63,7 @@ nav:
       - Read your files: files.md
       - Fit a SECR model: secr.md
       - Add covariates, compare models: covariates.md
+      - Add random effects and smooth surfaces: random-effects.md
       - Analyse calls: acoustics.md
       - Analyse two samples: two-samples.md
       - Analyse two cameras: two-cameras.md

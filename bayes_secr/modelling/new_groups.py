@@ -58,7 +58,8 @@ def check_random_terms(predictor: Predictor, rows: pd.DataFrame, new_groups: boo
             if absent and term.factor.variables & set(rows):
                 raise InputError(f"{term.factor.source} needs a value of {min(absent)} too.")
         elif not new_groups and grouping_variables(term) <= set(rows):
-            if unknown := set(term.levels_of(rows)) - set(term.prior.labels):
+            unknown = set(term.levels_of(rows)) - set(term.prior.labels)
+            if unknown:
                 raise InputError(
                     f"{term.prior.group} has no level {min(unknown)!r}.{suggestion(min(unknown), term.prior.labels)} "
                     "To predict for a group that was not surveyed, set new_groups=True."
