@@ -23,7 +23,7 @@ else:
     )
     settings |= {"mask": mask, "session_covariates": {"Prey": np.linspace(1, 1.5, 12)}}
     reserves = bs.SECR(layout, formulas={"D": "(1|session)"}, **settings)
-    survey = reserves.simulate({"D": 5, "D.sd_session": 0.5, **detection}, random_seed=1)
+    survey = reserves.simulate({"D": 10, "D.sd_session": 0.8, **detection}, random_seed=1)
 
 fits = {term: bs.SECR(survey, formulas={"D": term}, **settings).fit() for term in ("Prey", "Prey + (1|session)")}
 print(bs.compare(fits).round(2).to_string())

@@ -120,9 +120,10 @@ def test_a_surface_averages_to_the_mean_density_and_is_surest_among_the_detector
     traps = bs.detector_grid(7, 7, spacing=30)
     mask = bs.Mask.around(traps[["x", "y"]], 80, 20)
     distance = np.linalg.norm(mask.xy - mask.xy.mean(axis=0), axis=1)
-    density = 3 + 80 * np.exp(-((distance / 50) ** 2))
+    density = 15 + 80 * np.exp(-((distance / 50) ** 2))
     survey = bs.simulate_survey(traps, {"g0": 0.25, "sigma": 20}, mask, density=density, occasions=5, random_seed=1)
     fit = bs.SECR(survey, mask, formulas={"D": term}).fit()
+    assert fit.converged
     surface = fit.density_surface()
     assert surface["estimate"].mean() == pytest.approx(fit.summary().loc["D", "estimate"])
     assert np.corrcoef(surface["estimate"], density)[0, 1] > 0.8
@@ -142,6 +143,14 @@ def test_simulation_draws_the_effects_that_are_left_out(model, fit):
     assert model.simulate(fit, 1).truth["D.session[3]"] == pytest.approx(fit.effects()["estimate"].iloc[2])
     with pytest.raises(bs.InputError, match=r"needed for D\.sd_session"):
         model.simulate({"D": 5, "g0": 0.2, "sigma": 20})
+
+
+def test_the_kept_columns_give_the_density_of_the_formula():
+    likelihood = secr(LAYOUT, D="x * cover + (1|session)").likelihood
+    x = np.random.default_rng(1).normal(size=len(likelihood.coefficients))
+    for session, mask in enumerate(likelihood.masks):
+        expected = likelihood.density.relative(session, mask, x[likelihood.density_part])
+        np.testing.assert_allclose(likelihood.relative_density(session, x), expected)
 
 
 def test_the_predictive_check_passes_for_the_true_model(model, posterior):

@@ -98,6 +98,16 @@ class Likelihood:
             areas = np.concatenate(sums)[:, columns.surfaces] * self.cell_weights
         return areas * np.exp(shifts @ columns.level_columns.T)[:, columns.levels]
 
+    def relative_density(self, session: int, x: Array) -> Array:
+        """By cell of a session's own mask, as `DensityDesign.relative` gives it, from the columns already made."""
+        columns = self._columns
+        slopes, shifts = np.split(x[self.density_part], [self.density.n_surface])
+        logs = np.full(len(self.masks[session]), columns.level_columns[columns.levels[session]] @ shifts)
+        if columns.surfaces is not None:
+            start = self.structure.surface_starts[columns.surfaces[session]]
+            logs += columns.surface_columns[start : start + len(logs)] @ slopes
+        return np.exp(logs)
+
     def session_detection(self, evaluator: Evaluator, x: Array) -> Array:
         """In each session, the chance that an animal somewhere in the mask is detected."""
         integrals = np.exp(evaluator(x).detected)

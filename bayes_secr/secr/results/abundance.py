@@ -90,8 +90,7 @@ def _expected(
     missed = np.zeros(len(likelihood.masks[session]))
     for population, weight in zip(populations, weights, strict=True):
         missed += weight * evaluator.class_shares(x, session) @ evaluator.kernel.missed(population)
-    relative = likelihood.density.relative(session, likelihood.masks[session], x[likelihood.density_part])
-    relative = relative * likelihood.cell_weights[session]
+    relative = likelihood.relative_density(session, x) * likelihood.cell_weights[session]
     return _Expected(weights.sum(), weights.sum() * relative, missed * relative)
 
 

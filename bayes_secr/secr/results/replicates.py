@@ -55,7 +55,7 @@ def replicate(
             likeness = stand_ins(likelihood, integrals, index, None if scenarios.is_fit else rng)
             scale = likeness.sum()
         calls_each = 1.0 if call_rates is None else call_rates.mean() * design.hours[index]
-        relative = likelihood.density.relative(index, mask, x[likelihood.density_part])
+        relative = likelihood.relative_density(index, x)
         xy = place_animals(mask, scale / calls_each * likelihood.cell_weights[index] * relative, rng)
         kinds = np.zeros((len(xy), 2), dtype=int)
         if design.has_animal_covariates and len(xy):
