@@ -174,3 +174,14 @@ def test_a_smooth_in_an_early_file_keeps_its_fixed_basis_and_names():
     then = DesignMatrix(Formula.parse("D", "s(depth)", ["depth"]), counts())
     assert now.coefficients == then.coefficients
     np.testing.assert_array_equal(now(counts()), then(counts()))
+
+
+def test_a_process_converges_on_a_steep_hill():
+    grid = bs.detector_grid(7, 7, 30)
+    mask = bs.Mask.around(grid[["x", "y"]], 80, 20)
+    density = 3 + 80 * np.exp(-np.sum((mask.xy - 90) ** 2, axis=1) / 50**2)
+    survey = bs.simulate_survey(grid, {"g0": 0.25, "sigma": 20}, mask, density=density, occasions=5, random_seed=1)
+    fit = bs.SECR(survey, mask, formulas={"D": "gp(x, y)"}).fit()
+    surface = fit.density_surface()
+    assert fit.converged
+    assert surface["lower"][density.argmax()] < density.max() < surface["upper"][density.argmax()]

@@ -243,16 +243,20 @@ def _settle_effects(objective: Objective, hierarchy: Hierarchy, x: Array, root: 
 def _climb_marginal(objective: Objective, hierarchy: Hierarchy, x: Array) -> Maximum:
     local = _LocalModel(objective, hierarchy, x, effect_curvature(objective, hierarchy, x))
     trust = _TRUSTED_MOVE
+    last_move = np.zeros(len(local.outer))
     with progress("Integrating random effects", None) as advance:
         for _ in range(_MOST_ROUNDS):
             here = local.x[local.outer]
             outer, gain = local.summit(trust)
             if gain < _LEAST_GAIN:
                 return local.maximum(outer, converged=trust > 0.01)
+            # The local model leaves out how the log determinant bends, so it can overshoot to and fro along a ridge.
+            if (back := -(outer - here) @ last_move) > 0:
+                outer = here + (outer - here) / (1 + back / (last_move @ last_move))
             x = _settle_effects(objective, hierarchy, *local.completed(outer))
             after = _LocalModel(objective, hierarchy, x, local.curvature) if np.isfinite(objective(x)[0]) else None
             if after is not None and after.penalised(outer)[0] > local.penalised(here)[0] - 0.02:
-                local = after
+                local, last_move = after, outer - here
             else:
                 trust = min(trust, np.abs(outer - here).max()) / 3
             advance(1)
