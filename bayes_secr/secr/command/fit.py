@@ -76,7 +76,7 @@ def fit(
     ] = None,
     wild_bearings: Annotated[bool, Option("--wild-bearings", help="Allow for a share of random bearings.")] = False,
     varying: Annotated[Literal["source", "sigma"] | None, Option(help="What varies from call to call.")] = None,
-    nodes: Annotated[int, Option(help="Quadrature nodes for --varying.")] = 15,
+    nodes: Annotated[int, Option(help="Quadrature nodes for --varying, and the fewest for (1|animal).")] = 15,
     source_depth: Annotated[str | None, Option(metavar="D[,D...]", help="A depth, or a sample of depths.")] = None,
     detector_depth: Annotated[str | None, Option(metavar="D|NAME", help="A depth, or a detector covariate.")] = None,
     islands: Annotated[Path | None, Option(help="Polygons that hold no animals and block sound.")] = None,
