@@ -61,6 +61,7 @@ nav:
   - Tutorial: tutorial.md
   - How to:
       - Read your files: files.md
+      - Use rasters and GIS files: maps.md
       - Fit a SECR model: secr.md
       - Add covariates, compare models: covariates.md
       - Add random effects and smooth surfaces: random-effects.md

@@ -35,6 +35,7 @@ from .secr.components.catalogue import register_distance as register_distance
 from .secr.components.curve import Curve as Curve
 from .secr.components.detector_type import DetectorType as DetectorType
 from .secr.components.distance import Distance as Distance
+from .secr.data.cameras.reading import read_camera_traps as read_camera_traps
 from .secr.data.reading import read_survey as read_survey
 from .secr.data.survey import Survey as Survey
 from .secr.model import SECR as SECR
@@ -46,6 +47,7 @@ from .secr.simulation.surveys import detector_grid as detector_grid
 from .secr.simulation.surveys import simulate_survey as simulate_survey
 from .secr.survey_design import best_spacing as best_spacing
 from .secr.survey_design import expected_survey as expected_survey
+from .space.layers import Layer as Layer
 from .space.mask import Mask as Mask
 from .space.mask import read_mask as read_mask
 from .space.projection import Projection as Projection

@@ -112,6 +112,11 @@ def _write_files(outcome: Outcome, folder: Path) -> None:
         save(outcome.posterior, folder / "posterior.nc")
     for name, result in outcome.saved.items():
         result.save(folder / f"{name}.nc")
+    for name, write in outcome.maps.items():
+        try:
+            write(folder / name)
+        except InputError as error:  # The other results are still worth keeping.
+            warn(f"{name} was not written. {error}")
     (folder / _REPORT).write_text(page(outcome, images), encoding="utf-8")
     outcome.record["files"] = sorted(path.name for path in folder.iterdir())
     (folder / _RECORD).write_text(outcome.as_json() + "\n", encoding="utf-8")

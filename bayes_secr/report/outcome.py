@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -55,6 +56,8 @@ class Outcome:
         What the JSON holds.
     tables, figures, saved : dict
         By the stems of their files' names: DataFrames, `Figure` records, and fits or a study's result.
+    maps : dict
+        By the name of a GIS file, a function that writes it to a path.
     fits : dict of Fit
         By key, which is "ml" unless a family has a second method.
     posterior : xarray.DataTree or None
@@ -79,6 +82,7 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     methods: Callable[[], Iterable[str]] = tuple
     references: Mapping[str, str] = field(default_factory=dict)
+    maps: dict[str, Callable[[Path], object]] = field(default_factory=dict)
 
     def show(self, *sections: Section) -> None:
         """Add a block of text.

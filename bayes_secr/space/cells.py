@@ -12,6 +12,10 @@ from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, check_positive
 from bayes_secr.files import header_units
+from bayes_secr.space.layers import covariates_at, is_habitat
+from bayes_secr.space.projection import Projection
+from bayes_secr.space.rasters import is_raster
+from bayes_secr.space.systems import declared, is_same_system
 from bayes_secr.space.units import METRES
 
 
@@ -38,7 +42,9 @@ class Mask:
     is_clipped : bool
         Whether cells are known to have been left out because they are not habitat.
     length_unit : str or None
-        The unit of length, if the headers of the mask's file named one.
+        The unit of length, if it is known from the mask's file or with its coordinate system.
+    crs : str or None
+        The coordinate system of x and y, if it is known from a raster, the survey or `with_crs`.
 
     Examples
     --------
@@ -54,6 +60,7 @@ class Mask:
     buffer: float | None = None
     is_clipped: bool = False
     length_unit: str | None = None
+    crs: str | None = None
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -77,6 +84,11 @@ class Mask:
     def area(self) -> float:
         """The area of all the cells together, in squared units of length."""
         return len(self) * self.cell_area
+
+    @property
+    def coordinate_system(self) -> Projection | None:
+        """The map that x and y are on, if it is known."""
+        return Projection(self.crs, self.length_unit) if self.crs and self.length_unit else None
 
     @classmethod
     def around(cls, survey: Any, buffer: float, spacing: float | None = None, shape: str = "buffer") -> "Mask":
@@ -115,12 +127,15 @@ class Mask:
             area = min(np.prod(high - low), math.inf if shape == "rectangle" else len(points) * math.pi * buffer**2)
             spacing = max(min(buffer / 16, math.sqrt(area) / 60), math.sqrt(area / 50_000))
         check_positive("spacing", spacing)
+        system = getattr(survey, "coordinate_system", None)
         if shape == "rectangle":
-            return replace(cls.rectangle((low[0], high[0]), (low[1], high[1]), spacing), buffer=buffer)
+            return on_system(
+                replace(cls.rectangle((low[0], high[0]), (low[1], high[1]), spacing), buffer=buffer), system
+            )
         xy = cells_near(points, buffer, spacing)
         if not len(xy):
             raise InputError(f"No cell lies within the buffer of {buffer:g}. Use a spacing well below it.")
-        return cls(xy, (spacing, spacing), buffer=buffer)
+        return on_system(cls(xy, (spacing, spacing), buffer=buffer), system)
 
     @classmethod
     def rectangle(cls, x: tuple[float, float], y: tuple[float, float], spacing: float) -> "Mask":
@@ -177,8 +192,9 @@ class Mask:
 
         Parameters
         ----------
-        habitat, exclude : anything that `read_region` takes, optional
+        habitat, exclude : anything that `read_region` takes, or a GeoTIFF, optional
             The polygons in which cells are kept, such as an island, and those in which they are not, such as its lakes.
+            A raster stands for its pixels that have a value other than zero.
 
         Returns
         -------
@@ -194,32 +210,54 @@ class Mask:
         """
         if habitat is None and exclude is None:
             return self
-        from bayes_secr.space.regions import contains, read_region
-
-        keep = np.full(len(self), True) if habitat is None else contains(read_region(habitat), self.xy)
+        keep = np.full(len(self), True) if habitat is None else self._lies_in(habitat)
         if exclude is not None:
-            keep &= ~contains(read_region(exclude), self.xy)
+            keep &= ~self._lies_in(exclude)
         if not keep.any():
             raise InputError("No cell of the mask is habitat. Check that the polygons use the detectors' coordinates.")
         return replace(self.select(keep), is_clipped=True)
+
+    def _lies_in(self, area: Any) -> Array:
+        if is_raster(area):
+            return is_habitat(area, self.xy, self.coordinate_system)
+        from bayes_secr.space.regions import contains, read_region
+
+        return contains(read_region(area), self.xy)
+
+    def with_crs(self, crs: str, length_unit: str | None = None) -> "Mask":
+        """Say which projected coordinate system x and y are in. No cell moves.
+
+        Parameters
+        ----------
+        crs : str
+            Such as "EPSG:32633".
+        length_unit : {"m", "km", "nmi"}, optional
+            The unit of x and y. By default it is the mask's own, or else metres.
+
+        Returns
+        -------
+        Mask
+            The same cells, which can now take covariates from GIS files.
+        """
+        if length_unit and self.length_unit and length_unit != self.length_unit:
+            raise InputError(f"The mask is in {self.length_unit}. Use `in_unit` to convert it.")
+        return on_system(self, declared(crs, length_unit or self.length_unit or "m", self.xy))
 
     def with_covariates(self, **covariates: Any) -> "Mask":
         """Add covariates, which a formula for density can then name.
 
         Parameters
         ----------
-        **covariates : array or function
-            Each is a value for every cell, or a function of the arrays x and y.
+        **covariates : array, function, path or Layer
+            Each is a value for every cell, a function of the arrays x and y, or a GeoTIFF or a file of polygons. A file
+            is read at each cell's centre, as `Layer` describes, and may be in any coordinate system.
 
         Returns
         -------
         Mask
             The same cells with these covariates too. One that has the name of an earlier covariate replaces it.
         """
-        columns = {name: values(*self.xy.T) if callable(values) else values for name, values in covariates.items()}
-        if wrong := [name for name, values in columns.items() if np.shape(values) != (len(self),)]:
-            raise InputError(f"The covariate {wrong[0]} needs a value for each of the {len(self):,} cells.")
-        added = {name: np.asarray(values) for name, values in columns.items()}
+        added = covariates_at(self.xy, self.coordinate_system, covariates, "cells")
         return replace(self, covariates=self.covariates.reindex(range(len(self))).assign(**added))
 
     def in_unit(self, length_unit: str) -> "Mask":
@@ -323,6 +361,30 @@ class Mask:
             A row for each cell, with x, y and the covariates.
         """
         return pd.concat([pd.DataFrame(self.xy, columns=["x", "y"]), self.covariates], axis=1)
+
+
+def on_system(mask: Mask, system: Projection | None) -> Mask:
+    """Record the map that a mask is on, and refuse one that is known to be on another.
+
+    Parameters
+    ----------
+    mask : Mask
+        In the map's unit of length.
+    system : Projection or None
+        None leaves the mask as it is.
+
+    Returns
+    -------
+    Mask
+    """
+    if system is None:
+        return mask
+    if mask.crs and not is_same_system(mask.crs, system.crs):
+        raise InputError(
+            f"The mask is in the coordinate system {mask.crs}, not {system.crs}. Read it with "
+            "project=survey.coordinate_system."
+        )
+    return replace(mask, crs=system.crs, length_unit=system.length_unit)
 
 
 def _check_cells(count: float) -> None:

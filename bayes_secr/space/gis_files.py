@@ -1,5 +1,6 @@
 """Shapes from shapefiles, GeoPackages and GeoJSON, with their coordinate system."""
 
+import json
 import os
 import re
 import shutil
@@ -9,10 +10,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import shapely
 
 from bayes_secr import limits
+from bayes_secr._types import Array
 from bayes_secr.errors import InputError, missing_extra
+from bayes_secr.files.decoding import read_bytes
 
 GIS_PATH = re.compile(r"(.*\.(?:shp|gpkg))(?:#(.*))?", re.IGNORECASE | re.DOTALL)
 
@@ -52,6 +57,72 @@ def from_gis_file(label: str) -> tuple[list[Any], str | None]:
     crs : str or None
         Their coordinate system, if it is named.
     """
+    shapes, _, crs = _features(label, [])
+    return [shape for shape in shapes if shape is not None], crs
+
+
+def polygon_attribute(label: str, attribute: str) -> tuple[Array, Array, str | None]:
+    """Read polygons with one of their attributes.
+
+    Parameters
+    ----------
+    label : str
+        The path of a shapefile, a GeoPackage or GeoJSON.
+    attribute : str
+        The name of a column.
+
+    Returns
+    -------
+    shapes : array of shapely geometry
+    values : array
+        Floats, or else text, with NaN where there is none.
+    crs : str or None
+        The coordinate system, if it is known.
+    """
+    if label.lower().endswith((".json", ".geojson")):
+        shapes, table, crs = _geojson_features(label)
+        _check_attribute(label, attribute, list(table))
+    elif GIS_PATH.fullmatch(label):
+        shapes, table, crs = _features(label, [attribute])
+    else:
+        raise InputError(f"{label}: a covariate's file must be a GeoTIFF, a shapefile, a GeoPackage or GeoJSON.")
+    is_polygon = shapely.get_dimensions(shapes) == 2
+    if not is_polygon.any():
+        raise InputError(f"{label}: there are no polygons.")
+    column = table[attribute][is_polygon]
+    if pd.api.types.is_numeric_dtype(column):
+        values = column.to_numpy(float)
+    else:
+        values = np.array(
+            [np.nan if absent else str(value) for value, absent in zip(column, column.isna(), strict=True)],
+            dtype=object,
+        )
+    return shapely.make_valid(shapes[is_polygon], method="structure"), values, crs
+
+
+def _check_attribute(label: str, attribute: str, names: list[str]) -> None:
+    if attribute not in names:
+        raise InputError(
+            f"{label} has no attribute {attribute!r}. It has {', '.join(names) or 'none'}. Give the covariate one of "
+            "those names, or use Layer(path, attribute=...)."
+        )
+
+
+def _geojson_features(label: str) -> tuple[Array, pd.DataFrame, str | None]:
+    data = read_bytes(Path(label))
+    try:
+        content = json.loads(data)
+        shapes, crs = from_geojson(content)
+        rows = [
+            item.get("properties") or {} for item in content.get("features", [content]) if item.get("geometry", item)
+        ]
+        # The format's standard says that it is in degrees.
+        return np.array(shapes, dtype=object), pd.DataFrame(rows), crs or "EPSG:4326"
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError, shapely.errors.ShapelyError) as error:
+        raise InputError(f"{label}: this cannot be read as polygons ({error}).") from None
+
+
+def _features(label: str, attributes: list[str]) -> tuple[Array, pd.DataFrame, str | None]:
     try:
         import pyogrio
     except ImportError:
@@ -71,10 +142,13 @@ def from_gis_file(label: str) -> tuple[list[Any], str | None]:
                 raise InputError(f"{path}: there are the layers {names}. Name one, as in '{path}#{layers[0]}'.")
             if path.lower().endswith(".shp"):  # Its one layer is named after the file, which may be a copy.
                 layer = None
-            about, _, shapes, _ = pyogrio.raw.read(plain, layer=layer or next(iter(layers), None), columns=[])
+            layer = layer or next(iter(layers), None)
+            for attribute in attributes:
+                _check_attribute(path, attribute, list(pyogrio.read_info(plain, layer=layer)["fields"]))
+            about, _, shapes, columns = pyogrio.raw.read(plain, layer=layer, columns=attributes)
     except (RuntimeError, OSError) as error:
         raise InputError(f"{path}: this cannot be read as polygons ({error}).") from None
-    return [shape for shape in shapely.from_wkb(shapes) if shape is not None], about["crs"]
+    return shapely.from_wkb(shapes), pd.DataFrame(dict(zip(about["fields"], columns, strict=True))), about["crs"]
 
 
 @contextmanager

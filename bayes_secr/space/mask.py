@@ -8,12 +8,16 @@ from scipy.spatial import KDTree
 
 from bayes_secr.errors import InputError, check_choice, check_positive
 from bayes_secr.files.lengths import converted, read_places
+from bayes_secr.files.r_objects import is_r_file
 from bayes_secr.files.roles import COVARIATE, how_to_settle
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.files.table import X_NAMES, Y_NAMES, Layout, Table, read_table, simplify
-from bayes_secr.space.cells import Mask
+from bayes_secr.space.cells import Mask, on_system
 from bayes_secr.space.degree_grid import as_squares, grid_steps
 from bayes_secr.space.projection import Projection, checked_projection, read_degrees
+from bayes_secr.space.r_mask import read_r_mask
+from bayes_secr.space.raster_mask import mask_from_raster
+from bayes_secr.space.rasters import is_raster
 from bayes_secr.space.units import METRES
 
 __all__ = ["Mask", "read_mask"]
@@ -44,15 +48,18 @@ def read_mask(
     ----------
     source : path or DataFrame
         A row for each cell, with its x, its y and any covariates. If there is a `HABITAT` column of 0 and 1, only the
-        rows with 1 are kept.
+        rows with 1 are kept. Or a GeoTIFF, whose pixels are habitat unless they have zero or no data.
+        Or a secr mask in an .RData or .rds file, as in "birds.RData#ovenmask".
     spacing : float, optional
-        The side of a cell. By default it is the median distance from a centre to its nearest neighbour.
+        The side of a cell. By default it is the median distance from a centre to its nearest neighbour. A
+        raster is read at the centres of cells of this size, which by default are its pixels.
     columns : dict, optional
         What a column holds, as in {"suitable": "habitat"}. The roles are x, y, habitat, covariate and ignore.
     length_unit : {"m", "km", "nmi"}, optional
         The survey's unit, and that of `spacing`. Coordinates whose headers name another, as in `x (km)`, are converted.
     project : Projection, optional
-        Give `survey.projection` if the centres are longitudes and latitudes.
+        Give `survey.projection` if the centres are longitudes and latitudes. For a raster in another coordinate
+        system than the survey's, give `survey.coordinate_system`.
     encoding, decimal : str, optional
         How a text file stores its letters, and its decimal mark. They are needed only when a message asks for them.
 
@@ -70,6 +77,14 @@ def read_mask(
     """
     if length_unit is not None:
         check_choice("length_unit", length_unit, METRES)
+    if is_raster(source):
+        if columns:
+            raise InputError(f"{source}: a raster has no columns to name.")
+        return mask_from_raster(str(source), spacing, length_unit, checked_projection(project))
+    if is_r_file(source):
+        if columns or project:
+            raise InputError(f"{source}: secr's masks are already on a flat map, and take no `columns` or `project`.")
+        return read_r_mask(source, spacing)
     table = read_table(source, _LAYOUT, TextFormat(encoding, decimal), columns)
     _refuse_several_sessions(table)
     table.warn_of_unnamed(table.other_places())
@@ -94,6 +109,7 @@ def read_mask(
     side = float(np.median(gaps[:, 1])) if spacing is None else spacing
     check_positive("spacing", side)
     mask = _habitat(Mask(xy, (side, side), table.covariates(), length_unit=unit), table)
+    mask = on_system(mask, projection)
     if projection and (steps := grid_steps(points)) is not None:
         return as_squares(mask, projection, steps, points[0], spacing)
     return mask

@@ -18,13 +18,16 @@ _DEFAULT_DRAWS = {"auto": 1000, "independence": 1000, "nuts": 1000, "gibbs": 20_
 
 
 def fit(
-    captures: Annotated[Path, Argument(help="A line a detection: session, animal, occasion, detector.")],
+    captures: Annotated[
+        Path, Argument(help="A line a detection: session, animal, occasion, detector. Or FILE.RData#NAME.")
+    ],
     detectors: Annotated[
         list[Path] | None, Argument(help="A line a detector: name, x, y, effort. One file, or one for each session.")
     ] = None,
     detector: Annotated[
-        str, Option(metavar="TYPE", help="The type of detector, such as multi, single, count or signal.")
-    ] = "proximity",
+        str | None,
+        Option(metavar="TYPE", help="Such as multi, count or signal. [default: proximity, or a capthist's own]"),
+    ] = None,
     length_unit: Annotated[
         Literal["m", "km", "nmi"] | None, Option(help="The unit of lengths. [default: from the headers, or m]")
     ] = None,
@@ -35,7 +38,9 @@ def fit(
         str | None, Option(metavar="A,B", help="Names of the capture file's further columns.")
     ] = None,
     detector_covariates: Annotated[str | None, Option(metavar="A,B", help="Likewise for the detector file.")] = None,
-    mask: Annotated[list[Path] | None, Option(help="A file of cells. Repeat it for a mask in each session.")] = None,
+    mask: Annotated[
+        list[Path] | None, Option(help="A file of cells, or a GeoTIFF. Repeat it for a mask in each session.")
+    ] = None,
     buffer: Annotated[
         float | None, Option(help="The mask's width around the detectors. [default: from the data]")
     ] = None,
@@ -118,6 +123,14 @@ def fit(
     mask_column: Annotated[
         list[str] | None, Option(metavar="NAME=ROLE", help="Likewise for the mask: x, y, habitat, covariate or ignore.")
     ] = None,
+    detector_crs: Annotated[
+        str | None, Option(metavar="EPSG:N", help="The projected system that the detectors' x and y are already in.")
+    ] = None,
+    mask_layer: Annotated[
+        list[str] | None, Option(metavar="NAME=FILE", help="A covariate of cells, from a GeoTIFF or polygons.")
+    ] = None,
+    detector_layer: Annotated[list[str] | None, Option(metavar="NAME=FILE", help="Likewise of detectors.")] = None,
+    categorical: Annotated[str | None, Option(metavar="A,B", help="The layers whose numbers are classes.")] = None,
 ) -> None:
     """Estimate density by spatially explicit capture-recapture."""
     options: dict[str, Any] = {
@@ -157,7 +170,13 @@ def fit(
     }
     if method != "ml":
         limits.check_sampling(sampling["draws"], chains, sampling["augment"], sampler)
+    cell_files = common.assignments("--mask-layer", mask_layer)
+    detector_files = common.assignments("--detector-layer", detector_layer)
+    class_layers = common.names(categorical) or []
+    if cell_files and not mask and buffer is None:
+        raise InputError("--mask-layer needs --mask or --buffer.")
     from bayes_secr.commands.delivery import delivering
+    from bayes_secr.secr.command import gis
     from bayes_secr.secr.command.analysis import Analysis
     from bayes_secr.secr.data.reading import read_survey
     from bayes_secr.secr.model import SECR
@@ -176,7 +195,14 @@ def fit(
             bearing_unit=bearing_unit,
             project=crs or project,
         )
+        gis.check_categorical(class_layers, [*cell_files, *detector_files])
+        if detector_crs:
+            survey = survey.with_crs(detector_crs)
+        if detector_files:
+            survey = survey.with_detector_covariates(**gis.layers(detector_files, class_layers))
         masks = _masks(survey, mask, buffer, spacing, mask_shape, common.column_roles(mask_column))
+        if cell_files:
+            masks = gis.masks_with_layers(survey, masks, gis.layers(cell_files, class_layers))
         area = None if region is None else _read_region(region, survey)
         candidates = {
             name: SECR(survey, masks, function, formulas, **options, **acoustics)
@@ -187,6 +213,8 @@ def fit(
         analysis.interpret(predict, abundance or bool(region), area)
         analysis.interpret_calls(rates, call_rate_se, replicates, sensitivity)
         analysis.check(check, prior_check, sampling["augment"])
+        if out is not None:
+            gis.add_density_files(outcome, analysis.model, list(analysis.results.values())[-1], level)
 
 
 def _augment(text: str) -> float | str | None:
@@ -225,7 +253,7 @@ def _masks(
     columns: dict[str, str] | None,
 ) -> Any:
     """The `mask` argument of `SECR`."""
-    from bayes_secr.secr.data.masks import masks_around
+    from bayes_secr.secr.data.masks import masks_around, projection_for
     from bayes_secr.space.mask import read_mask
 
     if columns and not paths:
@@ -234,7 +262,9 @@ def _masks(
         raise InputError("--mask gives the cells itself, so leave out --buffer and --mask-shape.")
     if paths:
         return [
-            read_mask(path, spacing, columns=columns, length_unit=survey.length_unit, project=survey.projection)
+            read_mask(
+                path, spacing, columns=columns, length_unit=survey.length_unit, project=projection_for(path, survey)
+            )
             for path in paths
         ]
     if spacing is None and shape == "buffer":

@@ -8,7 +8,15 @@ import numpy as np
 from bayes_secr.errors import InputError
 from bayes_secr.files.names import for_each_session
 from bayes_secr.secr.data.survey import Survey
+from bayes_secr.space.cells import on_system
 from bayes_secr.space.mask import Mask, read_mask
+from bayes_secr.space.projection import Projection
+from bayes_secr.space.rasters import is_raster
+
+
+def projection_for(source: object, survey: Survey) -> Projection | None:
+    """The `project` with which to read a mask: a raster names its own system, but a table is like the detectors' file."""
+    return survey.coordinate_system if is_raster(source) else survey.projection
 
 
 def masks_by_session(mask: Any, survey: Survey, habitat: Any = None, exclude: Any = None) -> list[Mask]:
@@ -30,8 +38,11 @@ def masks_by_session(mask: Any, survey: Survey, habitat: Any = None, exclude: An
     read: dict[int, Mask] = {}
     for item in given:
         if id(item) not in read:
-            whole = item if isinstance(item, Mask) else read_mask(item, project=survey.projection)
-            read[id(item)] = whole.in_unit(survey.length_unit).clip(habitat, exclude)
+            whole = item if isinstance(item, Mask) else read_mask(item, project=projection_for(item, survey))
+            whole = whole.in_unit(survey.length_unit)
+            if whole.crs:
+                whole = on_system(whole, survey.coordinate_system)
+            read[id(item)] = whole.clip(habitat, exclude)
     return [read[id(item)] for item in given]
 
 
@@ -80,6 +91,7 @@ def masks_around(
     """
     layouts = {session.detector_xy.tobytes(): session for session in survey.sessions}
     masks = {
-        key: Mask.around(session, buffer, spacing, shape).clip(habitat, exclude) for key, session in layouts.items()
+        key: on_system(Mask.around(session, buffer, spacing, shape), survey.coordinate_system).clip(habitat, exclude)
+        for key, session in layouts.items()
     }
     return [masks[session.detector_xy.tobytes()] for session in survey.sessions]

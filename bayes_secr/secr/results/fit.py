@@ -1,5 +1,7 @@
 """The fit that `SECR.fit` returns: its estimates, and short cuts to what its model can do with it."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -56,6 +58,25 @@ class SECRFit(LikelihoodFit):
             A row a cell: x, y, and density's estimate, se, lower, upper and cv.
         """
         return self.model.density_surface(self, **options)
+
+    def write_density(self, path: str | os.PathLike[str], overwrite: bool = False, **options: Any) -> Path:
+        """Write the density surface, with its standard error and CV, for a GIS.
+
+        Parameters
+        ----------
+        path : path
+            A GeoTIFF (.tif) or a GeoPackage (.gpkg).
+        overwrite : bool
+            Whether an existing file may be replaced.
+        **options
+            `session` and `level`, as for `SECR.write_density`.
+
+        Returns
+        -------
+        Path
+            The file.
+        """
+        return self.model.write_density(self, path, overwrite, **options)
 
     def abundance(self, region: Any = None, **options: Any) -> pd.DataFrame:
         """Estimate the number of animals in a region.

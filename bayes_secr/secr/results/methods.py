@@ -1,6 +1,8 @@
 """What a SECR model can do with one of its results, which may be a fit or a posterior."""
 
+import os
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from bayes_secr.secr.results.animal_effects import effect_table
 from bayes_secr.secr.results.predictive import PredictiveCheck
 from bayes_secr.secr.results.replicates import replicate
 from bayes_secr.secr.results.scenarios import Result, Scenarios
+from bayes_secr.space.surface_files import write_surface
 
 
 class ResultMethods(SamplingMethods):
@@ -110,6 +113,41 @@ class ResultMethods(SamplingMethods):
         check_level(level)
         self.check_own(result)
         return prediction.density_surface(self, result, self.survey.session_index(session), level)
+
+    def write_density(
+        self,
+        result: Result,
+        path: str | os.PathLike[str],
+        overwrite: bool = False,
+        *,
+        session: str | None = None,
+        level: float = 0.95,
+    ) -> Path:
+        """Write the density surface for a GIS, in the coordinate system of the survey, or else of the mask.
+
+        Parameters
+        ----------
+        result : SECRFit or DataTree
+            A fit or a posterior of this model.
+        path : path
+            A GeoTIFF (.tif) has the bands density, se, cv, lower and upper. A GeoPackage (.gpkg) has a polygon for each
+            cell, with those attributes.
+        overwrite : bool
+            Whether an existing file may be replaced.
+        session : str, optional
+            By default the first.
+        level : float
+            The coverage of the intervals.
+
+        Returns
+        -------
+        Path
+            The file.
+        """
+        surface = self.density_surface(result, session=session, level=level)
+        mask = self.masks[self.survey.session_index(session)]
+        system = self.survey.coordinate_system or mask.coordinate_system
+        return write_surface(surface, mask, system, path, level, overwrite)
 
     def abundance(
         self,
