@@ -107,6 +107,31 @@ def read_times(texts: Sequence[str], day_first: bool | None, error: _Error) -> T
     return Times(clock, parts.offset, parts.has_time)
 
 
+def is_date(text: str) -> bool:
+    """Whether a text is spelt like a date with its year, or is a number that Excel uses for one.
+
+    Parameters
+    ----------
+    text : str
+
+    Returns
+    -------
+    bool
+        True even of a day that does not exist, which `read_times` then refuses.
+    """
+    match = _match(_encoded(text).translate(_DIGITS_TO_ZERO).decode())
+    if match and "serial" in match.groupdict():
+        return int(text[slice(*match.span("serial"))]) in SERIAL_NUMBERS
+    return match is not None
+
+
+def _encoded(text: str) -> bytes:
+    """Return the text in lower case, with one byte for each character."""
+    for character, plain in _PLAIN_CHARACTERS.items():
+        text = text.replace(character, plain)
+    return text.encode("ascii", "replace").lower()
+
+
 @dataclass(frozen=True)
 class _Spelling:
     """The texts that are written in one way."""
@@ -135,9 +160,7 @@ def _spellings(texts: list[str], error: _Error) -> Iterator[_Spelling]:
     joined = "\n".join(texts)
     if joined.count("\n") >= len(texts):
         joined = "\n".join(text.replace("\n", " ") for text in texts)
-    for character, plain in _PLAIN_CHARACTERS.items():
-        joined = joined.replace(character, plain)
-    encoded = joined.encode("ascii", "replace").lower()
+    encoded = _encoded(joined)
     characters = np.frombuffer(encoded, np.uint8)
     starts = np.append(0, np.flatnonzero(characters == ord("\n")) + 1)
     codes, shapes = pd.factorize(np.array(encoded.translate(_DIGITS_TO_ZERO).split(b"\n"), dtype=object))
@@ -269,14 +292,14 @@ class _Parts:
             raise error(
                 int(rows[0]),
                 f"{texts[rows[0]]!r} could start or end with its year. Write years with four digits, or, if the "
-                "year comes last, give day_first=True or day_first=False.",
+                "year comes last, set day_first to True or False (--day-first or --month-first).",
             )
         doubtful = rows[fits_day_first & fits_month_first & (first != second)]
         if doubtful.size and not only_day_first.size and not only_month_first.size:
             raise error(
                 int(doubtful[0]),
                 f"{texts[doubtful[0]]!r} could have the day or the month first, and no other date settles it. "
-                "Give day_first=True if the day comes first, or day_first=False if the month does.",
+                "Set day_first=True (--day-first) or day_first=False (--month-first).",
             )
         return not only_month_first.size
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from bayes_secr.errors import InputError, suggestion, warn
 from bayes_secr.files.columns import MISSING, Table
+from bayes_secr.files.dates import is_date
 from bayes_secr.files.headers import is_unnamed, row_number_places, simplify
 from bayes_secr.files.layout import Layout
 from bayes_secr.files.roles import COVARIATE, IGNORE
@@ -212,6 +213,7 @@ def _first_data_row(rows: Rows, layout: Layout, usual_width: int) -> int:
         words = sum(word.strip(".,:;()").isalpha() for value in row for word in value.split())
         is_prose = len(row) != usual_width and words >= 2 and not (values and all(map(is_number, values)))
         is_blank = len(row) == usual_width and any(value in MISSING for value in values)
-        if (any(map(is_number, values)) or is_blank) and not is_prose:
+        is_dated = layout.may_be_dated and any(map(is_date, values))
+        if (any(map(is_number, values)) or is_blank or is_dated) and not is_prose:
             return index
     return len(rows.fields)

@@ -37,6 +37,8 @@ class Layout:
         Further roles, which the user's `columns` option may give to any number of columns.
     given : ColumnRoles or None
         The user's `columns` option.
+    may_be_dated : bool
+        Whether dates may stand in the `numeric` columns.
     """
 
     what: str
@@ -47,6 +49,7 @@ class Layout:
     sheet_words: tuple[str, ...] = ()
     repeatable: tuple[str, ...] = ()
     given: ColumnRoles | None = None
+    may_be_dated: bool = False
 
     @property
     def roles(self) -> list[str]:

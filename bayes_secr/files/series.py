@@ -58,10 +58,7 @@ def find_series(headers: Mapping[int, str]) -> list[Series]:
     numbered: dict[str, dict[int, int]] = {}
     dated: dict[str, dict[int, str]] = {}
     for place, header in headers.items():
-        name, unit = split_unit(header)
-        if unit and not any(map(str.isdigit, name)) and re.fullmatch(r"[-/.\d]+", unit):  # as in usage[3]
-            name = f"{name} {unit}"
-        name = _TIME.sub("", re.sub(r"^x(?=\d)", "", name.casefold()))  # R puts an X before a leading digit.
+        name = _tidied(header)
         if date := _DATE.search(name):
             dated.setdefault(_letters(name.replace(date[0], "")), {})[place] = date[0]
         elif parts := _NUMBERED.fullmatch(name):
@@ -72,6 +69,32 @@ def find_series(headers: Mapping[int, str]) -> list[Series]:
         places = sorted(numbers, key=numbers.__getitem__)
         found.append(Series(stem, places, [] if are_days else sorted(numbers.values())))
     return found
+
+
+def date_in_header(header: str) -> str:
+    """Find the part of a header that may be a date, as in `effort_2024_01_30` or a spreadsheet's `45321`.
+
+    Parameters
+    ----------
+    header : str
+
+    Returns
+    -------
+    str
+        Empty if there is none.
+    """
+    name = _tidied(header)
+    if date := _DATE.search(name):
+        return date[0].replace("_", "-")
+    parts = _NUMBERED.fullmatch(name)
+    return parts[2] if parts and int(parts[2]) in _SPREADSHEET_DAYS else ""
+
+
+def _tidied(header: str) -> str:
+    name, unit = split_unit(header)
+    if unit and not any(map(str.isdigit, name)) and re.fullmatch(r"[-/.\d]+", unit):  # as in usage[3]
+        name = f"{name} {unit}"
+    return _TIME.sub("", re.sub(r"^x(?=\d)", "", name.casefold()))  # R puts an X before a leading digit.
 
 
 def _letters(text: str) -> str:

@@ -21,7 +21,7 @@ _SESSION_LIKE = re.compile(
 )
 _PLACE_LIKE = re.compile(rf"(?:study(?:area|site)|grid|array){_AFTER}")
 _OCCASION_LIKE = re.compile(rf"{_BEFORE}(?:day|night|week|month|visit|check|round|occ|occasion|secondary){_AFTER}")
-_DATE_LIKE = re.compile(rf"{_BEFORE}(?:date|datetime|timestamp)(?:original)?")
+DATE_LIKE = re.compile(rf"{_BEFORE}(?:date|datetime|timestamp)(?:original)?")
 _COUNT_LIKE = re.compile(
     r"n|freq|frequency|number|(?:n|no|num|number|total)?(?:of)?(?:counts|captures|detections|photos|records|events|visits)"
 )
@@ -96,9 +96,9 @@ def _check_for_occasions(table: Table, name: str, row: int, change: str) -> None
     if _OCCASION_LIKE.fullmatch(simplify(name)):
         remedy = how_to_settle(name, "occasion", "ignore")
         raise table.error(row, f"{change}, and no column gives the occasion. Say what it holds with {remedy}.")
-    if _DATE_LIKE.fullmatch(simplify(name)):
+    if DATE_LIKE.fullmatch(simplify(name)):
         cause = f"{change}, but no column gives the occasion, so all the captures are taken to be on one."
-        warn(str(table.error(row, f"{cause} Add a column named occasion, numbered from 1.")))
+        warn(str(table.error(row, f"{cause} Add a column named occasion, with numbers or full dates.")))
 
 
 def animal_covariates(table: Table, places: Mapping[str, int]) -> pd.DataFrame:

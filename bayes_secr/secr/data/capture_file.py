@@ -1,5 +1,6 @@
 """Reading detections, in any of their layouts, into one form."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,6 +11,7 @@ from scipy.spatial import KDTree
 from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, suggestion, warn
+from bayes_secr.files.dates import is_date
 from bayes_secr.files.headers import row_number_places
 from bayes_secr.files.lengths import converted, read_places
 from bayes_secr.files.roles import ColumnRoles
@@ -37,9 +39,11 @@ _LAYOUT = Layout(
     positional=("session", "animal", "occasion", "detector"),
     numeric=("occasion",),
     sheet_words=("capt", "call", "detection", "encounter", "histor"),
+    may_be_dated=True,
 )
 CAPTURE_ROLES = _LAYOUT.roles
 NO_ANIMAL = "NONE"
+_CODE_FOR_NO_ANIMAL = re.compile(r"-?9{3,}|0|-1|none", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ class CaptureFile:
     session: Array
     animal: Array
     occasion: Array  # from 1, and negative for a death
+    is_dated: bool = False  # whether the table gives dates, from which `occasion` is worked out later
 
     def select(self, keep: Array) -> "CaptureFile":
         """Keep some of the detections.
@@ -62,7 +67,8 @@ class CaptureFile:
         -------
         CaptureFile
         """
-        return CaptureFile(self.table.select(keep), self.session[keep], self.animal[keep], self.occasion[keep])
+        table = self.table.select(keep)
+        return CaptureFile(table, self.session[keep], self.animal[keep], self.occasion[keep], self.is_dated)
 
 
 def read_captures(
@@ -93,11 +99,47 @@ def read_captures(
     if "count" in table:
         table = _repeat_counts(table)
     session = table.text("session") if "session" in table else np.full(len(table), "1", dtype=object)
+    if "occasion" in table and _has_dates(table, session):
+        return CaptureFile(table, session, table.text("animal"), np.ones(len(table), dtype=np.int64), is_dated=True)
     occasion = table.whole_numbers("occasion") if "occasion" in table else np.ones(len(table), dtype=np.int64)
     if "occasion" in table:
         table.require(occasion != 0, "occasion", "occasions are numbered from 1")
-        table.require(np.abs(occasion) <= limits.OCCASIONS, "occasion", f"the limit is {limits.OCCASIONS:,}")
+        cause = f"the limit is {limits.OCCASIONS:,}, and dates cannot be mixed with numbers"
+        table.require(np.abs(occasion) <= limits.OCCASIONS, "occasion", cause)
     return CaptureFile(table, session, table.text("animal"), occasion)
+
+
+def _has_dates(table: Table, session: Array) -> bool:
+    """Whether the occasions are dates. Where a session mixes them with numbers, the rarer kind is the slip."""
+    texts = np.array(table.raw("occasion"), dtype=object)
+    is_long = np.array([len(text) > 4 for text in texts])
+    if not any(map(is_date, pd.unique(texts[is_long])[:20])):
+        return False
+    return set(session[is_long]).isdisjoint(session[~is_long]) or bool(is_long.mean() > 0.5)
+
+
+def with_empty_sessions(rows: CaptureFile, code: str | int) -> CaptureFile:
+    """Mark the lines that stand for a session without captures, and warn of any that only look so.
+
+    Parameters
+    ----------
+    rows : CaptureFile
+    code : str or int
+        The animal on such a line, besides NONE.
+
+    Returns
+    -------
+    CaptureFile
+        With NONE in place of the code.
+    """
+    animal = np.where(rows.animal == str(code), NO_ANIMAL, rows.animal)
+    for row in np.flatnonzero(~pd.Index(rows.session).duplicated(keep=False)):
+        name = animal[row]
+        if name != NO_ANIMAL and _CODE_FOR_NO_ANIMAL.fullmatch(name) and len(animal) > 1:
+            cause = f"{name!r} is taken for an animal, the only one of session {rows.session[row]!r}."
+            remedy = f"If it is a code for no captures, set no_animal={name!r} (--no-animal {name})."
+            warn(str(rows.table.error(row, f"{cause} {remedy}")))
+    return replace(rows, animal=animal)
 
 
 def _repeat_counts(table: Table) -> Table:

@@ -49,7 +49,7 @@ class DetectorFile:
     effort_places: list[int]
     unit: str | None = None  # of the coordinates, if a header names it
 
-    def with_effort(self, occasions: int | None, last_capture: int) -> Detectors:
+    def with_effort(self, occasions: int | None, last_capture: int, missing: float | None = None) -> Detectors:
         """The detectors with their effort, by occasion.
 
         Parameters
@@ -58,6 +58,8 @@ class DetectorFile:
             The number that the user gave.
         last_capture : int
             The last occasion with a capture.
+        missing : float, optional
+            The effort that a gap stands for, where there is a column for each occasion.
 
         Returns
         -------
@@ -77,7 +79,9 @@ class DetectorFile:
                 )
                 warn(str(self.table.error(0, f"{cause} Set `occasions` to confirm that.")))
             return replace(self.detectors, effort=np.array([list(run) for run in runs], dtype=float))
-        effort = np.column_stack([effort_values(self.table, place) for place in self.effort_places])
+        if len(self.effort_places) == 1:
+            missing = None  # A gap would hide that the other values are runs of digits.
+        effort = np.column_stack([effort_values(self.table, place, missing) for place in self.effort_places])
         return replace(self.detectors, effort=effort)
 
     def _names_an_amount(self) -> bool:

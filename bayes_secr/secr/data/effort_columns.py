@@ -47,13 +47,15 @@ class EffortColumns:
     totals: list[int] = field(default_factory=list)  # columns that only add those up
 
 
-def effort_values(table: Table, place: int) -> Array:
+def effort_values(table: Table, place: int, missing: float | None = None) -> Array:
     """Read one column of effort.
 
     Parameters
     ----------
     table : Table
     place : int
+    missing : float, optional
+        The effort that a missing value stands for. By default it is refused.
 
     Returns
     -------
@@ -62,11 +64,17 @@ def effort_values(table: Table, place: int) -> Array:
     """
     name = f"effort {table.header(place)!r}" if table.has_header else "effort"
     cells = table.raw(place)
-    if blank := [row for row, value in enumerate(cells) if value in MISSING]:
-        raise table.error(blank[0], f"{name} is missing. Write 0 where a detector was not in use.")
+    blank = [row for row, value in enumerate(cells) if value in MISSING]
+    if blank and missing is None:
+        raise table.error(
+            blank[0],
+            f"{name} is missing. Write 0 where a detector was not in use. With a column for each occasion, "
+            "missing_effort=0 (--missing-effort 0) reads every gap so.",
+        )
     if all(value in LOGICALS for value in cells):
         return np.array([LOGICALS[value] for value in cells], dtype=float)
-    values = table.numbers(place)
+    values = table.numbers(place, missing=True)
+    values[blank] = missing
     if (values < 0).any():
         row = int(np.argmax(values < 0))
         raise table.error(row, f"{name} is {cells[row]!r}, but it cannot be negative.")
@@ -228,7 +236,7 @@ def _without_empty_ends(table: Table, series: Series, places: list[int]) -> list
 
 def _check_totals(table: Table, places: list[int], totals: list[int]) -> None:
     for place in totals:
-        sums = np.sum([effort_values(table, column) for column in places], axis=0)
+        sums = np.sum([effort_values(table, column, missing=0) for column in places], axis=0)
         # Each term may have been rounded to two decimals.
         agrees = np.isclose(table.numbers(place), sums, rtol=0, atol=min(0.005 * (len(places) + 1), 0.5))
         if not agrees.all():

@@ -1,13 +1,16 @@
-"""Maps of a session's detectors and detections."""
+"""Figures of a session's detectors and detections, in space and in time."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from bayes_secr._types import Array
 from bayes_secr.figures import as_map, axes_for, legend_below, plain
 from bayes_secr.secr.data.session import Session
 
 MAP_SIZE = (6.4, 6.0)
+_MOST_NAMES = 50  # on an axis
 
 
 def finish_map(ax: Any, session: Session, title: str, length_unit: str) -> Any:
@@ -58,3 +61,60 @@ def plot_detections(ax: Any, session: Session, title: str, length_unit: str) -> 
         ax.scatter([], [], s=largest, label=f"{most} detections (area to scale)", **style)
     ax.set_adjustable("datalim")
     return finish_map(ax, session, title, length_unit)
+
+
+def plot_operation(ax: Any, session: Session, title: str, dates: Array | None = None) -> Any:
+    """Draw a row for each detector, shaded by its effort on each occasion, with a dot where it detected animals.
+
+    Parameters
+    ----------
+    ax : matplotlib Axes or None
+    session : Session
+    title : str
+    dates : array of datetime64, optional
+        The start of each occasion, and the end of the last. With them, effort is in days.
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    from matplotlib.colors import LinearSegmentedColormap
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+    from matplotlib.ticker import MaxNLocator
+
+    count = len(session.detectors)
+    ax = axes_for(ax, (8.0, 2.6 + 0.14 * min(count, _MOST_NAMES)))
+    if dates is None:
+        edges = np.arange(session.occasions + 1) + 0.5
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        ax.set_xlabel("occasion")
+    else:
+        edges = date2num(dates)
+        ticks = AutoDateLocator()
+        ax.xaxis.set_major_locator(ticks)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ticks))
+        ax.set_xlabel("date")
+    shading = ax.imshow(
+        np.ma.masked_equal(session.effort, 0),
+        cmap=LinearSegmentedColormap.from_list("effort", ["#e4edf5", "#6f9fc8"]),
+        vmin=0,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(edges[0], edges[-1], count - 0.5, -0.5),
+    )
+    label = "effort" if dates is None else "effort (days)"
+    ax.figure.colorbar(shading, ax=ax, label=f"{label}; white is not working")
+    cells, detections = np.unique(np.column_stack([session.occasion, session.detector]), axis=0, return_counts=True)
+    if detections.size:
+        most = detections.max()
+        largest = float(np.clip(3000 / count, 6, 50))
+        middles = (edges[:-1] + edges[1:]) / 2
+        style = {"color": "black", "linewidths": 0}
+        ax.scatter(middles[cells[:, 0]], cells[:, 1], s=largest * detections / most, **style)
+        ax.scatter([], [], s=largest, label="detection" if most == 1 else f"{most} detections (area to scale)", **style)
+        legend_below(ax)
+    named = np.arange(0, count, math.ceil(count / _MOST_NAMES))
+    ax.set_yticks(named, [plain(name) for name in session.detectors.names[named]], fontsize="x-small")
+    ax.set_ylabel("detector")
+    ax.set_title(plain(title), fontsize="medium")
+    return ax

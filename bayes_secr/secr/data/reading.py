@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,15 @@ import pandas as pd
 
 from bayes_secr import limits
 from bayes_secr._types import Array
-from bayes_secr.errors import InputError, check_choice, check_count, keeps_warnings, warn
+from bayes_secr.errors import InputError, check_choice, check_count, check_positive, keeps_warnings, warn
 from bayes_secr.files.lengths import converted
 from bayes_secr.files.names import for_each_session, natural_order, session_order
+from bayes_secr.files.r_objects import is_r_file
 from bayes_secr.files.roles import ColumnRoles
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.files.table import Table
 from bayes_secr.secr.components.catalogue import DETECTOR_TYPES
+from bayes_secr.secr.data.capthist import read_capthist
 from bayes_secr.secr.data.capture_columns import animal_covariates, check_columns
 from bayes_secr.secr.data.capture_file import (
     CAPTURE_ROLES,
@@ -24,8 +27,10 @@ from bayes_secr.secr.data.capture_file import (
     CaptureFile,
     locate_detectors,
     read_captures,
+    with_empty_sessions,
     with_signal,
 )
+from bayes_secr.secr.data.dated_occasions import number_occasions, with_date_column
 from bayes_secr.secr.data.detector_file import (
     DETECTOR_ROLES,
     DetectorFile,
@@ -45,7 +50,7 @@ from bayes_secr.space.units import METRES
 def read_survey(
     captures: Source,
     detectors: Source | Sequence[Source] | Mapping[str, Source] | None = None,
-    detector: str = "proximity",
+    detector: str | None = None,
     length_unit: str | None = None,
     covariates: Sequence[str] | None = None,
     detector_covariates: Sequence[str] | None = None,
@@ -56,6 +61,10 @@ def read_survey(
     project: bool | str | Projection = False,
     encoding: str | None = None,
     decimal: str | None = None,
+    day_first: bool | None = None,
+    start: str | date | Sequence[str | date] | Mapping[str, str | date] | None = None,
+    missing_effort: float | None = None,
+    no_animal: str | int = NO_ANIMAL,
 ) -> Survey:
     """Read and check a capture-recapture survey. docs/files.md describes the layouts.
 
@@ -63,9 +72,9 @@ def read_survey(
     ----------
     captures, detectors : path or DataFrame
         `detectors` may be a list or a dict with one for each session, or left out if `captures` is a workbook that
-        holds both.
-    detector : {"proximity", "multi", "single", "count", "signal"}
-        Or a type of your own, from `register_detector_type`.
+        holds both. `captures` may also be a secr capthist in an .RData or .rds file, as in "birds.RData#ovenCH".
+    detector : {"proximity", "multi", "single", "count", "signal"}, optional
+        Or a type of your own, from `register_detector_type`. By default "proximity", or a capthist's own type.
     length_unit : {"m", "km", "nmi"}, optional
         The unit of the coordinates. By default the one in their headers, as in `x (km)`, or else metres.
     covariates, detector_covariates : list of str, optional
@@ -83,17 +92,35 @@ def read_survey(
         "EPSG:32633". The model's masks and regions are then in degrees too.
     encoding, decimal : str, optional
         Needed only when a message asks for them.
+    day_first : bool, optional
+        Whether 02/03/2024 is in March. Needed only if the dates fit both orders.
+    start : date, or one for each session, optional
+        Where captures have dates in place of occasions, the day of the first occasion. Each day is then an occasion.
+        It is not needed if the effort's columns are headed by dates.
+    missing_effort : float, optional
+        What a gap in the columns of effort stands for, such as 0. By default a gap is refused.
+    no_animal : str or int
+        The animal on a line that stands for a session without captures, such as 9999.
 
     Returns
     -------
     Survey
         Printing it shows which columns were used for what.
     """
-    check_choice("detector", detector, DETECTOR_TYPES)
+    if detector is not None:
+        check_choice("detector", detector, DETECTOR_TYPES)
     if length_unit is not None:
         check_choice("length_unit", length_unit, METRES)
     if bearing_unit is not None:
         check_choice("bearing_unit", bearing_unit, ["degrees", "radians"])
+    if is_r_file(captures):
+        unwanted: dict[str, object] = {"detectors": detectors, "occasions": occasions, "columns": columns or None}
+        unwanted |= {"project": project, "start": start, "day_first": day_first, "missing_effort": missing_effort}
+        unwanted["no_animal"] = None if no_animal == NO_ANIMAL else no_animal
+        return read_capthist(captures, detector, length_unit, covariates, detector_covariates, **unwanted)
+    detector = detector or "proximity"
+    if missing_effort is not None and missing_effort != 0:
+        check_positive("missing_effort, if it is not 0,", missing_effort)
     form = TextFormat(encoding, decimal)
     roles = ColumnRoles(columns, [*CAPTURE_ROLES, *DETECTOR_ROLES])
     if detectors is None:
@@ -106,6 +133,11 @@ def read_survey(
     first = next(iter(files.values())) if isinstance(files, dict) else files[0]
     rows = read_captures(captures, list(first.detectors.names), form, roles)
     roles.check_found()
+    rows = with_empty_sessions(rows, no_animal)
+    if not isinstance(occasions, int) or occasions > 1:
+        every_file = list(files.values()) if isinstance(files, dict) else files
+        wanted = asked_for(rows.table, covariates)
+        rows = with_date_column(rows, every_file, wanted, start is not None, DETECTOR_TYPES[detector].repeats)
     caught = rows.select(rows.animal != NO_ANIMAL)
     check_columns(caught.table, caught.session, caught.animal, detector, asked_for(caught.table, covariates))
     names = session_order(set(rows.session))
@@ -116,6 +148,8 @@ def read_survey(
         )
     by_session = for_each_session(files.get(None, files) if isinstance(files, dict) else files, names, "detector files")
     given = for_each_session(occasions, names, "occasions")
+    rows = number_occasions(rows, by_session, day_first, start)
+    caught = replace(caught, occasion=rows.occasion[rows.animal != NO_ANIMAL])
 
     length_unit = _length_unit(list(by_session.values()), length_unit)
     if "detector" in caught.table:
@@ -136,7 +170,7 @@ def read_survey(
     for name in names:
         last = int(np.abs(rows.occasion[rows.session == name]).max())
         last_anywhere = int(np.abs(rows.occasion[[by_session[s] is by_session[name] for s in rows.session]]).max())
-        layout, count = _with_occasions(by_session[name], given[name], last, last_anywhere)
+        layout, count = _with_occasions(by_session[name], given[name], last, last_anywhere, missing_effort)
         if count > 1 and "occasion" not in table:
             _check_single_occasion(table, count, detector, occasions is not None)
         here = caught.session == name
@@ -231,10 +265,12 @@ def _projected(
     return projection, {name: distinct[id(file)] for name, file in files.items()}
 
 
-def _with_occasions(file: DetectorFile, given: int | None, last: int, last_anywhere: int) -> tuple[Detectors, int]:
+def _with_occasions(
+    file: DetectorFile, given: int | None, last: int, last_anywhere: int, missing_effort: float | None
+) -> tuple[Detectors, int]:
     given = None if given is None else check_count("occasions", given)
     limits.check_limit("The number of occasions", given or 0, limits.OCCASIONS, "Pool them, and give their effort.")
-    detectors = file.with_effort(given, last_anywhere)
+    detectors = file.with_effort(given, last_anywhere, missing_effort)
     if detectors.effort is None:
         size = len(detectors) * (given or last)
         limits.check_limit("Detectors times occasions", size, limits.DETECTOR_OCCASIONS, "Pool the occasions.")

@@ -4,7 +4,7 @@ import hashlib
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,18 @@ import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.display import Displayed, Section
-from bayes_secr.errors import check_choice
+from bayes_secr.errors import InputError, check_choice
 from bayes_secr.files.output import csv_text, refuse_existing, write_text
 from bayes_secr.secr.components.catalogue import DETECTOR_TYPES
 from bayes_secr.secr.components.detector_type import DetectorType
-from bayes_secr.secr.data.plots import plot_detections
+from bayes_secr.secr.data.closure import otis_test
+from bayes_secr.secr.data.plots import plot_detections, plot_operation
+from bayes_secr.secr.data.secr_text import secr_files
 from bayes_secr.secr.data.session import Session
+from bayes_secr.space.cells import Mask
+from bayes_secr.space.layers import covariates_at
 from bayes_secr.space.projection import Projection
+from bayes_secr.space.systems import declared, is_same_system
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +48,8 @@ class Survey(Displayed):
         Those that reading it gave.
     columns : dict or None
         If it was read, the headers that gave the session, occasion and effort.
+    crs : str or None
+        The coordinate system that `with_crs` declared.
     """
 
     sessions: tuple[Session, ...]
@@ -52,6 +59,7 @@ class Survey(Displayed):
     projection: Projection | None = None
     warnings: Sequence[str] = ()
     columns: dict[str, str] | None = None
+    crs: str | None = None
 
     @property
     def detector_type(self) -> DetectorType:
@@ -110,6 +118,49 @@ class Survey(Displayed):
             digest.update(session.detector_xy[order].tobytes() + session.effort[order].tobytes())
         return digest.hexdigest()[:16]
 
+    @property
+    def coordinate_system(self) -> Projection | None:
+        """The map that x and y are on, if they were projected or `with_crs` has declared it."""
+        return self.projection or (Projection(self.crs, self.length_unit) if self.crs else None)
+
+    def with_crs(self, crs: str) -> "Survey":
+        """Say which projected coordinate system the detectors are in. No detector moves.
+
+        Parameters
+        ----------
+        crs : str
+            Such as "EPSG:32633". The coordinates stay in the survey's unit of length, whatever the system's own.
+
+        Returns
+        -------
+        Survey
+            The same survey, which can now take covariates from GIS files and give a map for a GIS.
+        """
+        if self.projection and not is_same_system(self.projection.crs, crs):
+            raise InputError(f"The survey was projected by {self.projection.crs}, so it is not in {crs}.")
+        return replace(self, crs=declared(crs, self.length_unit, self.detector_xy).crs)
+
+    def with_detector_covariates(self, **covariates: Any) -> "Survey":
+        """Add covariates of the detectors, which a formula for detection can then name.
+
+        Parameters
+        ----------
+        **covariates : path, Layer, function or array
+            Each is a GeoTIFF or a file of polygons, read as `Layer` describes; a function of the arrays x and y; or a
+            value for every detector of a session.
+
+        Returns
+        -------
+        Survey
+            With these covariates too. One that has the name of an earlier covariate replaces it.
+        """
+        sessions = []
+        for session in self.sessions:
+            added = covariates_at(session.detector_xy, self.coordinate_system, covariates, "detectors")
+            table = session.detectors.covariates.reindex(range(len(session.detectors))).assign(**added)
+            sessions.append(replace(session, detectors=replace(session.detectors, covariates=table)))
+        return replace(self, sessions=tuple(sessions))
+
     def summary(self) -> pd.DataFrame:
         """Count what each session holds.
 
@@ -143,20 +194,47 @@ class Survey(Displayed):
         """
         return pd.concat([session.captures() for session in self.sessions], ignore_index=True)
 
-    def write(self, folder: str | os.PathLike[str], overwrite: bool = False) -> list[Path]:
-        """Write captures.csv and detectors.csv, which `read_survey` reads back.
+    def write(
+        self,
+        folder: str | os.PathLike[str],
+        overwrite: bool = False,
+        *,
+        form: str = "csv",
+        mask: Mask | Sequence[Mask] | None = None,
+    ) -> list[Path]:
+        """Write the survey as files that `read_survey` reads back.
 
         Parameters
         ----------
         folder : path
         overwrite : bool
             Whether files that are already there may be replaced.
+        form : {"csv", "secr"}
+            "csv" writes captures.csv and detectors.csv. "secr" writes capt.txt and trap.txt for R's secr, in metres.
+            If the sessions' detectors or effort differ, it writes trap1.txt, trap2.txt and so on, in secr's order.
+        mask : Mask, or one for each session, optional
+            With form="secr", it is written too, as mask.txt or as mask1.txt and so on.
 
         Returns
         -------
         list of Path
-            The two files.
+            The files.
         """
+        check_choice("form", form, ["csv", "secr"])
+        if form == "secr":
+            texts = secr_files(self.sessions, self.detector, self.length_unit, mask)
+        elif mask is None:
+            texts = self._csv_files()
+        else:
+            raise InputError("A mask is written only with form='secr'. For a CSV file, use `mask.to_frame()`.")
+        paths = [Path(folder, name) for name in texts]
+        for path in paths:
+            refuse_existing(path, overwrite)
+        for path in paths:
+            write_text(path, texts[path.name], overwrite)
+        return paths
+
+    def _csv_files(self) -> dict[str, str]:
         captures = []
         detectors = []
         for session in self.sessions:
@@ -166,12 +244,8 @@ class Survey(Displayed):
             place = dict(zip("xy", session.detector_xy.T, strict=True))
             effort = {f"effort{number}": column for number, column in enumerate(session.effort.T, 1)}
             detectors.append(pd.DataFrame(layout | place | effort).join(session.detectors.covariates))
-        tables = {Path(folder, "captures.csv"): captures, Path(folder, "detectors.csv"): detectors}
-        for path in tables:
-            refuse_existing(path, overwrite)
-        for path, parts in tables.items():
-            write_text(path, csv_text(pd.concat(parts), index=False), overwrite)
-        return list(tables)
+        tables = {"captures.csv": captures, "detectors.csv": detectors}
+        return {name: csv_text(pd.concat(parts), index=False) for name, parts in tables.items()}
 
     def session_index(self, name: object) -> int:
         """Find a session's place in `sessions`.
@@ -230,6 +304,45 @@ class Survey(Displayed):
         title = self.map_title(f"{shown.n_animals} animals, {len(shown.animal)} detections", shown)
         return plot_detections(ax, shown, title, self.length_unit)
 
+    def plot_operation(self, ax: Any = None, session: str | None = None) -> Any:
+        """Show when each detector was working, and when it detected animals.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        session : str, optional
+            By default the first.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        index = self.session_index(session)
+        shown = self.sessions[index]
+        dates = None
+        if self.starts and self.occasion_days:
+            seconds = np.rint(np.arange(shown.occasions + 1) * self.occasion_days * 86_400)
+            dates = np.datetime64(self.starts[index]) + seconds.astype("timedelta64[s]")
+        return plot_operation(ax, shown, self.map_title("Operation and detections", shown), dates)
+
+    def closure_test(self) -> pd.DataFrame:
+        """Test whether animals joined or left during each session, by the method of Otis et al. (1978).
+
+        A small p says that animals' detections lie closer together in time than in a closed population. The test
+        allows animals to differ in how detectable they are. Detectors that work in turn, changes over time, and a
+        response to capture can mislead it. It has little power with few recaptures, so a large p does not show
+        closure.
+
+        Returns
+        -------
+        DataFrame
+            A row a session: the statistic `z`, its one-sided `p`, and the number of `animals` that they rest on.
+            Those are the animals that were detected on at least two occasions but not on all, and did not die.
+        """
+        rows = {session.name: otis_test(session) for session in self.sessions}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("session")
+
     def _columns_read(self, columns: dict[str, str]) -> list[str]:
         sources = [f"{role} from {header}" for role, header in columns.items()]
         if absent := [role for role in ("session", "occasion", "effort") if role not in columns]:
@@ -263,4 +376,6 @@ class Survey(Displayed):
             parts += self._columns_read(self.columns)
         if self.projection:
             parts.append(f"Projected by {self.projection.crs}")
+        elif self.crs:
+            parts.append(f"Coordinates in {self.crs}")
         return parts
