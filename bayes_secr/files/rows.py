@@ -171,6 +171,28 @@ def read_rows(source: Source, what: str, least_fields: int, sheet_words: Iterabl
     return rows
 
 
+def rows_of_text(text: str, label: str, least_fields: int, form: TextFormat) -> Rows:
+    """Read a table that is not a file of its own, such as a member of an archive.
+
+    Parameters
+    ----------
+    text : str
+        From `decode`.
+    label : str
+        The table's name in messages.
+    least_fields, form
+        As for `read_rows`.
+
+    Returns
+    -------
+    Rows
+        All its rows, with any titles and header.
+    """
+    rows = _from_text(text, label, least_fields, form.in_force())
+    _warn_of_error_cells(rows)
+    return rows
+
+
 def _warn_of_error_cells(rows: Rows) -> None:
     """A column of names or numbers refuses them later, but a covariate would take them for one of its levels."""
     faulty = [index for index, row in enumerate(rows.fields) if not _ERRORS.isdisjoint(row)]

@@ -50,6 +50,12 @@ class Survey(Displayed):
         If it was read, the headers that gave the session, occasion and effort.
     crs : str or None
         The coordinate system that `with_crs` declared.
+    starts : list of str or None
+        For camera traps, when each session's first occasion starts, as in "2009-04-02T00:00:00".
+    occasion_days : float or None
+        For camera traps, the length of an occasion in days.
+    account : list of str
+        For camera traps, which records and columns were kept and dropped, and why.
     """
 
     sessions: tuple[Session, ...]
@@ -60,6 +66,9 @@ class Survey(Displayed):
     warnings: Sequence[str] = ()
     columns: dict[str, str] | None = None
     crs: str | None = None
+    starts: Sequence[str] | None = None
+    occasion_days: float | None = None
+    account: Sequence[str] = ()
 
     @property
     def detector_type(self) -> DetectorType:
@@ -374,6 +383,7 @@ class Survey(Displayed):
             parts[-1] += f" Spread of an animal's detections {self.spread:.4g} {self.length_unit}."
         if self.columns is not None:
             parts += self._columns_read(self.columns)
+        parts += self.account
         if self.projection:
             parts.append(f"Projected by {self.projection.crs}")
         elif self.crs:
