@@ -62,6 +62,7 @@ nav:
   - How to:
       - Read your files: files.md
       - Use rasters and GIS files: maps.md
+      - From photographs to a density: camera-traps.md
       - Fit a SECR model: secr.md
       - Add covariates, compare models: covariates.md
       - Add random effects and smooth surfaces: random-effects.md

@@ -166,7 +166,7 @@ def _spellings(texts: list[str], error: _Error) -> Iterator[_Spelling]:
     codes, shapes = pd.factorize(np.array(encoded.translate(_DIGITS_TO_ZERO).split(b"\n"), dtype=object))
     order = np.argsort(codes, kind="stable")
     first = 0
-    for shape, count in zip(shapes, np.bincount(codes), strict=True):
+    for shape, count in zip(shapes, np.bincount(codes).tolist(), strict=True):
         rows = order[first : first + count]
         first += count
         if shape.decode().strip() in _MISSING:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bayes_secr.space.projection import Projection
 
 SURVEY_CAPTION = "The detectors, their detections, and lines from each animal's mean position to its detections."
+OPERATION_CAPTION = "When each station was working, and when it detected animals."
 CONTOURS_CAPTION = "The chance of being detected at least once, by location."
 LOCATIONS_CAPTION = "Where the detected animals or calls are likely to have been."
 
@@ -104,6 +105,8 @@ class SECRFindings(Findings[SECR]):
             "sessions": survey.summary(),
         }
         self.outcome.add_figure("survey", self.model.plot_survey, SURVEY_CAPTION)
+        if survey.starts:
+            self.outcome.add_figure("operation", survey.plot_operation, OPERATION_CAPTION)
 
     def add_model(self) -> None:
         """Show and record the model's settings and its masks."""

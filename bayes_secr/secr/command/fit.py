@@ -9,6 +9,7 @@ from typer import Argument, Option
 from bayes_secr import limits
 from bayes_secr.commands import options as common
 from bayes_secr.errors import InputError
+from bayes_secr.secr.command import survey_files
 
 if TYPE_CHECKING:
     from bayes_secr.secr.data.survey import Survey
@@ -131,8 +132,18 @@ def fit(
     ] = None,
     detector_layer: Annotated[list[str] | None, Option(metavar="NAME=FILE", help="Likewise of detectors.")] = None,
     categorical: Annotated[str | None, Option(metavar="A,B", help="The layers whose numbers are classes.")] = None,
+    missing_effort: survey_files.MissingEffort = None,
+    no_animal: survey_files.NoAnimal = None,
+    start: survey_files.Start = None,
+    day_first: survey_files.DayFirst = None,
+    species: survey_files.Species = None,
+    occasion: survey_files.Occasion = None,
+    independence: survey_files.Independence = None,
 ) -> None:
-    """Estimate density by spatially explicit capture-recapture."""
+    """Estimate density by spatially explicit capture-recapture.
+
+    For camera traps, give the records and the deployments, or one Camtrap DP folder or zip file.
+    """
     options: dict[str, Any] = {
         "fixed": common.numbers("--fix", fix),
         "priors": common.assignments("--prior", prior),
@@ -178,23 +189,27 @@ def fit(
     from bayes_secr.commands.delivery import delivering
     from bayes_secr.secr.command import gis
     from bayes_secr.secr.command.analysis import Analysis
-    from bayes_secr.secr.data.reading import read_survey
     from bayes_secr.secr.model import SECR
 
     with delivering(as_json, out, overwrite, strict, encoding, decimal) as outcome:
-        counts: Any = common.number_list("--occasions", occasions)
-        survey = read_survey(
-            captures,
-            detectors or None,
-            detector,
-            length_unit,
-            common.names(covariates),
-            common.names(detector_covariates),
-            counts,
-            columns=common.column_roles(column),
-            bearing_unit=bearing_unit,
-            project=crs or project,
-        )
+        shared = {
+            "detector": detector,
+            "length_unit": length_unit,
+            "columns": common.column_roles(column),
+            "project": crs or project,
+            "start": start or None,
+            "day_first": day_first,
+        }
+        for_cameras = {"species": species, "occasion": occasion, "independence": independence}
+        for_captures = {
+            "covariates": common.names(covariates),
+            "detector_covariates": common.names(detector_covariates),
+            "occasions": common.number_list("--occasions", occasions),
+            "bearing_unit": bearing_unit,
+            "missing_effort": missing_effort,
+            "no_animal": no_animal,
+        }
+        survey = survey_files.read_files(captures, detectors, shared, for_cameras, for_captures)
         gis.check_categorical(class_layers, [*cell_files, *detector_files])
         if detector_crs:
             survey = survey.with_crs(detector_crs)

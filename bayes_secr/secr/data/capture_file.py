@@ -133,7 +133,7 @@ def with_empty_sessions(rows: CaptureFile, code: str | int) -> CaptureFile:
         With NONE in place of the code.
     """
     animal = np.where(rows.animal == str(code), NO_ANIMAL, rows.animal)
-    for row in np.flatnonzero(~pd.Index(rows.session).duplicated(keep=False)):
+    for row in np.flatnonzero(~pd.Index(rows.session).duplicated(keep=False)).tolist():
         name = animal[row]
         if name != NO_ANIMAL and _CODE_FOR_NO_ANIMAL.fullmatch(name) and len(animal) > 1:
             cause = f"{name!r} is taken for an animal, the only one of session {rows.session[row]!r}."
