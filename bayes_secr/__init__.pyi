@@ -59,6 +59,7 @@ from .studies.result import StudyResult as StudyResult
 from .studies.study import Study as Study
 from .transect.model import LineTransect as LineTransect
 from .transect.observed import TransectDistances as TransectDistances
+from .transect.points import PointTransect as PointTransect
 from .transect.zigzag import zigzag_effort as zigzag_effort
 from .two_camera.model import TwoCamera as TwoCamera
 from .two_camera.observed import CameraDetections as CameraDetections

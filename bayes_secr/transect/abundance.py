@@ -9,12 +9,13 @@ from bayes_secr.errors import InputError, check_level, warn
 from bayes_secr.modelling.fit import COLUMNS
 from bayes_secr.modelling.uncertainty import Uncertain
 from bayes_secr.transect.base import TransectBase
-from bayes_secr.transect.likelihood import Likelihood
 from bayes_secr.transect.strata import Strata
 
 
 def by_stratum(model: TransectBase, coefficients: Uncertain, level: float, as_density: bool) -> pd.DataFrame:
     """Estimate schools and animals, in all and by stratum. With sessions, the total has each region's mean over them.
+
+    Without areas, the overall density weights the regions by their effort.
 
     Parameters
     ----------
@@ -36,7 +37,7 @@ def by_stratum(model: TransectBase, coefficients: Uncertain, level: float, as_de
     parts = []
     for what, sizes in (("schools", 1.0), ("animals", model.data.first["size"].to_numpy())):
         labels = [what, *(f"{what}[{name}]" for name in strata.names)][: len(factors)]
-        rows = _estimates(model.likelihood, coefficients, strata, factors, sizes, level)
+        rows = _estimates(model, coefficients, strata, factors, sizes, level)
         parts.append(pd.DataFrame(rows, labels, COLUMNS))
     table = pd.concat(parts).rename_axis("D" if as_density else "N")
     table.attrs["units"] = dict.fromkeys(table.index, f"per {model.area_label}" if as_density else "")
@@ -48,9 +49,15 @@ def _factors(model: TransectBase, strata: Strata, as_density: bool) -> Array:
     covered = model.strip_area(strata.members @ strata.effort)
     areas = np.array([model.data.areas.get(region, 0.0) for region in strata.regions])
     if not areas.all():
-        if not as_density or len(set(strata.regions)) > 1:
-            raise InputError("This needs each region's Area. For one region without it, use `density()`.")
-        areas = np.ones(len(areas))
+        if not as_density:
+            raise InputError("This needs each region's Area. Without it, use `density()`.")
+        if areas.any():
+            warn("Some regions have no Area, so the overall density weights every region by its effort instead.")
+        areas = pd.Series(covered).groupby(np.array(strata.regions)).transform("mean").to_numpy()
+    elif model.is_point:
+        # Circles often overlap, and effort may be a time, so only a single circle can be held against the region.
+        if (model.strip_area(np.ones(1)) > 1.05 * areas).any():
+            warn("The circle around one point is larger than its region. Check `distance_unit` and `area_unit`.")
     elif (covered > 1.05 * areas).any():
         warn("The strips cover more than their region. Unless it was surveyed repeatedly, check the units.")
     if lone := [name for name, own in zip(strata.names, strata.members, strict=True) if own.sum() == 1]:
@@ -61,13 +68,14 @@ def _factors(model: TransectBase, strata: Strata, as_density: bool) -> Array:
         factors = np.vstack([factors, np.diag(areas)])
     if as_density:
         factors = factors / factors.sum(axis=1, keepdims=True)
-    return factors / covered
+    return factors / covered / model.multipliers.product
 
 
 def _estimates(
-    likelihood: Likelihood, coefficients: Uncertain, strata: Strata, factors: Array, sizes: Array | float, level: float
+    model: TransectBase, coefficients: Uncertain, strata: Strata, factors: Array, sizes: Array | float, level: float
 ) -> Array:
     """The estimate, its error and its interval, for each row of `factors`."""
+    likelihood = model.likelihood
     in_stratum = strata.members[:, strata.transect]
     totals = coefficients.apply(lambda x: factors @ (in_stratum @ (sizes / likelihood.chances(x))))
     from_detection = totals.se**2
@@ -77,7 +85,7 @@ def _estimates(
         _between_transects(found[own], strata.effort[own], seen @ counts**2)
         for own, seen in zip(strata.members, in_stratum, strict=True)
     ]
-    variance = from_detection + between.sum(axis=1)
+    variance = from_detection + between.sum(axis=1) + totals.value**2 * model.multipliers.squared_cv
     transects = strata.members.sum(axis=1)
     spare_sightings = max(len(counts) - likelihood.n_parameters, 1)
     with np.errstate(invalid="ignore", divide="ignore"):

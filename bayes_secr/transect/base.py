@@ -1,6 +1,6 @@
 """A line-transect model's data, settings and units, and how they are described."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from bayes_secr.files.ledger import describe_columns
 from bayes_secr.modelling.model import Model
 from bayes_secr.transect.data import Sightings
 from bayes_secr.transect.likelihood import Likelihood
+from bayes_secr.transect.multipliers import Multipliers
 from bayes_secr.transect.strata import Strata
 from bayes_secr.transect.units import Units
 
@@ -18,12 +19,19 @@ from bayes_secr.transect.units import Units
 class TransectBase(Model):
     """The part of `LineTransect` that its totals, surfaces and plots read."""
 
+    is_point: ClassVar[bool] = False
     data: Sightings
+    multipliers: Multipliers
     likelihood: Likelihood
     left: float
     truncation: float
     detection: str
     _units: Units
+
+    @property
+    def kind(self) -> str:
+        """Either "line transect" or "point transect"."""
+        return "point transect" if self.is_point else "line transect"
 
     @property
     def distance_unit(self) -> str:
@@ -32,8 +40,8 @@ class TransectBase(Model):
 
     @property
     def effort_unit(self) -> str:
-        """Such as "km". It is empty if unknown."""
-        return self._units.effort
+        """Such as "km". It is empty if unknown, and for points."""
+        return "" if self.is_point else self._units.effort
 
     @property
     def area_label(self) -> str:
@@ -53,19 +61,19 @@ class TransectBase(Model):
         return Strata.of(self.data).names
 
     def strip_area(self, effort: Array) -> Array:
-        """Work out the area within the truncation, on both sides of a line.
+        """Work out the area within the truncation, on both sides of a line or around a point.
 
         Parameters
         ----------
         effort : array
-            Lengths of line, in the unit of effort.
+            Lengths of line in the unit of effort, or visits to points.
 
         Returns
         -------
         array
             In the unit of area.
         """
-        return 2 * self.likelihood.width * effort * self._units.strip_in_area
+        return self.likelihood.geometry.size * effort * self._units.strip_in_area
 
     def identity_parts(self) -> dict[str, Any]:
         """List the data and settings that give a result its meaning.
@@ -93,6 +101,9 @@ class TransectBase(Model):
             "units": (self.distance_unit, self.effort_unit, self.area_label),
             "detection function": (self.detection, likelihood.independence),
             "formulas": {name: predictor.formula.terms for name, predictor in likelihood.predictors.items()},
+            "bins": data.bins,
+            "kind of transect": "point" if self.is_point else None,
+            "multipliers": self.multipliers.by_name or None,
         }
 
     def comparison_key(self) -> dict[str, Any]:
@@ -102,7 +113,12 @@ class TransectBase(Model):
         -------
         dict
         """
-        return {"data": self.data.fingerprint, "truncations": (self.left, self.truncation)}
+        key: dict[str, Any] = {"data": self.data.fingerprint, "truncations": (self.left, self.truncation)}
+        if self.data.bins is not None:
+            key["bins"] = tuple(self.data.bins.tolist())
+        if self.is_point:
+            key["kinds of transect"] = "point"
+        return key
 
     def sections(self) -> list[Section]:
         """List what is printed.
@@ -112,17 +128,20 @@ class TransectBase(Model):
         list of text and tables
         """
         likelihood = self.likelihood
-        kind = "Simulated line transect" if self.truth else "Line transect"
+        kind = f"Simulated {self.kind}" if self.truth else self.kind.capitalize()
         observers = (
             f"two observers, {likelihood.independence} independence" if likelihood.independence else "one observer"
         )
         span = f"{self.left:g} to {self.truncation:g} {self.distance_unit}".strip()
+        if self.data.bins is not None:
+            span += f", in {len(self.data.bins) - 1} bins"
         settings = ["Detection: logistic" if likelihood.independence == "full" else f"Detection: {self.detection}"]
         settings += [f"{name} ~ {predictor.formula.text}" for name, predictor in likelihood.predictors.items()]
         return [
             f"{kind}, {observers}: {len(self.data.first):,} sightings from {span}",
             *([] if self.data.samples is None else self._about_effort(self.data.samples)),
             "; ".join(settings),
+            *self.multipliers.sentences(),
             *describe_columns(self.data.columns, likelihood.variables),
         ]
 
@@ -133,13 +152,15 @@ class TransectBase(Model):
         if data.sessions is not None:
             samples["session"] = data.sessions
             keys.append("session")
-        parts: list[Section] = [
-            samples.groupby(keys).agg(
-                lines=("sample", "nunique"), effort=("effort", "sum"), sightings=("sightings", "sum")
-            )
-        ]
-        if self.effort_unit:
+        by_stratum = samples.groupby(keys).agg(
+            lines=("sample", "nunique"), effort=("effort", "sum"), sightings=("sightings", "sum")
+        )
+        parts: list[Section] = [by_stratum.rename(columns={"lines": "points"}) if self.is_point else by_stratum]
+        if self.is_point:
+            parts.append(f"Effort is visits or time, and area is in {self.area_label}.")
+        elif self.effort_unit:
             parts.append(f"Effort is in {self.effort_unit}, and area in {self.area_label}.")
         if data.fractions is not None:
-            parts.append(f"{np.sum(data.searched) / samples['effort'].sum():.0%} of the strip was searched.")
+            ground = "circle" if self.is_point else "strip"
+            parts.append(f"{np.sum(data.searched) / samples['effort'].sum():.0%} of the {ground} was searched.")
         return parts

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from bayes_secr.files.header_units import METRES_IN, SQUARE_METRES, map_unit, st
 from bayes_secr.files.ledger import Account, Ledger, warn_of_similar_labels
 from bayes_secr.files.pooling import warn_of_mixed_kinds
 from bayes_secr.files.rows import Source, TextFormat
-from bayes_secr.files.table import MISSING, Table
+from bayes_secr.files.table import MISSING, Layout, Table
 from bayes_secr.space import units as map_units
 from bayes_secr.space.projection import Projection, read_degrees
 from bayes_secr.transect import layouts, questions
@@ -33,6 +33,7 @@ from bayes_secr.transect.effort import (
 from bayes_secr.transect.grid import read_grid as read_grid
 from bayes_secr.transect.observers import observer_place, read_observers
 from bayes_secr.transect.units import Stated
+from bayes_secr.transect.window import Window, has_bins
 
 _LABELLED = {"region": "regions", "sample": "transects", "object": "objects", "session": "sessions", "visit": "visits"}
 
@@ -52,6 +53,8 @@ class Sightings:
     sessions: Array | None = None  # by row of `samples`
     units: Stated = field(default_factory=dict)  # those in the headers
     columns: Account = field(default_factory=dict)
+    truncation: float | None = None  # as it was applied, if it was given as a percentage
+    bins: Array | None = None  # cut points. With them, a distance only says which bin its school is in
 
     @cached_property
     def fingerprint(self) -> str:
@@ -87,20 +90,22 @@ def read_sightings(
     transects: Source | None,
     regions: Source | None,
     links: Source | None,
-    span: tuple[float, float],
+    window: Window,
+    scope: questions.Scope,
     form: TextFormat,
     project: Any = False,
     length_unit: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> Sightings:
-    """Read the tables of a line-transect survey.
+    """Read the tables of a line- or point-transect survey.
 
     Parameters
     ----------
     sightings : path or DataFrame
     transects, regions, links : path, DataFrame or None
-    span : tuple of float
-        The least and greatest distances kept.
+    window : Window
+        The distances kept.
+    scope : Scope
     form : TextFormat
     project : bool, str or Projection
     length_unit : str, optional
@@ -112,16 +117,26 @@ def read_sightings(
     -------
     Sightings
     """
+
+    def layout(of_lines: Layout) -> Layout:
+        return layouts.at_points(of_lines) if scope.is_point else of_lines
+
     ledger = Ledger([layouts.SIGHTINGS, layouts.TRANSECTS], form, columns)
-    table = ledger.read(sightings, layouts.SIGHTINGS, has_covariates=True, explain=questions.explain_absent_distances)
-    lines = None if transects is None else ledger.read(transects, layouts.TRANSECTS, has_covariates=True)
+    table = _read_table(ledger, sightings, layout(layouts.SIGHTINGS), scope)
+    lines = None if transects is None else ledger.read(transects, layout(layouts.TRANSECTS), has_covariates=True)
     strata = None if regions is None else ledger.read(regions, layouts.REGIONS)
-    linking = None if links is None else ledger.read(links, layouts.LINKS)
+    linking = None if links is None else ledger.read(links, layout(layouts.LINKS))
     account = ledger.close()
-    questions.check_distances(table)
+    is_binned = has_bins(table)
+    if is_binned:
+        if table.places["distance"] != table.places["distbegin"]:
+            ledger.enter(table, ["distance"])
+    else:
+        ledger.enter(table, ["distbegin", "distend"])
+        questions.check_distances(table, scope)
     for own in (table, lines, strata, linking):
         if own is not None:
-            questions.check_design(own)
+            questions.check_design(own, scope)
             warn_of_similar_labels(own, _LABELLED)
     questions.check_sizes(table)
     questions.check_detections(table)
@@ -137,7 +152,7 @@ def read_sightings(
         questions.check_pooling(with_effort, labels(with_effort, TRANSECT_KEYS), labels(with_effort, STRATUM_KEYS))
         effort = read_effort(with_effort, is_flat)
     areas = {} if with_areas is None else read_areas(with_areas, effort)
-    units = _stated_units(table, with_effort, with_areas)
+    units = _stated_units(table, with_effort, with_areas, scope.is_point)
     projection = None
     if project:
         if effort is None or lines is None or not (len(lines) and "x" in lines and "y" in lines):
@@ -146,7 +161,7 @@ def read_sightings(
         projection = Projection.chosen(project, degrees, _unit_for_map(units, length_unit))
         effort.samples[["x", "y"]] = projection(degrees)
 
-    table = _without_empty_transects(table)
+    table = _without_empty_transects(table, is_binned)
     sample = None if effort is None else locate(table, linking, effort)
     if effort is not None and sample is not None and not is_flat:
         _check_against_transects(ledger, table, sample, effort, units)
@@ -154,7 +169,7 @@ def read_sightings(
         questions.check_pooling(linking, labels(linking, TRANSECT_KEYS), labels(linking, STRATUM_KEYS))
     if strata is not None:
         _check_against_regions(ledger, table, areas, units)
-    data = _schools(ledger, table, span, sample, effort)
+    data = _schools(ledger, table, window, scope, sample, effort)
     return replace(
         data,
         areas=areas,
@@ -166,9 +181,34 @@ def read_sightings(
     )
 
 
-def _stated_units(table: Table, with_effort: Table | None, with_areas: Table | None) -> Stated:
+def _read_table(ledger: Ledger, source: Source, layout: Layout, scope: questions.Scope) -> Table:
+    """A table with bins needs no distances, and distbegin then takes their role as well."""
+    explain = partial(questions.explain_absent_distances, scope=scope)
+    try:
+        return ledger.read(source, layout, has_covariates=True, explain=explain)
+    except InputError as without_distances:
+        try:
+            table = ledger.read(source, replace(layout, required=("distbegin", "distend")), has_covariates=True)
+        except InputError:
+            raise without_distances from None
+        return replace(table, places={"distance": table.places["distbegin"], **table.places})
+
+
+def _stated_units(table: Table, with_effort: Table | None, with_areas: Table | None, is_point: bool) -> Stated:
     units: Stated = {}
-    for column, own in (("distance", table), ("effort", with_effort), ("area", with_areas)):
+    for column in ("distance", "distbegin", "distend"):
+        unit = stated_unit(table, column, METRES_IN)
+        if not unit:
+            continue
+        earlier, where = units.setdefault("distance", (unit, f"{table.label}: {table.header(column)!r}"))
+        if unit != earlier:
+            raise InputError(f"{where} and {table.header(column)!r} need the same unit.")
+    if is_point and with_effort is not None and with_effort.unit("effort") in METRES_IN:
+        raise InputError(
+            f"{with_effort.label}: {with_effort.header('effort')!r} is a length, but the effort at a point is visits or "
+            "time. For lines, use `LineTransect`."
+        )
+    for column, own in (("effort", None if is_point else with_effort), ("area", with_areas)):
         if own is not None and (unit := stated_unit(own, column, SQUARE_METRES if column == "area" else METRES_IN)):
             units[column] = (unit, f"{own.label}: {own.header(column)!r}")
     if with_effort is not None and (unit := map_unit(with_effort)):
@@ -234,9 +274,13 @@ def _fractions(effort: Effort, others: list[Table | None]) -> Array | None:
     return fractions
 
 
-def _without_empty_transects(table: Table) -> Table:
+def _without_empty_transects(table: Table, is_binned: bool) -> Table:
     """A row without a distance stands for a transect without sightings, unless it has the marks of a sighting."""
     is_empty = np.isnan(table.numbers("distance", missing=True))
+    if is_binned:
+        has_nothing = is_empty & np.isnan(table.numbers("distend", missing=True))
+        is_empty = np.isnan(table.numbers("distbegin", missing=True))
+        table.require(~is_empty | has_nothing, "distbegin", "other sightings are in bins, so this one needs a bin too")
     for column in ("object", "size"):
         if column in table:
             is_blank = np.isin(table.raw(column), [*MISSING, "0"])
@@ -245,10 +289,14 @@ def _without_empty_transects(table: Table) -> Table:
 
 
 def _schools(
-    ledger: Ledger, table: Table, span: tuple[float, float], sample: Array | None, effort: Effort | None
+    ledger: Ledger, table: Table, window: Window, scope: questions.Scope, sample: Array | None, effort: Effort | None
 ) -> Sightings:
-    distance = table.numbers("distance")
-    table.require(distance >= 0, "distance", "it must be a perpendicular distance, without a sign")
+    if has_bins(table):
+        window, distance = window.for_table(table)
+    else:
+        distance = table.numbers("distance")
+        kind = "radial" if scope.is_point else "perpendicular"
+        table.require(distance >= 0, "distance", f"it must be a {kind} distance, without a sign")
     size = np.ones(len(table))
     if "size" in table:
         size = table.numbers("size")
@@ -259,8 +307,11 @@ def _schools(
     if "observer" in table:
         frame["observer"] = table.covariate("observer")
     observers = read_observers(table, distance, size)
-    questions.warn_of_few_distances(table, distance[observers.first])
-    kept = frame["distance"].iloc[observers.first].between(*span).to_numpy()
+    if window.bins is None:
+        questions.warn_of_few_distances(table, distance[observers.first], scope)
+    settled = window.for_distances(distance[observers.first])
+    truncation = None if window.percentage is None else settled.right
+    kept = frame["distance"].iloc[observers.first].between(settled.left, settled.right).to_numpy()
     rows = observers.first[kept]
     ones = frame.iloc[rows].reset_index(drop=True)
     samples = None
@@ -271,8 +322,8 @@ def _schools(
         inherited = [name for name in samples if name not in ones and name not in ("effort", "sample")]
         ones = pd.concat([ones, samples[inherited].iloc[sample].reset_index(drop=True)], axis=1)
     if observers.second is None or observers.seen_by is None:
-        return Sightings(ones, None, None, sample, samples, {})
+        return Sightings(ones, None, None, sample, samples, {}, truncation=truncation, bins=window.bins)
     if (place := observer_place(table)) is not None:
         ledger.enter(table, [place], "observer")
     twos = ones.assign(**{str(name): values.to_numpy()[observers.second[kept]] for name, values in frame.items()})
-    return Sightings(ones, twos, observers.seen_by[kept], sample, samples, {})
+    return Sightings(ones, twos, observers.seen_by[kept], sample, samples, {}, truncation=truncation, bins=window.bins)

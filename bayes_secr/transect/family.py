@@ -8,5 +8,10 @@ FAMILIES = [
         model="bayes_secr.transect.model:LineTransect",
         findings="bayes_secr.transect.findings:LineTransectFindings",
         recipe="bayes_secr.transect.recipe:LineTransectRecipe",
-    )
+    ),
+    Family(
+        "point_transect",
+        model="bayes_secr.transect.points:PointTransect",
+        findings="bayes_secr.transect.findings:PointTransectFindings",
+    ),
 ]

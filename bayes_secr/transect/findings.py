@@ -52,13 +52,13 @@ class LineTransectFindings(Findings[LineTransect]):
 
     @property
     def _total(self) -> str | None:
-        """What the data allow: abundance needs every stratum's area, and density without areas needs one stratum."""
+        """What the data allow: abundance needs every stratum's area, and density needs the effort."""
         data = self.model.data
         if data.samples is None:
             return None
         if data.areas and all(data.areas.values()):
             return "abundance"
-        return "density" if data.samples["region"].nunique() == 1 else None
+        return "density"
 
     @override
     def headlines(self, result: Result, table: pd.DataFrame) -> list[Headline]:
@@ -66,7 +66,8 @@ class LineTransectFindings(Findings[LineTransect]):
         if self._total is None:
             if "N_covered" not in table.index:
                 return []
-            return [Headline.from_row("abundance", table, "N_covered", "schools in the searched strip")]
+            ground = "circles" if model.is_point else "strip"
+            return [Headline.from_row("abundance", table, "N_covered", f"schools in the searched {ground}")]
         density = Headline.from_row(
             "density", model.density(result, self.level), "animals", f"animals per {model.area_label}"
         )
@@ -107,16 +108,29 @@ class LineTransectFindings(Findings[LineTransect]):
         independence = model.likelihood.independence
         span = f"{model.left:g} to {model.truncation:g} {model.distance_unit}".strip()
         curve = "logistic" if independence == "full" else _CURVE_LABELS.get(model.detection, model.detection)
+        kind = "Point" if model.is_point else "Line"
         yield (
-            f"Line-transect distance sampling (Buckland et al. 2001) used distances from {span}, with a {curve} "
+            f"{kind}-transect distance sampling (Buckland et al. 2001) used distances from {span}, with a {curve} "
             "detection function."
         )
+        if model.data.bins is not None:
+            edges = ", ".join(f"{edge:g}" for edge in model.data.bins)
+            yield f"Distances were in bins with cut points {edges}, over which the detection function was integrated."
         if independence:
             yield f"Two observers were modelled with {independence} independence."
         else:
-            yield "Detection on the line was taken as certain."
+            yield f"Detection {'at the point' if model.is_point else 'on the line'} was taken as certain."
         if self._total:
             yield "Totals are Horvitz-Thompson estimates, with errors from detection and from the encounter rate."
+            yield from model.multipliers.sentences()
+        if self._total == "density" and len(set(Strata.of(model.data).regions)) > 1:
+            yield "The overall density weights the regions by their effort, as their areas were not all given."
         if "surface_abundance" in self.outcome.tables:
             yield "The density surface was a Poisson regression of segments' counts, and carries the error in detection."
         yield from settings_sentences(model.formulas, {})
+
+
+class PointTransectFindings(LineTransectFindings):
+    """The same, for a survey from points."""
+
+    title = "Point-transect survey"

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayes_secr._types import Array
 from bayes_secr.errors import FitError
@@ -14,6 +15,7 @@ from bayes_secr.inference.ml.optimise import Maximum
 from bayes_secr.modelling.fit import Estimate, Fit
 from bayes_secr.modelling.uncertainty import Linearised
 from bayes_secr.parameters.coefficients import Coefficient
+from bayes_secr.transect.goodness import GoodnessOfFit
 from bayes_secr.transect.likelihood import Likelihood
 from bayes_secr.transect.results import TransectResults
 from bayes_secr.transect.surface import DensitySurface
@@ -59,14 +61,14 @@ def _maximise(likelihood: Likelihood) -> Maximum:
 
 
 class TransectFit(Fit):
-    """Its summary also has N_covered, the schools in the searched strip, and p_strip, the share of them seen."""
+    """Its summary also has N_covered, the schools in the searched strip or circles, and p_strip, the share of them seen."""
 
     model: TransectResults
 
     def __init__(self, model: TransectResults, maximum: Maximum | None = None) -> None:
         likelihood = model.likelihood
         maximum = maximum or _maximise(likelihood)
-        super().__init__(model, likelihood.coefficients, likelihood, maximum, len(likelihood.distance), "line transect")
+        super().__init__(model, likelihood.coefficients, likelihood, maximum, len(likelihood.distance), model.kind)
 
     @property
     def loglik(self) -> float:
@@ -179,3 +181,31 @@ class TransectFit(Fit):
         matplotlib axes
         """
         return self.model.plot_detection(self, ax)
+
+    def goodness_of_fit(self, bins: ArrayLike | None = None) -> GoodnessOfFit:
+        """Test the detection function: by chi-squared on bins, and by Cramér-von Mises on exact distances.
+
+        Parameters
+        ----------
+        bins : list of float, optional
+            Cut points from `left` to the truncation, for a chi-squared test of exact distances.
+
+        Returns
+        -------
+        GoodnessOfFit
+            With `statistic` and `p_value` and, for bins, `df` and a `table` of observed and expected sightings.
+        """
+        return self.model.goodness_of_fit(self, bins)
+
+    def plot_qq(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot the fitted share of sightings within each distance against the observed share.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+
+        Returns
+        -------
+        matplotlib axes
+        """
+        return self.model.plot_qq(self, ax)

@@ -1,4 +1,6 @@
-"""The headers under which the tables of a line-transect survey are written."""
+"""The headers under which the tables of a line- or point-transect survey are written."""
+
+from dataclasses import replace
 
 from bayes_secr.files.table import X_NAMES, Y_NAMES, Layout
 
@@ -23,10 +25,11 @@ _KEYS = _REGION | {
 _EFFORT = {"effort": f"effort length {LENGTH_NAMES}", "repeats": ""} | _FRACTION
 _PLACE = {"x": X_NAMES, "y": Y_NAMES}
 _SCHOOL = {"distance": DISTANCE_NAMES, "object": "object", "size": SIZE_NAMES}
+_BIN = {"distbegin": "distbegin distancebegin", "distend": "distend distanceend"}
 
 SIGHTINGS = Layout(
     "sightings",
-    _SCHOOL | {"detected": "detected", "observer": ""} | _AREA | _KEYS | _EFFORT,
+    _SCHOOL | _BIN | {"detected": "detected", "observer": ""} | _AREA | _KEYS | _EFFORT,
     ("distance",),
     sheet_words=("sight", "obs", "detect", "dist"),
 )
@@ -36,3 +39,23 @@ TRANSECTS = Layout(
 )
 REGIONS = Layout("regions", _REGION | _AREA | _FRACTION, ("region", "area"), sheet_words=("region", "strat"))
 GRID = Layout("prediction grid", _PLACE | {"area": "area cellarea"}, ("x", "y", "area"), sheet_words=("grid", "pred"))
+
+_AT_POINTS = {
+    "distance": "distance radialdistance radialdist dist observationradialdistance",
+    "sample": f"{_KEYS['sample']} point pointid pointlabel pointno pointnumber pointname pointtransectlabel station",
+    "effort": "effort pointtransectsurveyeffort searchtime countduration visits",
+}
+
+
+def at_points(layout: Layout) -> Layout:
+    """Give a table the headers that it has in a survey from points.
+
+    Parameters
+    ----------
+    layout : Layout
+
+    Returns
+    -------
+    Layout
+    """
+    return replace(layout, columns={role: _AT_POINTS.get(role, names) for role, names in layout.columns.items()})

@@ -1,4 +1,4 @@
-"""The likelihood of perpendicular distances, and of which of two observers saw each school."""
+"""The likelihood of distances, exact or in bins, and of which of two observers saw each school."""
 
 from collections.abc import Mapping
 
@@ -13,9 +13,13 @@ from bayes_secr.modelling.predictors import Design, Predictor
 from bayes_secr.modelling.random_terms import GroupColumns
 from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.transect.data import Sightings
+from bayes_secr.transect.geometry import Geometry
+from bayes_secr.transect.window import bin_of
 
 CURVES = {"halfnormal": ("sigma",), "hazard_rate": ("sigma", "z"), "uniform": ()}
 _FEW_SIGHTINGS = 5  # in a group, on average
+_NODES = 80
+_NODES_IN_BIN = 40
 
 
 def log_curve(detection: str, distance: Array, links: Array) -> tuple[Array, list[Array]]:
@@ -48,6 +52,14 @@ def log_curve(detection: str, distance: Array, links: Array) -> tuple[Array, lis
         return np.log(-np.expm1(-hazard)), [by_power * z, by_power * power]
     square = np.exp(np.minimum(2 * ratio, 600))
     return -square / 2, [square]
+
+
+def _log_integral(log_g: Array, slopes: list[Array], weights: Array) -> tuple[Array, list[Array]]:
+    """The log of the weighted sum of g along the last axis, and its derivatives."""
+    highest = log_g.max(axis=-1)
+    masses = np.exp(log_g - highest[..., None]) * weights
+    total = masses.sum(axis=-1)
+    return highest + np.log(total), [np.sum(masses * slope, axis=-1) / total for slope in slopes]
 
 
 def _curve_predictor(name: str, text: str | None, data: Sightings, unit: str) -> Predictor:
@@ -100,8 +112,7 @@ class Likelihood:
     Parameters
     ----------
     data : Sightings
-    span : (float, float)
-        The least and greatest distances.
+    geometry : Geometry
     detection : str
     independence : {"point", "full", None}
         None is for one observer.
@@ -113,7 +124,7 @@ class Likelihood:
     def __init__(
         self,
         data: Sightings,
-        span: tuple[float, float],
+        geometry: Geometry,
         detection: str,
         independence: str | None,
         formulas: Mapping[str, str],
@@ -122,11 +133,17 @@ class Likelihood:
         self.data = data
         self.independence = independence
         self.detection = "uniform" if independence == "full" else detection
-        self.width = span[1] - span[0]
+        self.geometry = geometry
+        self.width = geometry.right - geometry.left
         self.distance = data.first["distance"].to_numpy()
-        nodes, weights = np.polynomial.legendre.leggauss(80)
-        self.nodes = span[0] + (nodes + 1) / 2 * self.width
-        self.weights = weights / 2  # for the mean over the strip
+        edges = np.array([geometry.left, geometry.right]) if data.bins is None else data.bins
+        nodes, weights = geometry.quadrature(edges[:-1], edges[1:], _NODES if data.bins is None else _NODES_IN_BIN)
+        self.nodes = nodes.ravel()
+        self.weights = weights.ravel()  # for the mean over the strip or circle
+        self._bin = bin_of(self.distance, edges)
+        self._weights_by_bin = weights
+        # No ground lies at a point itself, so a distance of 0 is taken as rounded. This changes only a constant.
+        self._log_ground = np.log(geometry.density(np.where(self.distance > 0, self.distance, geometry.right / 1000)))
         names = CURVES[self.detection]
         for name in formulas:
             check_choice("parameter for a formula", name, [*names, "p"] if independence else names)
@@ -144,6 +161,11 @@ class Likelihood:
             formula = Formula.parse("p", formulas.get("p", "distance"), [str(column) for column in rows], random=True)
             reference = {"distance": 0.0, "observer": 1.0}
             p = Predictor(Coefficient("p", "logit"), formula, rows, reference=reference, noun="sightings")
+            if data.bins is not None and "distance" in p.variables:
+                raise InputError(
+                    "With bins, the observers' chance p cannot depend on distance, which is not known exactly. "
+                    "Give p a formula without it, such as formulas={'p': 'observer'}, or fit exact distances."
+                )
             self.predictors["p"] = p
             self._at_sightings = _Observers(p, frames, self.distance[:, None])
             self._for_height = _Observers(p, frames, np.zeros(1) if independence == "point" else self.nodes)
@@ -162,7 +184,7 @@ class Likelihood:
         return {name for predictor in self.predictors.values() for name in predictor.variables}
 
     def distance_terms(self, x: Array) -> tuple[Array, Array]:
-        """Give the log density of each school's distance under the curve, given that it was seen.
+        """Give the log density of each school's distance, or the log chance of its bin, given that it was seen.
 
         Parameters
         ----------
@@ -176,16 +198,21 @@ class Likelihood:
         """
         links = self.curve.links(x[self._of_curve])
         by_link = np.zeros(links.shape)
-        if self.detection == "uniform":
-            return np.full(len(links), -np.log(self.width)), by_link
-        log_g, slopes = log_curve(self.detection, self.distance[:, None], links)
         on_nodes, node_slopes = log_curve(self.detection, self.nodes, links[self._examples])
-        highest = on_nodes.max(axis=1, keepdims=True)
-        masses = np.exp(on_nodes - highest) * self.weights
-        total = masses.sum(axis=1)
-        for place, (slope, node_slope) in enumerate(zip(slopes, node_slopes, strict=True)):
-            by_link[:, place] = slope[:, 0] - (np.sum(masses * node_slope, axis=1) / total)[self._curve_of]
-        return (log_g - highest[self._curve_of])[:, 0] - np.log(total * self.width)[self._curve_of], by_link
+        log_total, total_slopes = _log_integral(on_nodes, node_slopes, self.weights)
+        if self.data.bins is None:
+            log_g, at_distances = log_curve(self.detection, self.distance[:, None], links)
+            log_own = log_g[:, 0] + self._log_ground
+            own_slopes = [slope[:, 0] for slope in at_distances]
+        else:
+            shape = (-1, *self._weights_by_bin.shape)
+            in_bins = [slope.reshape(shape) for slope in node_slopes]
+            log_bins, bin_slopes = _log_integral(on_nodes.reshape(shape), in_bins, self._weights_by_bin)
+            log_own = log_bins[self._curve_of, self._bin]
+            own_slopes = [slope[self._curve_of, self._bin] for slope in bin_slopes]
+        for place, (own, total) in enumerate(zip(own_slopes, total_slopes, strict=True)):
+            by_link[:, place] = own - total[self._curve_of]
+        return log_own - log_total[self._curve_of], by_link
 
     def observer_terms(self, x: Array) -> tuple[Array, Array]:
         """Give the log probability of who saw each school, given its distance and that one of the two did.
@@ -279,7 +306,7 @@ class Likelihood:
         return shape * self._for_height.either(x[self._of_observers]) if self.independence else shape
 
     def chances(self, x: Array, rows: pd.DataFrame | None = None) -> Array:
-        """Give the chance that a school somewhere in the strip is seen.
+        """Give the chance that a school somewhere in the strip or circle is seen.
 
         Parameters
         ----------
@@ -292,4 +319,50 @@ class Likelihood:
         array
             By school.
         """
-        return self.by_distance(x, rows) @ self.weights
+        if rows is not None or self.independence:
+            return self.by_distance(x, rows) @ self.weights
+        links = self.curve.links(x[self._of_curve])[self._examples]
+        return (np.exp(log_curve(self.detection, self.nodes, links)[0]) @ self.weights)[self._curve_of]
+
+    def _seen_between(self, x: Array, begin: Array, end: Array) -> Array:
+        """By school, in proportion to its chance of lying in an interval and being seen. All may share one interval."""
+        nodes, weights = self.geometry.quadrature(begin, end, _NODES)
+        if self.independence == "full":
+            frames = [self.data.first, pd.DataFrame(self.data.second)]
+            seen = _Observers(self.predictors["p"], frames, nodes).either(x[self._of_observers])
+        else:
+            seen = np.exp(log_curve(self.detection, nodes, self.curve.links(x[self._of_curve]))[0])
+        return np.sum(seen * weights, axis=1)
+
+    def cumulative(self, x: Array, distance: Array) -> Array:
+        """Give the chance that each school lies within a distance, given that it was seen.
+
+        Parameters
+        ----------
+        x : array
+        distance : array
+            By school.
+
+        Returns
+        -------
+        array
+        """
+        near = self._seen_between(x, np.array([self.geometry.left]), distance)
+        return near / (near + self._seen_between(x, distance, np.array([self.geometry.right])))
+
+    def bin_chances(self, x: Array, edges: Array) -> Array:
+        """Give the chance that each school lies in each bin, given that it was seen.
+
+        Parameters
+        ----------
+        x : array
+        edges : array
+            Cut points, from the least distance to the greatest.
+
+        Returns
+        -------
+        array
+            By school and bin.
+        """
+        seen = np.column_stack([self._seen_between(x, edges[[k]], edges[[k + 1]]) for k in range(len(edges) - 1)])
+        return seen / seen.sum(axis=1, keepdims=True)

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
+
+from numpy.typing import ArrayLike
 
 from bayes_secr._types import Seed
-from bayes_secr.errors import InputError, check_choice, check_positive, keeps_warnings, warn
+from bayes_secr.errors import InputError, check_choice, keeps_warnings, warn
 from bayes_secr.files.ledger import warn_of_similar_levels
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.inference.mcmc.chains import Run
@@ -16,9 +18,13 @@ from bayes_secr.parameters.priors import make_prior
 from bayes_secr.space.projection import Projection, restored
 from bayes_secr.transect.data import Sightings, read_sightings
 from bayes_secr.transect.fit import TransectFit
+from bayes_secr.transect.geometry import Geometry
 from bayes_secr.transect.likelihood import CURVES, Likelihood
+from bayes_secr.transect.multipliers import GivenMultipliers, Multipliers
+from bayes_secr.transect.questions import Scope
 from bayes_secr.transect.results import TransectResults
 from bayes_secr.transect.units import settle_units
+from bayes_secr.transect.window import Window
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -34,8 +40,16 @@ class LineTransect(TransectResults):
     ----------
     sightings : path or DataFrame
         Distance's flat file, or a row a sighting, or mrds's two rows an object.
-    truncation, left : float
-        Only distances between `left` and `truncation` are used. They are in the distances' own unit.
+    truncation : float or str
+        The greatest distance used, in the distances' own unit. A percentage, such as "5%", drops that share of them.
+    left : float
+        The least distance used.
+    bins : list of float, optional
+        Cut points, among which is the truncation. Only each sighting's bin is then used. A distance on a cut point is in
+        the nearer bin. A table with distbegin and distend gives its own bins.
+    multipliers : dict, optional
+        From a name to a value and its standard error, as in `{"decay": (163, 14.2)}`. Density and abundance are divided
+        by each value, and their errors include its error.
     detection : {"halfnormal", "hazard_rate", "uniform"}
     conditional, independence : optional
         With two observers: "logistic", the model for one seeing what the other saw; and "point" (the default) or "full".
@@ -54,20 +68,23 @@ class LineTransect(TransectResults):
     encoding, decimal : str, optional
         For files that can be read in two ways.
     columns : dict, optional
-        What a column of any table holds, as in `{"Year": "session"}`. The roles are distance, size, object, observer,
-        detected, region, area, sample, effort, fraction, repeats, session, visit, x and y; or "covariate" or "ignore".
+        What a column of any table holds, as in `{"Year": "session"}`. The roles are distance, distbegin, distend,
+        size, object, observer, detected, region, area, sample, effort, fraction, repeats, session, visit, x and y;
+        or "covariate" or "ignore".
     """
 
     @keeps_warnings
     def __init__(
         self,
         sightings: Source | Sightings,
-        truncation: float,
+        truncation: float | str,
         detection: str = "halfnormal",
         conditional: str | None = None,
         independence: str | None = None,
         *,
         left: float = 0.0,
+        bins: ArrayLike | None = None,
+        multipliers: GivenMultipliers | None = None,
         formulas: Mapping[str, str] | None = None,
         priors: Mapping[str, Any] | None = None,
         transects: Source | None = None,
@@ -86,26 +103,36 @@ class LineTransect(TransectResults):
         check_choice("detection function", detection, CURVES)
         check_choice("conditional model", conditional or "logistic", ["logistic"])
         check_choice("independence", independence or "point", ["point", "full"])
-        check_positive("truncation", truncation)
-        if not 0 <= left < truncation:
-            raise InputError(f"left must lie between 0 and the truncation, not {left!r}.")
+        window = Window.checked(left, truncation, bins)
+        self.multipliers = Multipliers.checked(multipliers)
+        if self.is_point and effort_unit:
+            raise InputError("The effort at a point is visits or time, so leave out `effort_unit`.")
         if transects is not None and segments is not None:
             raise InputError("Give the effort as `transects` or as `segments`, not both.")
         effort = segments if transects is None else transects
         self._form = TextFormat(encoding, decimal)
         distance_unit = distance_unit or length_unit
-        effort_unit = effort_unit or length_unit
+        effort_unit = None if self.is_point else effort_unit or length_unit
         if not isinstance(sightings, Sightings):
-            span = (left, truncation)
+            scope = Scope(
+                has_options=True, is_point=self.is_point, has_bins=bins is not None, multipliers=self.multipliers.values
+            )
             map_unit = effort_unit or distance_unit
-            sightings = read_sightings(sightings, effort, regions, links, span, self._form, project, map_unit, columns)
-        elif columns:
-            raise InputError("`columns` is for tables, but these sightings have been read already.")
+            sightings = read_sightings(
+                sightings, effort, regions, links, window, scope, self._form, project, map_unit, columns
+            )
+        elif columns or bins is not None or window.percentage is not None:
+            raise InputError(
+                "`columns`, `bins` and a percentage are for tables, but these sightings have been read already."
+            )
         self.data = sightings
+        left = window.left
+        truncation = window.right if window.percentage is None else sightings.truncation or window.right
         self._given_units = {"distance_unit": distance_unit, "effort_unit": effort_unit, "area_unit": area_unit}
-        self._units = settle_units(
-            self.data.units, self._given_units, self.data.samples is not None, any(self.data.areas.values())
-        )
+        has_lengths = self.data.samples is not None and not self.is_point
+        self._units = settle_units(self.data.units, self._given_units, has_lengths, any(self.data.areas.values()))
+        if self.is_point and not self._units.distance:
+            self._units = replace(self._units, area_label="squared unit of distance")
         if not len(self.data.first):
             limit = f"{truncation:g} {self.distance_unit}".strip()
             raise InputError(f"There is no sighting at a distance between {left:g} and {limit}.")
@@ -118,9 +145,8 @@ class LineTransect(TransectResults):
         self.left = left
         self.detection = detection
         self.formulas = dict(formulas or {})
-        self.likelihood = Likelihood(
-            self.data, (left, truncation), detection, independence, self.formulas, self.distance_unit
-        )
+        geometry = Geometry(left, truncation, self.is_point)
+        self.likelihood = Likelihood(self.data, geometry, detection, independence, self.formulas, self.distance_unit)
         self.priors = {name: make_prior(prior, name) for name, prior in (priors or {}).items()}
         for name in self.priors:
             check_choice("parameter for a prior", name, [item.name for item in self.likelihood.coefficients])
@@ -130,7 +156,7 @@ class LineTransect(TransectResults):
 
     def _warn_of_short_lines(self) -> None:
         """Nothing else in a flat file tells points from lines, or metres from kilometres."""
-        if self.data.samples is None:
+        if self.data.samples is None or self.is_point:
             return
         length = self.data.samples["effort"].median()
         farthest = self.data.first["distance"].max() * self._units.distance_in_effort
@@ -138,7 +164,7 @@ class LineTransect(TransectResults):
             warn(
                 f"A typical transect has an effort of {length:g}, yet sightings lie up to {farthest:.3g} from it in the "
                 "same unit. Check `distance_unit` and `effort_unit`. If Effort counts visits to points, the density is "
-                "wrong: point transects cannot be fitted yet."
+                "wrong: fit point transects with `PointTransect` (or --points)."
             )
 
     def fit(self) -> TransectFit:
@@ -147,7 +173,7 @@ class LineTransect(TransectResults):
         Returns
         -------
         Fit
-            It also has `abundance`, `density`, `density_surface` and `plot_detection`.
+            It also has `abundance`, `density`, `density_surface`, `goodness_of_fit`, `plot_detection` and `plot_qq`.
         """
         fit = TransectFit(self)
         fit.check_maximum()
@@ -252,10 +278,12 @@ class LineTransect(TransectResults):
         """
         options = {name: getattr(self, name) for name in ("truncation", "left", "detection", "formulas")}
         options |= self._given_units | {"independence": self.likelihood.independence}
+        if self.multipliers.by_name:
+            options["multipliers"] = self.multipliers.by_name
         return {"data": self.data, "options": options, "priors": prior_settings(self.priors)}
 
     @classmethod
-    def from_specification(cls, settings: dict[str, Any]) -> "LineTransect":
+    def from_specification(cls, settings: dict[str, Any]) -> Self:
         """Make a model again.
 
         Parameters

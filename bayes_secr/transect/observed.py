@@ -49,6 +49,7 @@ def TransectDistances(
     name : str
     model : LineTransect
         It supplies the data, truncation, units and independence. Its formulas and priors add nothing to the graph.
+        Points and bins are refused, and so are multipliers if `D` is given.
     detection : str or callable, optional
         By default the model's own curve. A function `g(d, **parameters)` of tensors gives the chance of seeing a school
         at distance d.
@@ -78,6 +79,15 @@ def TransectDistances(
     """
     if not isinstance(model, LineTransect):
         raise InputError(f"TransectDistances takes a LineTransect, which reads the data, not {type(model).__name__}.")
+    if model.is_point or model.data.bins is not None:
+        raise InputError(
+            "TransectDistances takes exact distances from lines. For points or bins, use `model.to_pymc()`."
+        )
+    if D is not None and model.multipliers.by_name:
+        raise InputError(
+            "TransectDistances does not apply `multipliers`. Leave them out of the LineTransect, give each a prior in "
+            "your own model, and pass their product with the animals' density as D."
+        )
     strip = _Strip(model, _checked_curve(model, detection, parameters))
     along = varying_axes(by, [*parameters] if D is None else [*parameters, "D"])
     at_sightings = _at_rows(parameters, along, _sighting_axes(model))

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, warn
@@ -33,11 +35,13 @@ _MULTIPLIERS = (
 _REPEATS = "(n|no|num|number)?(of)?(visits|repeats|reps|replicates|passes|surveys|walks)|times(walked|surveyed|visited)"
 _STRATA = f"(block|zone|site|sector|subregion|region|stratum|strata|strat|studyarea|studysite|surveyarea|area){LABEL}"
 _DETECTED = "seen|sighted|observed|detect|detection|det|(seen|detected|det|obs|observer)(by)?(obs|observer)?[12ab]"
-_RIVALS = {"effort": f"(total)?effort|length|{LENGTH_NAMES.replace(' ', '|')}", "area": "(region|stratum)?area"}
+_RIVALS = {
+    "effort": f"(total)?effort|searchtime|countduration|length|{LENGTH_NAMES.replace(' ', '|')}",
+    "area": "(region|stratum)?area",
+}
 _RANGE = re.compile(r"[(\[]?\d[\d.,]*\s*(-|–|to)\s*\d[\d.,]*\s*[a-z]*[)\]]?|[(\[][\d.]+,\s*[\d.]+[)\]]")
 
-_NO_BINS = "Distances in bins cannot be fitted yet, and their midpoints would bias the estimate."
-_NO_POINTS = "Point transects cannot be fitted yet, and as lines they would give a wrong density."
+_USE_POINTS = "Fit points with `PointTransect` (or --points), as lines would give a wrong density."
 _ABOUT_VISITS = {
     "session": "for an estimate from each survey",
     "visit": "to add up the effort of repeated visits",
@@ -45,51 +49,80 @@ _ABOUT_VISITS = {
 }
 
 
-def explain_absent_distances(rows: Rows) -> None:
+@dataclass(frozen=True)
+class Scope:
+    """What a model can take, and what it has been given."""
+
+    has_options: bool = False  # for bins and multipliers
+    is_point: bool = False
+    has_bins: bool = False
+    multipliers: tuple[float, ...] = ()
+
+    @property
+    def about_bins(self) -> str:
+        """What to do with distances in bins."""
+        if not self.has_options:
+            return "This model cannot fit distances in bins, and their midpoints would bias it. `LineTransect` can."
+        return (
+            "Midpoints would bias the estimate. Give each bin's ends in columns distbegin and distend, or give a "
+            "distance inside each bin and the cut points as `bins` (or --bins)."
+        )
+
+
+EXACT_LINES = Scope()
+
+
+def explain_absent_distances(rows: Rows, scope: Scope = EXACT_LINES) -> None:
     """Refuse by name the bins or radial distances that stand in place of perpendicular ones.
 
     Parameters
     ----------
     rows : Rows
         Of a table that did not fit its layout.
+    scope : Scope
     """
     top = rows.fields[:40]
     if any(simplify(name) in DISTANCE_NAMES.split() for names in top for name in names):
         return
     for row, names in enumerate(top):
         if binned := [name for name in names if re.fullmatch(_BINS, simplify(name))]:
-            raise rows.error(row, f"the distances are given as {' and '.join(binned)}. {_NO_BINS}")
-        if radial := [name for name in names if re.fullmatch(_RADIAL, simplify(name))]:
+            raise rows.error(row, f"the distances are given as {' and '.join(binned)}. {scope.about_bins}")
+        radial = [name for name in names if re.fullmatch(_RADIAL, simplify(name))]
+        if radial and not scope.is_point:
             raise rows.error(
                 row,
                 f"{radial[0]} is not a perpendicular distance. Along a line, that is the radial distance times the sine "
-                f"of its angle. {_NO_POINTS}",
+                f"of its angle. {_USE_POINTS}",
             )
 
 
-def check_distances(table: Table) -> None:
-    """Refuse distances that are in bins, and question those that may not be perpendicular.
+def check_distances(table: Table, scope: Scope = EXACT_LINES) -> None:
+    """Refuse bins that would be taken for exact distances, and question distances that may not be perpendicular.
 
     Parameters
     ----------
     table : Table
         Of sightings.
+    scope : Scope
     """
     header = table.header("distance")
-    if binned := list(suspects(table, _BINS)):
+    binned = list(suspects(table, _BINS))
+    if binned and not scope.has_bins:
         names = " and ".join(map(table.header, binned))
         remedy = how_to_settle(table, binned[0], {"ignore": f"and likewise for any other, if {header} is exact"})
-        raise InputError(f"{table.label}: the distances seem to be in bins, given by {names}. {_NO_BINS} {remedy}")
+        raise InputError(
+            f"{table.label}: the distances seem to be in bins, given by {names}. {scope.about_bins} {remedy}"
+        )
     for row, value in enumerate(table.raw("distance")):
         if _RANGE.fullmatch(value):
-            raise table.error(row, f"{header} is {value!r}, which is a bin. {_NO_BINS}")
+            raise table.error(row, f"{header} is {value!r}, which is a bin. {scope.about_bins}")
     if table.places["distance"] in table.given or "perp" in header.lower():
         return
     for place in suspects(table, DISTANCE_NAMES.replace(" ", "|")):
         if table.raw(place) != table.raw("distance"):
             remedy = how_to_settle(table, place, {"distance": "if it is the perpendicular one", "ignore": "if not"})
             raise InputError(f"{table.label}: both {header} and {table.header(place)} are distances. {remedy}")
-    if not any(suspects(table, _RADIAL)):
+    if not scope.is_point and not any(suspects(table, _RADIAL)):
         for place in suspects(table, _ANGLES):
             remedy = how_to_settle(table, table.places["distance"], {"distance": "if it is"})
             warn(
@@ -98,7 +131,7 @@ def check_distances(table: Table) -> None:
             )
 
 
-def warn_of_few_distances(table: Table, distances: Array) -> None:
+def warn_of_few_distances(table: Table, distances: Array, scope: Scope = EXACT_LINES) -> None:
     """Warn of distances with so few different values that they are probably the midpoints of bins.
 
     Parameters
@@ -106,11 +139,14 @@ def warn_of_few_distances(table: Table, distances: Array) -> None:
     table : Table
     distances : array
         One for each sighting.
+    scope : Scope
     """
     count = len(np.unique(distances))
     if table.places["distance"] not in table.given and 0 < count <= min(12, len(distances) / 8):
         remedy = how_to_settle(table, table.places["distance"], {"distance": "if they are exact"})
-        warn(f"{table.label}: {len(distances):,} distances take only {count} values, as in bins. {_NO_BINS} {remedy}")
+        warn(
+            f"{table.label}: {len(distances):,} distances take only {count} values, as in bins. {scope.about_bins} {remedy}"
+        )
 
 
 def check_sizes(table: Table) -> None:
@@ -146,39 +182,48 @@ def check_detections(table: Table) -> None:
             raise InputError(f"{table.label}: {table.header(place)} may say which observer saw each school. {remedy}")
 
 
-def check_multipliers(table: Table) -> None:
-    """Ask about a column by which the density should be scaled, such as a cue rate.
+def check_multipliers(table: Table, scope: Scope = EXACT_LINES) -> None:
+    """Ask about a column by which the density should be scaled, such as a cue rate, unless its value has been given.
 
     Parameters
     ----------
     table : Table
+    scope : Scope
     """
     for place in suspects(table, _MULTIPLIERS):
         values = set(values_of(table, place))
         if values == {"1"} and "sides" not in simplify(table.header(place)):
             continue
-        remedy = how_to_settle(table, place, {"ignore": "to go on without it"})
+        is_blank = values == {"0"}  # Distance leaves zeros where the values were entered elsewhere.
+        if scope.multipliers and (is_blank or _is_among(values, scope.multipliers)):
+            continue
+        meanings = {"ignore": "to go on without it"}
+        advice = "which this model cannot apply."
+        if scope.has_options:
+            meanings = {"fraction": "if it is the share of the strip or circle that was searched"} | meanings
+            advice = (
+                "and has not been applied. To divide the density by it, give its value and standard error in "
+                "`multipliers` (or --multiplier NAME=VALUE,SE)."
+            )
         message = (
-            f"{table.label}: {table.header(place)} looks like a multiplier, which cannot be applied yet. "
-            f"The estimates would be of the objects recorded, with both sides of the line searched. {remedy}"
+            f"{table.label}: {table.header(place)} looks like a multiplier, {advice} Without it, the estimates are of "
+            f"the objects recorded, with all sides searched. {how_to_settle(table, place, meanings)}"
         )
-        if values != {"0"}:  # Distance leaves zeros where the values were entered elsewhere.
+        if not is_blank and not scope.multipliers:
             raise InputError(message)
         warn(message)
 
 
-def check_design(table: Table) -> None:
-    """Ask about columns that mark point transects, multipliers, or a second effort or area.
+def _is_among(written: set[str], multipliers: tuple[float, ...]) -> bool:
+    numbers = pd.to_numeric(pd.Series([text.replace(",", ".") for text in written]), errors="coerce").to_numpy(float)
+    return any(np.allclose(numbers, value, rtol=5e-3, atol=0) for value in multipliers)
 
-    Parameters
-    ----------
-    table : Table
-        Of sightings, transects or regions.
-    """
+
+def _check_for_points(table: Table) -> None:
     for place in suspects(table, _POINTS):
         is_waypoint = "sample" in table and re.fullmatch(f"point{LABEL}", simplify(table.header(place)))
         message = (
-            f"{table.label}: {table.header(place)} suggests a survey from points. {_NO_POINTS} "
+            f"{table.label}: {table.header(place)} suggests a survey from points. {_USE_POINTS} "
             f"{how_to_settle(table, place, {'covariate': 'if these are lines'})}"
         )
         if not is_waypoint:
@@ -188,8 +233,21 @@ def check_design(table: Table) -> None:
         labels = values_of(table, table.places["sample"])
         if labels and all(re.match(r"(point|pt|cam(era)?)[\W_]*\d", label, re.IGNORECASE) for label in labels):
             remedy = how_to_settle(table, table.places["sample"], {"sample": "if these are lines"})
-            warn(f"{table.label}: labels such as {labels[0]!r} suggest a survey from points. {_NO_POINTS} {remedy}")
-    check_multipliers(table)
+            warn(f"{table.label}: labels such as {labels[0]!r} suggest a survey from points. {_USE_POINTS} {remedy}")
+
+
+def check_design(table: Table, scope: Scope = EXACT_LINES) -> None:
+    """Ask about columns that mark point transects, multipliers, or a second effort or area.
+
+    Parameters
+    ----------
+    table : Table
+        Of sightings, transects or regions.
+    scope : Scope
+    """
+    if not scope.is_point:
+        _check_for_points(table)
+    check_multipliers(table, scope)
     for role, pattern in _RIVALS.items():
         if role not in table or table.places[role] in table.given:
             continue

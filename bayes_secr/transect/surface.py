@@ -137,6 +137,7 @@ class DensitySurface(Displayed):
 
     def _predicted(self, grid: pd.DataFrame) -> pd.DataFrame:
         variance = self._own_variance(self._cells) + self._shift.combined(self._cells).se ** 2
+        variance += np.log1p(self.model.multipliers.squared_cv)
         table = grid.assign(density=np.nan, cv=np.nan)
         table.loc[self._usable, "density"] = np.exp(self._cells @ self.smooth.coefficients)
         table.loc[self._usable, "cv"] = np.sqrt(np.expm1(np.minimum(variance, 700)))
@@ -148,7 +149,7 @@ class DensitySurface(Displayed):
         used = list(likelihood.variables)
         is_local = not likelihood.independence and set(used) <= set(segments) and segments[used].notna().all(axis=None)
         chance = likelihood.chances(x, segments) if is_local else 1 / np.mean(1 / likelihood.chances(x))
-        return np.log(self.model.strip_area(self.model.data.searched) * chance)
+        return np.log(self.model.strip_area(self.model.data.searched) * chance * self.model.multipliers.product)
 
     def _own_variance(self, gradients: Array) -> Array:
         """What the variance of these sums of the smooth's coefficients would be if detection were known."""
@@ -189,7 +190,8 @@ class DensitySurface(Displayed):
         # Detection moves both the number of schools and their mean size, and animals are the product.
         logs = self._shift.combined(gradient[None]).joined(log_size).combined(np.array([[1.0, 0.0], [1.0, 1.0]]))
         totals = schools * np.array([1.0, mean_size])
-        errors = totals * np.sqrt(self._own_variance(gradient) + logs.se**2 + [0.0, of_sizes])
+        of_multipliers = self.model.multipliers.squared_cv
+        errors = totals * np.sqrt(self._own_variance(gradient) + logs.se**2 + of_multipliers + [0.0, of_sizes])
         estimates = [Estimate.positive(*row) for row in zip(["schools", "animals"], totals, errors, strict=True)]
         return estimate_table(estimates, level=level).rename_axis("N")
 

@@ -71,7 +71,7 @@ def settle_units(stated: Stated, given: Mapping[str, str | None], has_effort: bo
     effort = known["effort"] or known["distance"]
     if not effort and known["area"]:
         source = f"{stated['area'][1]} is in {known['area']}" if "area" in stated else "There is an `area_unit`"
-        raise InputError(f"{source}, so the lengths need units too. Set `distance_unit` and `effort_unit`.")
+        raise InputError(f"{source}, so the lengths need units too. Set `distance_unit` and, for lines, `effort_unit`.")
     if not effort:
         return Units()
     label, square_metres = _area(known["area"] or f"{effort}2")
