@@ -16,13 +16,13 @@ from bayes_secr.two_camera.availability import DETECTION, GAMMA, SIGMA, pair_ter
 from bayes_secr.two_camera.likelihood import Aircraft, Kernel
 from bayes_secr.two_camera.pieces import Pieces
 
-_CHANCES = [GAMMA, DETECTION]
+_CHANCES = [GAMMA, DETECTION, -1]  # The last is p2, or p again.
 _GAP_STEPS = 400
 
 
 @dataclass(frozen=True)
 class _Expected:
-    """By cell: the animals seen by a given camera alone, and by both; and the gradients of those by the link values."""
+    """By cell: the animals seen by one camera alone (a row a camera) and by both, and their gradients by the link values."""
 
     alone: Array
     both: Array
@@ -103,7 +103,7 @@ class PieceLikelihood:
             By piece and camera.
         """
         expected = self._expected(_possible(values))
-        alone = rng.poisson(self.pieces.total(expected.alone)[:, None], self.counts.shape)
+        alone = rng.poisson(self._alone_by_piece(expected))
         return alone + rng.poisson(self.pieces.total(expected.both))[:, None]
 
     def draw_positions(self, values: Array, rng: np.random.Generator) -> Array:
@@ -128,7 +128,10 @@ class PieceLikelihood:
         pieces = np.arange(len(self.pieces))
         lone_piece = np.repeat(pieces, n_alone.sum(axis=1))
         lone_camera = np.repeat(np.tile([1, 2], len(pieces)), n_alone.ravel())
-        lone_position, _ = self._scatter(lone_piece, expected.alone, rng)
+        lone_position = np.zeros(len(lone_piece))
+        for camera, weights in enumerate(expected.alone, 1):
+            is_own = lone_camera == camera
+            lone_position[is_own] = self._scatter(lone_piece[is_own], weights, rng)[0]
         pair_piece = np.repeat(pieces, n_pairs)
         first, cell = self._scatter(pair_piece, expected.both, rng)
         # As many animals swim into a piece as out of it, so one that leaves by one end comes back by the other.
@@ -148,7 +151,7 @@ class PieceLikelihood:
             return np.full(len(self.pieces), -np.inf), np.zeros(values.shape)
         values = _possible(values)
         by_link = values.copy()
-        by_link[:, _CHANCES] *= 1 - values[:, _CHANCES]
+        by_link[:, _CHANCES] = values[:, _CHANCES] * (1 - values[:, _CHANCES])
         with np.errstate(all="ignore"):
             terms, slopes = terms_at(observed, values)
             slopes = slopes / by_link
@@ -157,32 +160,38 @@ class PieceLikelihood:
 
     def _expected(self, values: Array) -> _Expected:
         terms = stretch_terms(self._lags, self.aircraft.speed, values, self.aircraft.half_width)
-        log_c, log_q, animals = terms.transpose(1, 0, 2)
-        alone = self._lengths * np.exp(log_q[:, 0])
-        both = self._lengths * np.exp(log_c[:, 0]) - alone
-        alone_slopes = alone[:, None] * log_q[:, 1:]
-        both_slopes = self._lengths[:, None] * animals[:, 1:] - 2 * alone_slopes
+        log_c, log_q1, log_q2, animals = terms.transpose(1, 0, 2)
+        log_q = np.array([log_q1, log_q2])
+        alone = self._lengths * np.exp(log_q[:, :, 0])
+        both = self._lengths * np.exp(log_c[:, 0]) - alone[0]
+        alone_slopes = alone[:, :, None] * log_q[:, :, 1:]
+        both_slopes = self._lengths[:, None] * animals[:, 1:] - alone_slopes.sum(axis=0)
         return _Expected(alone, np.maximum(both, 1e-300), alone_slopes, both_slopes)
+
+    def _alone_by_piece(self, expected: _Expected) -> Array:
+        """By piece and camera."""
+        return np.column_stack([self.pieces.total(cells) for cells in expected.alone])
 
     def _log_weights_of_pairs(self, counts: Array, expected: _Expected) -> Array:
         """By piece and number of animals seen twice, from 0: the log probability of that number and of the counts."""
-        alone = self.pieces.total(expected.alone)[:, None]
+        alone = self._alone_by_piece(expected)[:, :, None]
         both = self.pieces.total(expected.both)[:, None]
         pairs = np.arange(max(counts.min(axis=1).max(), 0) + 1)
         singles = counts[:, :, None] - pairs
         # gammaln is infinite where there would be more pairs than detections.
         log_orders = special.gammaln(singles + 1).sum(axis=1) + special.gammaln(pairs + 1)
-        return singles.sum(axis=1) * np.log(alone) + pairs * np.log(both) - log_orders - 2 * alone - both
+        return (singles * np.log(alone) - alone).sum(axis=1) + pairs * np.log(both) - both - log_orders
 
     def _count_terms(self, counts: Array, values: Array) -> tuple[Array, Array]:
         expected = self._expected(values)
         log_weights = self._log_weights_of_pairs(counts, expected)
         terms = np.logaddexp.reduce(log_weights, axis=1)
         pairs = np.exp(log_weights - terms[:, None]) @ np.arange(log_weights.shape[1])
-        by_alone = (counts.sum(axis=1) - 2 * pairs) / self.pieces.total(expected.alone) - 2
+        by_alone = (counts - pairs[:, None]) / self._alone_by_piece(expected) - 1
         by_both = pairs / self.pieces.total(expected.both) - 1
         piece = self.pieces.piece
-        return terms, by_alone[piece, None] * expected.alone_slopes + by_both[piece, None] * expected.both_slopes
+        of_alone = (by_alone.T[:, piece, None] * expected.alone_slopes).sum(axis=0)
+        return terms, of_alone + by_both[piece, None] * expected.both_slopes
 
     def _position_terms(self, positions: Array, values: Array) -> tuple[Array, Array]:
         flight, kernel = self.pieces.flight, self._kernel
@@ -225,7 +234,7 @@ def _is_possible(values: Array) -> bool:
 def _possible(values: Array) -> Array:
     """A copy with the chances just below 1, where their logits still have a slope."""
     if not _is_possible(values):
-        raise InputError("D, sigma and dive_cycle must be positive, and gamma and p above 0 and at most 1.")
+        raise InputError("D, sigma and dive_cycle must be positive, and gamma, p and any p2 above 0 and at most 1.")
     inside = np.array(values, order="C")
     inside[:, _CHANCES] = np.minimum(values[:, _CHANCES], 1 - 1e-12)
     return inside

@@ -202,6 +202,8 @@ def fit_ccr(model: CameraResults, radius: float | None, bootstrap: int, random_s
             "CCR takes one lag and no formulas or random effects, as it pools the gaps from all transects. "
             "Use the default method."
         )
+    if model.design.has_p2:
+        raise InputError("CCR takes the cameras to be alike, so it cannot have p2. Use the default method.")
     if not flight.lengths_known:
         raise InputError("CCR joins the transects end to end, so give the length of each.")
     check_identifiable(flight, model.design)

@@ -15,6 +15,10 @@ def _one_or_each(option: str, text: str | None) -> float | list[float] | None:
     return values[0] if values and len(values) == 1 else values
 
 
+def _chance(option: str, text: str) -> float | None:
+    return None if text == "estimate" else common.number(option, text)
+
+
 def two_camera(
     detections: Annotated[
         Path, Argument(help="A line a detection: camera, position in km, and perhaps transect and lag.")
@@ -52,6 +56,10 @@ def two_camera(
     out: common.Out = None,
     overwrite: common.Overwrite = False,
     column: common.Columns = None,
+    p2: Annotated[
+        str | None,
+        Option(metavar="P|estimate", help="Camera 2's own chance, which makes --p camera 1's. [default: --p]"),
+    ] = None,
 ) -> None:
     """Estimate density from two cameras, without knowing which detections are the same animal."""
     from bayes_secr.commands.delivery import delivering
@@ -68,7 +76,8 @@ def two_camera(
             speed=speed,
             dive_cycle=dive_cycle,
             max_move=max_move,
-            p=None if p == "estimate" else common.number("--p", p),
+            p=_chance("--p", p),
+            p2="same" if p2 is None else _chance("--p2", p2),
             transects=transects,
             formulas=common.assignments("--formula", formula),
             fixed=common.numbers("--fix", fix),

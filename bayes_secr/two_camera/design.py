@@ -1,4 +1,4 @@
-"""From a two-camera model's coefficients to each stretch's five parameters."""
+"""From a two-camera model's coefficients to each stretch's parameters."""
 
 from collections.abc import Mapping, Sequence
 
@@ -12,12 +12,12 @@ from bayes_secr.modelling.formulas import Formula
 from bayes_secr.modelling.predictors import Design, Predictor
 from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.space.units import AreaUnit
-from bayes_secr.two_camera.availability import DENSITY, PARAMETERS
+from bayes_secr.two_camera.availability import DENSITY, PARAMETERS, WITH_P2
 from bayes_secr.two_camera.flight import Flight
 
 
 class CameraDesign(Design):
-    """The predictors of the five `PARAMETERS`, in that order, on a flight's stretches. D is by `unit`."""
+    """The predictors of the five `PARAMETERS` and of any p2, in that order, on a flight's stretches. D is by `unit`."""
 
     def __init__(self, predictors: Sequence[Predictor], stretches: pd.DataFrame, unit: AreaUnit) -> None:
         super().__init__(predictors, stretches)
@@ -28,7 +28,12 @@ class CameraDesign(Design):
 
     @classmethod
     def of(
-        cls, flight: Flight, formulas: Mapping[str, str], fixed: Mapping[str, float], unit: AreaUnit
+        cls,
+        flight: Flight,
+        formulas: Mapping[str, str],
+        fixed: Mapping[str, float],
+        unit: AreaUnit,
+        has_p2: bool = False,
     ) -> "CameraDesign":
         """Check a user's formulas and fixed values against a flight.
 
@@ -38,17 +43,20 @@ class CameraDesign(Design):
         formulas, fixed : dict
             By parameter.
         unit : AreaUnit
+        has_p2 : bool
+            Whether camera 2 has a detection probability of its own.
 
         Returns
         -------
         CameraDesign
         """
+        names = WITH_P2 if has_p2 else PARAMETERS
         for name in [*fixed, *formulas]:
-            check_choice("parameter", name, PARAMETERS)
+            check_choice("parameter", name, names)
         places = _places(flight.stretches)
         stretches = flight.stretches.assign(**places)
         known = [*flight.covariate_names, *places]
-        parsed = {name: Formula.parse(name, formulas.get(name), known, random=True) for name in PARAMETERS}
+        parsed = {name: Formula.parse(name, formulas.get(name), known, random=True) for name in names}
         _check_covariates(stretches, flight.lengths_known, list(parsed.values()))
         parameters = [
             Coefficient("D", "log", unit.density),
@@ -57,9 +65,16 @@ class CameraDesign(Design):
             Coefficient("dive_cycle", "log", "s"),
             Coefficient("p", "logit"),
         ]
+        if has_p2:
+            parameters.append(Coefficient("p2", "logit"))
         values = {item.name: item.checked(fixed[item.name]) for item in parameters if item.name in fixed}
         predictors = [Predictor(item, parsed[item.name], stretches, fixed=values.get(item.name)) for item in parameters]
         return cls(predictors, stretches, unit)
+
+    @property
+    def has_p2(self) -> bool:
+        """Whether camera 2 has a detection probability of its own, so that p is camera 1's."""
+        return "p2" in self.predictors
 
     def with_fixed(self, values: Mapping[str, float | None]) -> "CameraDesign":
         """Copy the design, with some parameters the same on every stretch.

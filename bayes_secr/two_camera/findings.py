@@ -81,6 +81,11 @@ class TwoCameraFindings(Findings[TwoCamera]):
             "Animals were taken to be placed at random, to move by Brownian motion, and to surface and dive as a Markov "
             "process. No detection was identified as a recapture."
         )
+        if self.model.design.has_p2:
+            yield (
+                "Each camera had its own probability of detecting an animal at the surface: p for camera 1 and p2 for "
+                "camera 2. Given that an animal was there to be seen, the cameras detected it independently."
+            )
         if self._has_pairings:
             summed = (
                 "The latent capture history likelihood (Borchers et al., manuscript) was summed exactly over all "

@@ -1,13 +1,13 @@
 """A fit of a two-camera model, by either method."""
 
-import math
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from bayes_secr.errors import check_choice
 from bayes_secr.inference.ml.optimise import Maximum
-from bayes_secr.modelling.fit import INTERVALS, Fit, normal_quantile
+from bayes_secr.modelling.fit import INTERVALS, Fit
+from bayes_secr.two_camera.boundary import Profiles, with_ends
 from bayes_secr.two_camera.likelihood import Likelihood
 from bayes_secr.two_camera.results import CameraResults
 
@@ -102,10 +102,10 @@ class PairingFit(CameraFit):
         count = len(model.flight.position)
         super().__init__(model, model.design.coefficients, likelihood, maximum, count, "all pairings")
         self.max_move: float = likelihood.max_move
-        self._profiles: dict[tuple[str, float], tuple[float, float]] = {}
+        self._profiles = Profiles(likelihood, model.design, maximum)
 
     def profile_interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        """Find a profile interval. It is kept, because at a boundary every summary needs it.
+        """Find the values of a coefficient that a likelihood-ratio test does not reject.
 
         Parameters
         ----------
@@ -117,30 +117,35 @@ class PairingFit(CameraFit):
         -------
         lower, upper : float
         """
-        if (name, level) not in self._profiles:
-            self._profiles[name, level] = super().profile_interval(name, level)
-        return self._profiles[name, level]
+        if not self._profiles.are_needed:
+            return super().profile_interval(name, level)
+        names = [item.name for item in self.coefficients]
+        check_choice("parameter", name, names)
+        index = names.index(name)
+        lower, upper = self.coefficients[index].natural(self._profiles.of_coefficient(index, level))
+        return float(lower), float(upper)
 
-    @property
-    def _is_on_boundary(self) -> bool:
-        return any(item.link == "logit" and x > 6 for item, x in zip(self.coefficients, self.maximum.x, strict=True))
+    def boundary_profiles(self) -> Profiles:
+        """Give the profile intervals that replace the usual ones when a probability is estimated at 0 or 1.
 
-    @property
-    def _has_effects(self) -> bool:
-        return any(item.is_effect for item in self.coefficients)
+        Returns
+        -------
+        Profiles
+        """
+        return self._profiles
 
     def check_maximum(self) -> None:
         """Warn as any fit does, and say when the summary's errors come from the profile likelihood."""
         super().check_maximum()
-        if self._is_on_boundary and self._has_effects:
+        if self._profiles.is_on_boundary and self._profiles.has_effects:
             self.note("At a boundary the usual errors are far too small. With random effects, use the posterior's.")
-        elif self._is_on_boundary:
+        elif self._profiles.is_on_boundary:
             self.note(
                 "At a boundary the usual errors are far too small, so the summary has those of the profile likelihood."
             )
 
     def summary(self, *, interval: str = "lognormal", level: float = 0.95) -> pd.DataFrame:
-        """Tabulate the estimates. With gamma or p at 1, intervals are profile ones, and errors follow from their width.
+        """Tabulate the estimates. With gamma or p at 0 or 1, intervals are profile ones, and errors follow from their width.
 
         Parameters
         ----------
@@ -153,13 +158,11 @@ class PairingFit(CameraFit):
         DataFrame
             estimate, se, lower and upper.
         """
-        if self._has_effects or not (self._is_on_boundary and self.converged):
+        if not self._profiles.are_needed:
             return super().summary(interval=interval, level=level)
         check_choice("interval", interval, INTERVALS)
         table = super().summary(interval="profile", level=level)
-        implied = (table["upper"] - table["lower"]) / (2 * normal_quantile(level))
-        table["se"] = implied.where(table["se"].notna() & (implied < math.inf))
-        return table
+        return with_ends(table, table[["lower", "upper"]].to_numpy(), level)
 
     def state(self) -> dict[str, Any]:
         """List what is saved with the fit.

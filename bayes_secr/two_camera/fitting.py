@@ -19,7 +19,9 @@ from bayes_secr.two_camera.likelihood import Aircraft, Likelihood
 from bayes_secr.two_camera.pairings import TooDenseError
 
 _SAFE_SDS = 6.0  # An animal moves farther than this twice in a billion.
-CONFOUNDED = ("gamma", "dive_cycle", "p")  # Each lag gives one recapture probability, and so identifies one of these.
+# Each lag gives one recapture probability, and so identifies one of these. The cameras' counts give the ratio of p2 to p,
+# so those two count as one, and as none if either is known.
+CONFOUNDED = ("gamma", "dive_cycle", "p", "p2")
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,12 @@ def check_identifiable(flight: Flight, design: CameraDesign, informed: Collectio
     informed : list of str
         Parameters that a prior identifies.
     """
-    free = [name for name in CONFOUNDED if name not in design.fixed and name not in informed]
+    unknown = [name for name in design.predictors if name not in design.fixed and name not in informed]
+    free: list[str] = [name for name in ("gamma", "dive_cycle") if name in unknown]
+    if "p" in unknown and "p2" in unknown:
+        free.append("the level of p and p2 (the counts give only their ratio)")
+    elif "p" in unknown and not design.has_p2:
+        free.append("p")
     if len(free) > (lags := flight.stretches["lag"].nunique()):
         flown = "1 lag" if lags == 1 else f"{lags} lags"
         raise FitError(
@@ -82,7 +89,7 @@ def typical_gap(flight: Flight) -> float:
 def first_guess(
     flight: Flight, aircraft: Aircraft, design: CameraDesign, shrink: float = 1.0, gamma: float = 0.6
 ) -> dict[str, float]:
-    """Guess the five parameters from the number and spacing of the detections.
+    """Guess the parameters from the number and spacing of the detections.
 
     Parameters
     ----------
@@ -103,9 +110,13 @@ def first_guess(
         "sigma": shrink * typical_gap(flight) / math.sqrt(lag),
         "dive_cycle": 2 * lag,
         "p": 0.8,
-    } | design.fixed
+    }
+    if design.has_p2:
+        values["p2"] = 0.8
+    values |= design.fixed
+    mean_p = (values["p"] + values.get("p2", values["p"])) / 2
     seen = len(flight.position) / (4 * aircraft.half_width * flight.stretches["length"].sum())
-    return {"D": seen / (values["gamma"] * values["p"]) * design.unit.size} | values
+    return {"D": seen / (values["gamma"] * mean_p) * design.unit.size} | values
 
 
 def starting_points(flight: Flight, aircraft: Aircraft, design: CameraDesign) -> Iterator[Array]:
@@ -170,6 +181,37 @@ def _rivals(design: CameraDesign, maximum: Maximum, found: list[tuple[Array, flo
             return [
                 f"The likelihood has another maximum, nearly as high, at D = {math.exp(x[0]):.3g}. Few animals were seen "
                 "twice, so the interval is too narrow. Give sigma or gamma a prior and sample."
+            ]
+    return []
+
+
+def wrong_camera_known(flight: Flight, design: CameraDesign, x: Array) -> list[str]:
+    """Warn if one camera's probability is estimated at 1, and even that is too low for its share of the detections.
+
+    Parameters
+    ----------
+    flight : Flight
+    design : CameraDesign
+    x : array
+        The estimated coefficients.
+
+    Returns
+    -------
+    list of str
+    """
+    if not design.has_p2:
+        return []
+    chances = design.naturals(x)
+    for camera, own, other in ((1, "p", "p2"), (2, "p2", "p")):
+        if own in design.fixed or other not in design.fixed or chances[own].min() < 0.99:
+            continue
+        count = int(np.sum(flight.camera == camera))
+        rest = len(flight.camera) - count
+        if count * design.fixed[other] > rest:
+            return [
+                f"Camera {camera} has {count} detections to the other's {rest}, which with {other} = "
+                f"{design.fixed[other]:g} would need {own} above 1. Fix {own} and estimate {other} instead, or let the "
+                "cameras share one p."
             ]
     return []
 

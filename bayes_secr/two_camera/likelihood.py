@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_secr._types import Array
-from bayes_secr.two_camera.availability import PARAMETERS, pair_terms, stretch_terms
+from bayes_secr.two_camera.availability import pair_terms, stretch_terms
 from bayes_secr.two_camera.design import CameraDesign
 from bayes_secr.two_camera.flight import Flight
 from bayes_secr.two_camera.pairings import Windows, sum_pairings
@@ -40,19 +40,21 @@ class Kernel:
         self._second = flight.stretch[self.windows.second]
         self._lags = np.array(flight.stretches["lag"], dtype=float)
         self._lengths = np.array(flight.stretches["length"], dtype=float)
-        self._counts = np.bincount(flight.stretch, minlength=len(self._lags))
+        self._ones = np.bincount(flight.stretch[flight.camera == 1], minlength=len(self._lags))
+        self._twos = np.bincount(flight.stretch[flight.camera == 2], minlength=len(self._lags))
 
     def __call__(self, values: Array) -> Evaluation:
         """Evaluate it at `values`, by stretch and parameter."""
         speed, half_width = self.aircraft.speed, self.aircraft.half_width
-        log_c, log_q, animals = stretch_terms(self._lags, speed, values, half_width).transpose(1, 0, 2)
+        log_c, log_q1, log_q2, animals = stretch_terms(self._lags, speed, values, half_width).transpose(1, 0, 2)
         # A pair takes the covariates of the place where camera 1 saw it.
-        pairs = pair_terms(self.gaps, self._first, self._lags, speed, values, half_width) + (log_c - log_q)[self._first]
-        weights = np.exp(np.minimum(pairs[:, 0] - log_q[self._second, 0], 200))
+        pairs = pair_terms(self.gaps, self._first, self._lags, speed, values, half_width)
+        pairs += (log_c - log_q1)[self._first]
+        weights = np.exp(np.minimum(pairs[:, 0] - log_q2[self._second, 0], 200))
         pairing, chances = sum_pairings(self.windows.low, self.windows.width, weights)
-        terms = self._counts[:, None] * log_q - self._lengths[:, None] * animals
-        slopes = terms[:, 1:] - np.bincount(self._second, chances, len(terms))[:, None] * log_q[:, 1:]
-        for parameter in range(len(PARAMETERS)):
+        terms = self._ones[:, None] * log_q1 + self._twos[:, None] * log_q2 - self._lengths[:, None] * animals
+        slopes = terms[:, 1:] - np.bincount(self._second, chances, len(terms))[:, None] * log_q2[:, 1:]
+        for parameter in range(values.shape[1]):
             slopes[:, parameter] += np.bincount(self._first, chances * pairs[:, 1 + parameter], len(terms))
         return Evaluation(terms[:, 0], pairing, slopes, chances)
 

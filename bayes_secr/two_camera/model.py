@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -56,12 +56,15 @@ class TwoCamera(CameraResults):
         Detections farther apart are never paired. By default it is chosen from the estimate of sigma.
     p : float or None
         The chance of detecting an animal at the surface in the strip. None estimates it, which needs a second lag.
+    p2 : float, None or "same"
+        Camera 2's own chance of detection, which makes `p` camera 1's. None estimates it. The cameras' counts give the
+        ratio of the two, so one lag is enough if either is known: give the better camera's, and estimate the other's.
     transects : path or DataFrame, optional
         With columns transect and length, and optionally lag and covariates. Several rows cut a transect into stretches.
     formulas, fixed, priors, per : optional
-        As for `SECR`, for D, gamma, sigma, dive_cycle and p. `sample()` uses a prior for dive_cycle or p in place of
-        the value given. A formula may also use `transect`, `lag`, `stretch`, and `along`, which is the km from a
-        transect's start to a stretch's middle.
+        As for `SECR`, for D, gamma, sigma, dive_cycle, p and any p2. `sample()` uses a prior for one of the last three in
+        place of the value given. A formula may also use `transect`, `lag`, `stretch`, and `along`, which is the km from
+        a transect's start to a stretch's middle.
     encoding, decimal : str, optional
         For files that can be read in two ways.
     columns : dict, optional
@@ -81,6 +84,7 @@ class TwoCamera(CameraResults):
         max_move: float | None = None,
         *,
         p: float | None = 1.0,
+        p2: float | Literal["same"] | None = "same",
         transects: Source | None = None,
         formulas: Mapping[str, str] | None = None,
         fixed: Mapping[str, float] | None = None,
@@ -104,7 +108,13 @@ class TwoCamera(CameraResults):
             check_positive("max_move", max_move)
         self._max_move = max_move
         known = {name: value for name, value in {"dive_cycle": dive_cycle, "p": p}.items() if value is not None}
-        self.design = CameraDesign.of(self.flight, self.formulas, known | dict(fixed or {}), self.unit)
+        if p2 is not None and p2 != "same":
+            known["p2"] = p2
+        known |= fixed or {}
+        has_p2 = p2 is None or "p2" in known
+        if not has_p2 and "p2" in [*self.formulas, *(priors or {})]:
+            raise InputError("The cameras share one p. To give p2 a formula or a prior, set p2=None, or --p2 estimate.")
+        self.design = CameraDesign.of(self.flight, self.formulas, known, self.unit, has_p2)
         self.fixed = self.design.fixed
         self.priors = {name: make_prior(prior, name) for name, prior in (priors or {}).items()}
         self._sampled = self.design.with_fixed({name: None for name in self.fixed if name in self.priors})
@@ -118,8 +128,8 @@ class TwoCamera(CameraResults):
         Parameters
         ----------
         parameters : dict
-            D, gamma and sigma, any slopes, the SD of any random term, and the true dive_cycle or p if the model is to
-            estimate it.
+            D, gamma and sigma, any slopes, the SD of any random term, and the true dive_cycle, p or p2 if the model
+            is to estimate it.
         random_seed : int or Generator, optional
         **options
             Those of `TwoCamera`.
@@ -186,7 +196,7 @@ class TwoCamera(CameraResults):
             return fit_ccr(self, radius, check_count("bootstrap", bootstrap, least=0), random_seed)
         fit = PairingFit(self, self._maximised.likelihood, self._maximised.maximum)
         fit.check_maximum()
-        for message in self._maximised.messages:
+        for message in self._maximised.messages + fitting.wrong_camera_known(self.flight, self.design, fit.maximum.x):
             fit.note(message)
         return fit
 
@@ -340,6 +350,8 @@ class TwoCamera(CameraResults):
         """
         options = vars(self.aircraft) | {"max_move": self._max_move, "p": None, "per": self.per}
         options |= {"formulas": self.formulas, "fixed": self.fixed}
+        if self.design.has_p2:
+            options["p2"] = None  # As for p, a known value is among the fixed ones.
         return {"flight": self.flight, "options": options, "priors": prior_settings(self.priors)}
 
     @classmethod
@@ -371,6 +383,8 @@ class TwoCamera(CameraResults):
             table[f"camera {camera}"] = [np.sum((lags == lag) & (self.flight.camera == camera)) for lag in table.index]
         settings = [f"Half-width {self.aircraft.half_width:g} km; speed {self.aircraft.speed:g} km/s"]
         settings += [f"{name} = {value:g}" for name, value in self.fixed.items()]
+        if self.design.has_p2:
+            settings.append("p is camera 1's and p2 camera 2's")
         settings += [f"{name} ~ {text}" for name, text in self.formulas.items()]
         title = "Simulated two-camera survey" if self.truth else "Two-camera survey"
         columns = describe_columns(self.flight.columns, self.design.variables)

@@ -19,7 +19,7 @@ from bayes_secr.modelling.observed import (
     simulated,
     varying_axes,
 )
-from bayes_secr.two_camera.availability import PARAMETERS
+from bayes_secr.two_camera.availability import PARAMETERS, WITH_P2
 from bayes_secr.two_camera.by_piece import PieceLikelihood
 from bayes_secr.two_camera.model import TwoCamera
 from bayes_secr.two_camera.pieces import Pieces
@@ -37,6 +37,7 @@ def CameraDetections(
     sigma: Parameter | None = None,
     dive_cycle: Parameter | None = None,
     p: Parameter | None = None,
+    p2: Parameter | None = None,
 ) -> Tensor:
     """Add the detections of a two-camera survey to the current PyMC model, with their pairings summed out.
 
@@ -57,6 +58,8 @@ def CameraDetections(
         `model.flight.stretches`.
     D, gamma, sigma, dive_cycle, p : number or tensor
         As for `TwoCamera`. One that the model fixes may be left out. An impossible value gives minus infinity.
+    p2 : number or tensor, optional
+        Camera 2's own chance of detection, which makes p camera 1's. It is needed if the model estimates p2.
 
     Returns
     -------
@@ -72,12 +75,13 @@ def CameraDetections(
     """
     if not isinstance(model, TwoCamera):
         raise InputError(f"CameraDetections takes a TwoCamera, which reads the data, not {type(model).__name__}.")
-    given = {"D": D, "gamma": gamma, "sigma": sigma, "dive_cycle": dive_cycle, "p": p}
+    given = {"D": D, "gamma": gamma, "sigma": sigma, "dive_cycle": dive_cycle, "p": p, "p2": p2}
     parameters: dict[str, Parameter] = {**model.fixed, **{key: item for key, item in given.items() if item is not None}}
-    if absent := [key for key in PARAMETERS if key not in parameters]:
+    names = WITH_P2 if model.design.has_p2 or p2 is not None else PARAMETERS
+    if absent := [key for key in names if key not in parameters]:
         raise InputError(f"CameraDetections needs {' and '.join(absent)}, which the model does not fix.")
     pieces = Pieces(model.flight, model.max_move)
-    values = _by_cell(model, pieces, parameters, by)
+    values = _by_cell(model, pieces, {key: parameters[key] for key in names}, by)
     likelihood = PieceLikelihood(pieces, model.aircraft, model.max_move)
     dims = (add_dimension(name, "piece", pieces.labels), add_dimension(name, "camera", [1, 2]))
     slots = add_dimension(name, "slot", np.arange(likelihood.positions.shape[2]))
@@ -106,8 +110,8 @@ def _by_cell(model: TwoCamera, pieces: Pieces, parameters: dict[str, Parameter],
     """The kernel's matrix, by cell and parameter, with D by km²."""
     transect, names = pd.factorize(model.flight.stretches["transect"])
     axes = {"stretch": Axis(len(transect), pieces.stretch), "transect": Axis(len(names), transect[pieces.stretch])}
-    along = varying_axes(by, PARAMETERS)
-    columns = {key: laid_out(key, parameters[key], along[key], axes) for key in PARAMETERS}
+    along = varying_axes(by, list(parameters))
+    columns = {key: laid_out(key, parameters[key], along[key], axes) for key in parameters}
     columns["D"] = columns["D"] / np.float64(model.unit.size)
     return pt.stack([pt.broadcast_to(column, pieces.stretch.shape) for column in columns.values()], axis=1)
 

@@ -11,7 +11,14 @@ from bayes_secr.two_camera.availability import seen_again
 
 
 def correlation(
-    lags: Array, gamma: float, sigma: float, dive_cycle: float, half_width: float, buffer: float, p: float = 1.0
+    lags: Array,
+    gamma: float,
+    sigma: float,
+    dive_cycle: float,
+    half_width: float,
+    buffer: float,
+    p: float = 1.0,
+    p2: float | None = None,
 ) -> Array:
     """Give the correlation between the two cameras' detections of one animal.
 
@@ -22,16 +29,20 @@ def correlation(
     buffer : float
         The animal starts within this distance of the line.
     p : float
+    p2 : float, optional
+        Camera 2's chance of detection, if it is not p.
 
     Returns
     -------
     array
         By lag.
     """
-    values = np.array([1.0, gamma, max(sigma, 1e-12), dive_cycle, p])
-    seen = p * gamma * half_width / buffer
+    p2 = p if p2 is None else p2
+    values = np.array([1.0, gamma, max(sigma, 1e-12), dive_cycle, p2])
+    first = p * gamma * half_width / buffer
+    second = p2 * gamma * half_width / buffer
     again = np.array([seen_again(max(float(lag), 1e-9), values, half_width, np.zeros(5)) for lag in lags])
-    return (again - seen) / (1 - seen)
+    return first * (again - second) / np.sqrt(first * (1 - first) * second * (1 - second))
 
 
 def plot_correlation(values: Array, half_width: float, lag: float, buffer: float, ax: Any) -> Any:
@@ -40,7 +51,7 @@ def plot_correlation(values: Array, half_width: float, lag: float, buffer: float
     Parameters
     ----------
     values : array
-        The five parameters.
+        By parameter.
     half_width, lag, buffer : float
     ax : matplotlib axes or None
 
@@ -49,13 +60,14 @@ def plot_correlation(values: Array, half_width: float, lag: float, buffer: float
     matplotlib axes
     """
     ax = axes_for(ax, (6.4, 5.0))
-    _, gamma, sigma, cycle, p = values
+    _, gamma, sigma, cycle, p = values[:5]
+    p2 = values[-1]
     lags = np.linspace(0, max(lag, 2 * cycle), 300)
     for tenths in range(1, 10):
         labels = ("moving, γ = 0.1 (lowest) to 0.9", "not moving") if tenths == 1 else (None, None)
         ax.plot(
             lags,
-            correlation(lags, tenths / 10, sigma, cycle, half_width, buffer, p),
+            correlation(lags, tenths / 10, sigma, cycle, half_width, buffer, p, p2),
             color="black",
             linewidth=0.7,
             label=labels[0],
@@ -63,7 +75,7 @@ def plot_correlation(values: Array, half_width: float, lag: float, buffer: float
         # Animals that stay put never enter the strip, so only those in it count.
         ax.plot(
             lags,
-            correlation(lags, tenths / 10, 0, cycle, half_width, half_width, p),
+            correlation(lags, tenths / 10, 0, cycle, half_width, half_width, p, p2),
             "--",
             color="0.6",
             linewidth=0.8,
@@ -71,7 +83,7 @@ def plot_correlation(values: Array, half_width: float, lag: float, buffer: float
         )
     ax.plot(
         lags,
-        correlation(lags, gamma, sigma, cycle, half_width, buffer, p),
+        correlation(lags, gamma, sigma, cycle, half_width, buffer, p, p2),
         color="black",
         linewidth=2.5,
         label=f"fitted, γ = {gamma:.2f}",

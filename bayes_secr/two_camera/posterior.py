@@ -61,7 +61,7 @@ def target_of(flight: Flight, design: CameraDesign, priors: Mapping[str, Prior],
     guess = fitting.first_guess(flight, aircraft, design)
     defaults = {item.name: slope_text(item) for item in design.coefficients}
     defaults |= {name: lognormal_text(guess[name], 2) for name in ("D", "sigma", "dive_cycle")}
-    defaults |= {"gamma": "Uniform(0, 1)", "p": "Uniform(0, 1)"}
+    defaults |= dict.fromkeys(("gamma", "p", "p2"), "Uniform(0, 1)")
     values = pilot.likelihood.design.fixed | naturals(pilot.likelihood.design.coefficients, pilot.maximum.x)
     start = [
         min(item.linked(values[item.name]), 3.0 if item.link == "logit" else math.inf) if item.name in values else 0.0
@@ -73,7 +73,7 @@ def target_of(flight: Flight, design: CameraDesign, priors: Mapping[str, Prior],
 
 
 def doubts(flight: Flight, design: CameraDesign, pilot: fitting.Maximised, x: Array) -> list[str]:
-    """List the pilot's warnings, or else warn if the draws have outgrown its max_move.
+    """List the pilot's warnings, or else warn if the draws have outgrown its max_move. Check the cameras' counts too.
 
     Parameters
     ----------
@@ -87,13 +87,19 @@ def doubts(flight: Flight, design: CameraDesign, pilot: fitting.Maximised, x: Ar
     -------
     list of str
     """
+    messages = []
+    held = pilot.likelihood.design.fixed
+    if all(
+        (name in held) == (name in design.fixed) for name in ("p", "p2")
+    ):  # Otherwise the pilot's limit is not ours.
+        messages = fitting.wrong_camera_known(flight, pilot.likelihood.design, pilot.maximum.x)
     if pilot.messages:
-        return list(pilot.messages)
+        return pilot.messages + messages
     max_move = pilot.likelihood.max_move
     moves = [fitting.safe_move(flight, pilot.likelihood.aircraft, design, row) for row in thinned(x, 200)]
     if np.quantile(moves, 0.95) > 1.7 * max_move:  # It would then cut off moves of 3.5 standard deviations.
-        return [f"The posterior allows moves beyond max_move = {max_move:.3g} km. Set a larger one."]
-    return []
+        messages.append(f"The posterior allows moves beyond max_move = {max_move:.3g} km. Set a larger one.")
+    return messages
 
 
 def add_piece_terms(

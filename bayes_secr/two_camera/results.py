@@ -8,16 +8,18 @@ import numpy as np
 import pandas as pd
 
 from bayes_secr._types import Array
-from bayes_secr.errors import check_choice
+from bayes_secr.errors import check_choice, warn
 from bayes_secr.inference.mcmc.chains import link_draws, thinned
 from bayes_secr.inference.ml.optimise import climb
 from bayes_secr.modelling.fit import Fit
 from bayes_secr.modelling.model import Model
 from bayes_secr.modelling.uncertainty import uncertainty_of
 from bayes_secr.parameters.coefficients import Coefficient, holding
+from bayes_secr.progress import progress
 from bayes_secr.space.units import AreaUnit
 from bayes_secr.two_camera import fitting, plots
-from bayes_secr.two_camera.availability import DENSITY, PARAMETERS, SIGMA
+from bayes_secr.two_camera.availability import DENSITY, SIGMA
+from bayes_secr.two_camera.boundary import HasProfiles, Profiles, with_ends
 from bayes_secr.two_camera.design import CameraDesign, stretch_labels
 from bayes_secr.two_camera.flight import Flight
 from bayes_secr.two_camera.likelihood import Aircraft, Likelihood
@@ -38,6 +40,16 @@ def _shortfall(fit: Fit, design: CameraDesign) -> float:
     x = fit.maximum.x
     by_intercept, free = holding(fit.objective, x, list(range(1, len(x))))
     return float(climb(by_intercept, x[free])[0][0] - x[0])
+
+
+def _needed_profiles(result: "Fit | xr.DataTree") -> Profiles | None:
+    """A fit's profiles, if they must replace its curvature. It warns if they should but cannot."""
+    if not (isinstance(result, Fit) and isinstance(result, HasProfiles)):
+        return None
+    profiles = result.boundary_profiles()
+    if profiles.is_on_boundary and not profiles.are_needed:
+        warn("A probability is on its boundary, so these errors are too small. Use the posterior in place of this fit.")
+    return profiles if profiles.are_needed else None
 
 
 class CameraResults(Model):
@@ -90,6 +102,8 @@ class CameraResults(Model):
     def predict(self, result: "Fit | xr.DataTree", level: float = 0.95) -> pd.DataFrame:
         """Estimate the mean density, weighted by length, and each parameter that has a formula on each stretch.
 
+        If a fit has gamma or p at 0 or 1, the intervals are profile ones, and the errors follow from their width.
+
         Parameters
         ----------
         result : Fit or DataTree
@@ -107,7 +121,7 @@ class CameraResults(Model):
         for name in design.varying:
             item = design.predictors[name].parameter
             quantities += [Coefficient(f"{name}[{label}]", item.link, item.unit) for label in stretch_labels(stretches)]
-        varying = [PARAMETERS.index(name) for name in design.varying]
+        varying = [list(design.predictors).index(name) for name in design.varying]
         shortfall = _shortfall(result, design) if isinstance(result, Fit) else 0.0
 
         def links(x: Array) -> Array:
@@ -115,7 +129,16 @@ class CameraResults(Model):
             mean_density = np.average(np.exp(values[:, DENSITY]), weights=stretches["length"])
             return np.append(np.log(mean_density) + shortfall, values[:, varying].T)
 
-        return uncertainty_of(result, design.coefficients).apply(links).link_table(quantities, level)
+        table = uncertainty_of(result, design.coefficients).apply(links).link_table(quantities, level)
+        if (profiles := _needed_profiles(result)) is None:
+            return table
+        ends = [profiles.of_mean("D", stretches["length"].to_numpy(), level)]
+        with progress("Profile intervals", len(quantities) - 1) as advance:
+            for name in design.varying:
+                for stretch in range(len(stretches)):
+                    ends.append(profiles.of_mean(name, np.arange(len(stretches)) == stretch, level))
+                    advance(1)
+        return with_ends(table, np.array(ends), level)
 
     def mean_speed(self, result: "Fit | xr.DataTree", level: float = 0.95) -> pd.DataFrame:
         """Estimate the animals' mean displacement over the lag, divided by the lag.
@@ -141,7 +164,10 @@ class CameraResults(Model):
             return np.log(factors * np.average(design.values(x)[:, SIGMA], weights=lengths))
 
         speeds = uncertainty_of(result, design.coefficients).apply(links)
-        return speeds.link_table(quantities, level).rename_axis("mean speed")
+        table = speeds.link_table(quantities, level).rename_axis("mean speed")
+        if (profiles := _needed_profiles(result)) is None:
+            return table
+        return with_ends(table, np.outer(factors, profiles.of_mean("sigma", lengths, level)), level)
 
     def plot_pairs(
         self,

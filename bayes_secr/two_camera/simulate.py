@@ -11,7 +11,7 @@ from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.parameters.hierarchy import Hierarchy
-from bayes_secr.two_camera.availability import DENSITY, SIGMA
+from bayes_secr.two_camera.availability import DENSITY, DETECTION, SIGMA
 from bayes_secr.two_camera.design import CameraDesign
 from bayes_secr.two_camera.flight import Flight, read_stretches
 from bayes_secr.two_camera.likelihood import Aircraft
@@ -104,7 +104,8 @@ def simulate_flight(
         "The number of animals to simulate", expected.sum(), limits.SIMULATED_ANIMALS, "Check D and sigma."
     )
     home = np.repeat(np.arange(len(lags)), rng.poisson(expected))
-    _, gamma, sigma, cycle, p = values[home].T
+    _, gamma, sigma, cycle = values[home, :DETECTION].T
+    p = values[home][:, [DETECTION, -1]].T  # by camera
     lag = lags[home]
     along = rng.uniform(low[home], high[home])
     across = rng.uniform(-1, 1, len(home)) * (aircraft.half_width + margin[home])
