@@ -87,7 +87,21 @@ class Joint:
         of_density = np.log(self.density.unpack(self.density.parameters.centre).spreads)
         return np.append(of_size[np.concatenate(self.sighting.groups)], of_density[np.concatenate(self.density.groups)])
 
-    def _track_mu(self, state: Evaluation, vector: Array) -> Array:
+    def track_mu(self, state: Evaluation, vector: Array) -> Array:
+        """Evaluate the size surfaces along the track.
+
+        Parameters
+        ----------
+        state : Evaluation
+            The sighting model at the vector's coefficients.
+        vector : array
+            A joint vector.
+
+        Returns
+        -------
+        array
+            mu on each snippet that is used.
+        """
         return np.concatenate(
             [
                 level + design @ vector[own]
@@ -109,7 +123,7 @@ class Joint:
             For each snippet that is used, the log of the count expected at the crude density.
         """
         state = Evaluation(self.sighting, vector[self.of_sighting])
-        widths = Probit(state.cuts, self._track_mu(state, vector)).means(state.widths_at(self.density.snippets))[0]
+        widths = Probit(state.cuts, self.track_mu(state, vector)).means(state.widths_at(self.density.snippets))[0]
         return self.density.offset(np.log(widths))
 
     def offset_by_size_effects(self, vector: Array, year: int) -> Array:
@@ -129,7 +143,7 @@ class Joint:
         """
         state = Evaluation(self.sighting, vector[self.of_sighting])
         rows = self.density.rows[year]
-        probit = Probit(state.cuts, self._track_mu(state, vector)[rows], 1)
+        probit = Probit(state.cuts, self.track_mu(state, vector)[rows], 1)
         widths, slopes = probit.means(state.widths_at(self.density.snippets[rows]))
         return (slopes / widths)[:, None] * self._on_track[year]
 
@@ -178,7 +192,7 @@ class Joint:
                 gradient[own] = found.scores[rows] @ design
             return found.value, found.scores
 
-        mu = np.append(state.site_mu([vector[own] for own in self.size_effects]), self._track_mu(state, vector))
+        mu = np.append(state.site_mu([vector[own] for own in self.size_effects]), self.track_mu(state, vector))
         value, gradients, by_mu = state.with_effort(mu, density.snippets, counts)
         gradient[self.of_sighting] = sighting.parameters.join(gradients)
         for year, own in enumerate(self.size_effects):

@@ -23,14 +23,17 @@ from bayes_secr.space import units
 from bayes_secr.space.projection import Projection, restored
 from bayes_secr.splintr import defaults
 from bayes_secr.splintr.areas import Area, areas_by_year
+from bayes_secr.splintr.boundary_prior import BoundaryPrior
 from bayes_secr.splintr.data import read_transect_survey
 from bayes_secr.splintr.density import CLUSTER_PARAMETERS, DensityModel
 from bayes_secr.splintr.detection import Detection, Recording
+from bayes_secr.splintr.doubts import doubts_of_totals
 from bayes_secr.splintr.fit import SplintrFit
 from bayes_secr.splintr.joint import Joint
 from bayes_secr.splintr.parameters import Terms
 from bayes_secr.splintr.platforms import CLOSING, SETTINGS
 from bayes_secr.splintr.posterior import JointTarget, joint_graph
+from bayes_secr.splintr.priors import StagePriors
 from bayes_secr.splintr.results import ResultMethods
 from bayes_secr.splintr.sighting import SightingModel
 from bayes_secr.splintr.sizes import ERRORS, SizeClasses, choose_classes
@@ -63,8 +66,8 @@ class Splintr(ResultMethods):
         The greatest perpendicular distance used, in the distances' own unit.
     formulas, fixed, priors : dict, optional
         Each is a dict by parameter. Formulas that are not given are chosen from the columns present. `fixed` holds
-        parameters at known values: `{"g0": 1}` assumes that nothing on the line is missed. `priors` are for the
-        posterior only.
+        parameters at known values: `{"g0": 1}` assumes that nothing on the line is missed. `priors` replace the
+        weak default ones, in both the fit and the posterior.
     parametrisation : {"short", "long"}
         How C's chance of seeing a school depends on whether B saw it. "short" takes that from how A's does. "long"
         gives it a curve of its own, and needs three platforms and sightings in closing mode.
@@ -184,6 +187,7 @@ class Splintr(ResultMethods):
         self.priors = {name: make_prior(prior, name) for name, prior in (priors or {}).items()}
         for name in self.priors:
             check_choice("parameter for a prior", name, [item.name for item in self.joint.coefficients])
+        self.avoids_zero_g0 = "g0" not in self.priors and "g0" not in self.fixed
 
     def _size_classes(self, starts: Sequence[int] | None) -> SizeClasses:
         seen = self.survey.sightings
@@ -244,6 +248,8 @@ class Splintr(ResultMethods):
                 messages.append(
                     f"Only {track.counts.sum()} sightings inform density{where}, so the estimate and its error are rough."
                 )
+        if self._fit is not None:
+            messages += doubts_of_totals(self, self._fit)
         return messages
 
     def fit(self, progressbar: bool = True) -> SplintrFit:
@@ -282,12 +288,14 @@ class Splintr(ResultMethods):
         is_held = np.isin(np.arange(len(joint.coefficients)), joint.spread_of) & (smoothing == "held")
         free = np.flatnonzero(~is_held)
         coefficients = [joint.coefficients[index] for index in free]
-        usual = joint.sighting.parameters.default_priors() | joint.density.parameters.default_priors()
+        usual = StagePriors(joint.sighting.parameters, {}).defaults(fit.slope_scale)
+        usual |= StagePriors(joint.density.parameters, {}).defaults(fit.slope_scale)
         scalars = Target(
             coefficients, resolve_priors(coefficients, self.priors, usual), lambda: joint, fit.vector[free]
         )
         held = {joint.coefficients[index].name: float(np.exp(fit.vector[index])) for index in np.flatnonzero(is_held)}
-        return JointTarget(joint, scalars, free, fit.vector, fit.root @ fit.root.T), held
+        boundary_prior = BoundaryPrior(joint.sighting, self.avoids_zero_g0)
+        return JointTarget(joint, scalars, free, fit.vector, fit.root @ fit.root.T, boundary_prior), held
 
     def sample(
         self,
@@ -505,7 +513,8 @@ class Splintr(ResultMethods):
         SplintrFit
             The fit, which the model keeps as its own.
         """
-        self._fit = SplintrFit(self, Solution(maximum, state["vector"], state["root"]))
+        slope_scale = float(state.get("slope_scale", 1.0))  # A file without one was fitted without shrinkage.
+        self._fit = SplintrFit(self, Solution(maximum, state["vector"], state["root"], slope_scale))
         return self._fit
 
     def sections(self) -> list[Section]:

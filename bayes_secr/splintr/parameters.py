@@ -346,35 +346,3 @@ class Parameters(Block):
         for name, gradient in gradients.items():
             full[self._slices[name]] = gradient
         return full[self._free]
-
-    def penalty(self, x: Array) -> tuple[float, Array]:
-        """Evaluate the weak priors.
-
-        Parameters
-        ----------
-        x : array
-            The free coefficients.
-
-        Returns
-        -------
-        value : float
-            The log prior, less a constant.
-        gradient : array
-            Its gradient.
-        """
-        scaled = (x - self.centre) / self.spread
-        return float(-scaled @ scaled / 2), -scaled / self.spread
-
-    def default_priors(self) -> dict[str, str]:
-        """Write the weak priors as a user would.
-
-        Returns
-        -------
-        dict
-            From each free coefficient's name to text such as "LogNormal(0.5, 1)".
-        """
-        families = {"identity": "Normal", "log": "LogNormal", "logit": "LogitNormal"}
-        return {
-            item.name: f"{families[item.link]}({centre / item.scale:.5g}, {spread / item.scale:.4g})"
-            for item, centre, spread in zip(self.coefficients, self.centre, self.spread, strict=True)
-        }

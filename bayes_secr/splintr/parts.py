@@ -4,6 +4,7 @@ from bayes_secr._types import Array
 from bayes_secr.modelling.fit import Fit
 from bayes_secr.modelling.model import Model
 from bayes_secr.parameters.coefficients import Coefficient
+from bayes_secr.parameters.prior_record import Prior
 from bayes_secr.splintr.areas import Area
 from bayes_secr.splintr.density import DensityModel
 from bayes_secr.splintr.joint import Joint
@@ -24,6 +25,8 @@ class SplintrParts(Model):
     sighting_model: SightingModel  # the first stage of a fit
     density_model: DensityModel  # the second stage
     joint: Joint  # both together, for the posterior
+    priors: dict[str, Prior]  # the user's own
+    avoids_zero_g0: bool  # whether the `BoundaryPrior` applies
     coefficients: list[Coefficient]  # of the two stages
 
 

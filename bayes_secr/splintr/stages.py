@@ -10,12 +10,13 @@ from bayes_secr._types import Array
 from bayes_secr.errors import FitError
 from bayes_secr.inference.blas import one_blas_thread
 from bayes_secr.inference.ml.laplace import Mode
-from bayes_secr.inference.ml.optimise import Maximum, jacobian, maximise
+from bayes_secr.inference.ml.optimise import Maximum, jacobian
 from bayes_secr.parameters.coefficients import Objective
 from bayes_secr.progress import progress
+from bayes_secr.splintr.boundary_prior import BoundaryPrior
 from bayes_secr.splintr.joint import Joint
-from bayes_secr.splintr.parameters import Parameters
 from bayes_secr.splintr.parts import SplintrParts
+from bayes_secr.splintr.priors import StagePriors, covariance_root
 from bayes_secr.splintr.sighting import Evaluation
 
 
@@ -25,6 +26,7 @@ class Solution(NamedTuple):
     maximum: Maximum  # of both stages' coefficients
     vector: Array  # the coefficients and the effects, in the joint likelihood's order
     root: Array  # The vector's covariance is `root @ root.T`.
+    slope_scale: float  # It multiplies the prior SDs of the detection slopes.
 
 
 def fit_in_stages(model: SplintrParts, progressbar: bool) -> Solution:
@@ -48,20 +50,20 @@ def fit_in_stages(model: SplintrParts, progressbar: bool) -> Solution:
     vector = np.zeros(joint.length)
     root = np.zeros((joint.length, joint.length + 1))
     with progress("Fitting, evaluations", None, progressbar) as advance, one_blas_thread(), np.errstate(all="ignore"):
-        first = _maximise(sighting.laplace, sighting.parameters, advance)
+        first_priors = StagePriors(sighting.parameters, model.priors, BoundaryPrior(sighting, model.avoids_zero_g0))
+        first, slope_scale = first_priors.maximise(_counted(sighting.laplace, advance))
         _enter_sightings(model, first, vector, root)
         offset = joint.offset(vector)
-        second = _maximise(lambda x: density.laplace(x, offset), density.parameters, advance)
+        of_counts = _counted(lambda x: density.laplace(x, offset), advance)
+        second, _ = StagePriors(density.parameters, model.priors).maximise(of_counts)
         _enter_density(joint, second, offset, vector, root)
-    first_loglik = first.value - sighting.parameters.penalty(first.x)[0]
-    second_loglik = second.value - density.parameters.penalty(second.x)[0]
     maximum = Maximum(
         np.append(first.x, second.x),
-        first_loglik + second_loglik,
+        first.value + second.value,
         block_diag(first.information, second.information),
         first.converged and second.converged,
     )
-    return Solution(maximum, vector, root)
+    return Solution(maximum, vector, root, slope_scale)
 
 
 def _enter_sightings(model: SplintrParts, maximum: Maximum, vector: Array, root: Array) -> None:
@@ -72,7 +74,7 @@ def _enter_sightings(model: SplintrParts, maximum: Maximum, vector: Array, root:
     def modes_at(x: Array) -> list[Mode]:
         return _found(sighting.modes(Evaluation(sighting, x)))
 
-    own_root = _root(maximum)
+    own_root = covariance_root(maximum)
     shared = joint.of_sighting.stop
     columns = list(range(shared))
     if len(own_root) > shared:
@@ -91,7 +93,7 @@ def _enter_density(joint: Joint, maximum: Maximum, offset: Array, vector: Array,
     """Write the second stage. Each surface has its own error, and moves with its smoothing, clustering and strip widths."""
     density = joint.density
     vector[joint.of_density] = maximum.x
-    root[joint.of_density, joint.of_density] = _root(maximum)
+    root[joint.of_density, joint.of_density] = covariance_root(maximum)
     by_own = jacobian(lambda x: _effects(_found(density.modes(x, offset))), maximum.x)
     root[joint.density_effects[0].start :] = by_own @ root[joint.of_density]
     by_sighting = jacobian(lambda x: joint.offset(np.append(x, vector[len(x) :])), vector[joint.of_sighting])
@@ -110,20 +112,12 @@ def _effects(modes: list[Mode]) -> Array:
     return np.concatenate([mode.effects for mode in modes])
 
 
-def _maximise(laplace: Objective, parameters: Parameters, advance: Callable[[float], None]) -> Maximum:
+def _counted(laplace: Objective, advance: Callable[[float], None]) -> Objective:
     def objective(x: Array) -> tuple[float, Array]:
         advance(1)
-        value, gradient = laplace(x)
-        penalty, slopes = parameters.penalty(x)
-        return value + penalty, gradient + slopes
+        return laplace(x)
 
-    return maximise(objective, [parameters.centre, parameters.centre - parameters.spread / 3])
-
-
-def _root(maximum: Maximum) -> Array:
-    """A square root of the covariance. The weak priors bound every direction."""
-    curvatures, directions = np.linalg.eigh(maximum.information)
-    return directions / np.sqrt(np.maximum(curvatures, 0.05))
+    return objective
 
 
 def _found(modes: list[Mode] | None) -> list[Mode]:
