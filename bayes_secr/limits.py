@@ -41,6 +41,7 @@ LATENT_VALUES = 200_000_000
 SAVED_VALUES = 1_000_000_000
 SIMULATED_ANIMALS = 5_000_000
 SIMULATED_PAIRS = 30_000_000
+DISTANCE_BINS = 100
 
 
 def check_limit(what: str, size: float, limit: int, remedy: str) -> None:

@@ -53,7 +53,7 @@ def transect_or_splintr(
     fix: common.Fixed = None,
     **shared: Any,
 ) -> None:
-    """Estimate abundance from a line-transect survey, with one observer or two, or by SPLINTR."""
+    """Estimate abundance from line or point transects, with one observer or two, or by SPLINTR."""
     own: dict[str, Any] = {
         "experiments": experiments,
         "size_error": size_error,

@@ -7,11 +7,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_positive, warn
 from bayes_secr.files.table import Table
-
-MOST_BINS = 100
 
 
 def _rounded(values: ArrayLike) -> Array:
@@ -36,8 +35,8 @@ def cut_points(bins: ArrayLike) -> Array:
         edges = np.zeros(0)
     if edges.ndim != 1 or len(edges) < 3 or not np.isfinite(edges).all() or edges[0] < 0 or (np.diff(edges) <= 0).any():
         raise InputError("`bins` must be three or more cut points that rise from 0 or above, as in [0, 10, 25, 50].")
-    if len(edges) > MOST_BINS + 1:
-        raise InputError(f"There are {len(edges) - 1:,} bins, and the limit is {MOST_BINS}.")
+    if len(edges) > limits.DISTANCE_BINS + 1:
+        raise InputError(f"There are {len(edges) - 1:,} bins, and the limit is {limits.DISTANCE_BINS}.")
     return _rounded(edges)
 
 
