@@ -109,7 +109,8 @@ def test_graphs_can_be_cloned_and_keep_their_start(family, form):
     start, clone = graph.initial_point(), pm.model.fgraph.clone_model(graph)
     for name, value in clone.initial_point().items():
         np.testing.assert_array_equal(value, start[name])
-    assert np.isfinite(clone.compile_logp(mode="FAST_COMPILE")(start))
+    # Without a compiler, PyTensor cannot add more than 32 terms at once.
+    assert all(np.isfinite(term).all() for term in clone.compile_logp(sum=False, mode="FAST_COMPILE")(start))
 
 
 def test_a_graph_starts_at_the_fit_and_recovers_after_an_intervention():
