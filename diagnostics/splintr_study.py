@@ -57,7 +57,7 @@ def other_study(count):
     for rng in np.random.default_rng(SEED).spawn(count):
         survey = other_survey(rng)
         with warnings.catch_warnings(action="ignore", category=bs.SurveyWarning):
-            fit = survey.splintr().fit(progressbar=False)
+            fit = survey.splintr(shrink=True).fit(progressbar=False)
         for name, row in fit.abundance().iterrows():
             truth = survey.truth[name]
             is_covered = row["lower"] < truth < row["upper"]
@@ -72,7 +72,8 @@ def main():
     met = []
     for name, legs, most_bias in (("sparse", 8, 10), ("full", 30, 5)):
         if run.wants(name):
-            for total, row in whale_study(run, name, legs, ["ml"], 200).loc["ml"].iterrows():
+            for (estimator, total), row in whale_study(run, name, legs, ["ml", "shrunk"], 200).iterrows():
+                total = f"{total} by {estimator}"
                 bias = 100 * abs(row["relative_bias"])
                 met.append(report(f"Bias of {total} with {legs} transects, %", bias, most_bias, False))
                 met.append(report(f"Coverage of {total} with {legs} transects, %", 100 * row["coverage"], 92))

@@ -43,6 +43,9 @@ def transect_or_splintr(
         Literal["short", "long"] | None, Option(help="SPLINTR: of platform C. [default: short]")
     ] = None,
     clustering: Annotated[bool | None, Option(help="SPLINTR: of schools along the line. [default: on]")] = None,
+    shrink: Annotated[
+        bool | None, Option(help="SPLINTR: restrain the totals of a sparse survey. [default: off]")
+    ] = None,
     z_change: Annotated[bool | None, Option(help="SPLINTR: use changes in conditions. [default: on]")] = None,
     use_closing: Annotated[bool | None, Option(help="SPLINTR: closing effort informs density. [default: off]")] = None,
     snippet: Annotated[float | None, Option(help="SPLINTR: the length to which segments are cut.")] = None,
@@ -61,6 +64,7 @@ def transect_or_splintr(
         "parametrisation": parametrisation,
         "clustering": clustering,
         "z_change": z_change,
+        "shrink": shrink,
         "use_closing": use_closing,
         "snippet": snippet,
     }

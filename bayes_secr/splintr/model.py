@@ -79,6 +79,9 @@ class Splintr(ResultMethods):
         known size.
     clustering : bool
         Whether schools may bunch along the line more than the surface explains. If False, counts are Poisson.
+    shrink : bool
+        Whether the priors shrink the detection slopes and keep g0 from zero. That stops the totals of a sparse survey from
+        running high, but makes those of a large one a little low.
     z_change : bool or float
         Whether to learn about strip widths from the sightings just before and after each change in conditions. A number
         says how far to look on either side. True looks a quarter of the distance between knots.
@@ -136,6 +139,7 @@ class Splintr(ResultMethods):
         encoding: str | None = None,
         decimal: str | None = None,
         columns: Mapping[str, str] | None = None,
+        shrink: bool = False,
     ) -> None:
         if boundary is None or truncation is None or (sightings is None and not isinstance(effort, TransectSurvey)):
             raise InputError("Splintr needs `effort`, `sightings`, a `boundary` and a `truncation`.")
@@ -187,7 +191,8 @@ class Splintr(ResultMethods):
         self.priors = {name: make_prior(prior, name) for name, prior in (priors or {}).items()}
         for name in self.priors:
             check_choice("parameter for a prior", name, [item.name for item in self.joint.coefficients])
-        self.avoids_zero_g0 = "g0" not in self.priors and "g0" not in self.fixed
+        self.shrink = self._options["shrink"] = shrink
+        self.avoids_zero_g0 = shrink and "g0" not in self.priors and "g0" not in self.fixed
 
     def _size_classes(self, starts: Sequence[int] | None) -> SizeClasses:
         seen = self.survey.sightings
@@ -288,7 +293,7 @@ class Splintr(ResultMethods):
         is_held = np.isin(np.arange(len(joint.coefficients)), joint.spread_of) & (smoothing == "held")
         free = np.flatnonzero(~is_held)
         coefficients = [joint.coefficients[index] for index in free]
-        usual = StagePriors(joint.sighting.parameters, {}).defaults(fit.slope_scale)
+        usual = StagePriors(joint.sighting.parameters, {}, shrink=self.shrink).defaults(fit.slope_scale)
         usual |= StagePriors(joint.density.parameters, {}).defaults(fit.slope_scale)
         scalars = Target(
             coefficients, resolve_priors(coefficients, self.priors, usual), lambda: joint, fit.vector[free]

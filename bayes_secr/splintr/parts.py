@@ -26,6 +26,7 @@ class SplintrParts(Model):
     density_model: DensityModel  # the second stage
     joint: Joint  # both together, for the posterior
     priors: dict[str, Prior]  # the user's own
+    shrink: bool  # whether the detection slopes share an estimated scale
     avoids_zero_g0: bool  # whether the `BoundaryPrior` applies
     coefficients: list[Coefficient]  # of the two stages
 

@@ -1,7 +1,7 @@
-"""The priors of a fit's stages: the user's own, and weak ones whose detection slopes share an estimated scale.
+"""The priors of a fit's stages: the user's own, and weak ones whose detection slopes may share an estimated scale.
 
 Totals go as one over the chance of detection. Where few schools were seen twice, a slope that is steep by chance makes
-that chance tiny for some schools, and the total huge. So the slopes are shrunk by as much as the data suggest.
+that chance tiny for some schools, and the total huge. So the slopes can be shrunk by as much as the data suggest.
 """
 
 import re
@@ -71,15 +71,19 @@ class StagePriors:
         The user's priors by name, which replace the weak ones. Those of other stages are passed over.
     factor : function, optional
         From the coefficients to the log of a further factor on their prior, and its gradient.
+    shrink : bool
+        Whether the detection slopes share an estimated scale.
     """
 
-    def __init__(self, parameters: Parameters, given: Mapping[str, Prior], factor: Objective | None = None) -> None:
+    def __init__(
+        self, parameters: Parameters, given: Mapping[str, Prior], factor: Objective | None = None, shrink: bool = False
+    ) -> None:
         self._factor = factor
         self._parameters = parameters
         coefficients = parameters.coefficients
         self._is_given = np.array([item.name in given for item in coefficients], dtype=bool)
         is_slope = np.array([_is_detection_slope(item.name, item.link) for item in coefficients], dtype=bool)
-        self._is_shrunk = is_slope & ~self._is_given
+        self._is_shrunk = is_slope & ~self._is_given & shrink
         self._given = [item for item in coefficients if item.name in given]
         self._table = tabulate(self._given, resolve_priors(self._given, given, {})) if self._given else None
 

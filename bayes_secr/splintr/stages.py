@@ -50,7 +50,9 @@ def fit_in_stages(model: SplintrParts, progressbar: bool) -> Solution:
     vector = np.zeros(joint.length)
     root = np.zeros((joint.length, joint.length + 1))
     with progress("Fitting, evaluations", None, progressbar) as advance, one_blas_thread(), np.errstate(all="ignore"):
-        first_priors = StagePriors(sighting.parameters, model.priors, BoundaryPrior(sighting, model.avoids_zero_g0))
+        first_priors = StagePriors(
+            sighting.parameters, model.priors, BoundaryPrior(sighting, model.avoids_zero_g0), model.shrink
+        )
         first, slope_scale = first_priors.maximise(_counted(sighting.laplace, advance))
         _enter_sightings(model, first, vector, root)
         offset = joint.offset(vector)

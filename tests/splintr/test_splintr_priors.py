@@ -8,7 +8,7 @@ from bayes_secr.splintr.priors import best_slope_scale
 from bayes_secr.splintr.sighting import Evaluation
 from tests.support import finite_differences
 
-SMALL = {"knots": 4, "size_classes": [1, 2, 4]}
+SMALL = {"knots": 4, "size_classes": [1, 2, 4], "shrink": True}
 BOX = [[0, 0], [300, 0], [300, 200], [0, 200]]
 
 
@@ -80,9 +80,14 @@ def test_a_default_prior_given_by_hand_changes_nothing(survey, fit):
 def test_a_total_that_rests_on_a_low_g0_is_warned_of(fit):
     misleading = bs.simulate_whale_survey(100, legs=8)
     with pytest.warns(bs.SurveyWarning, match="small and uncertain detection.*sightability 2 and size 1"):
-        schools = misleading.splintr().fit().abundance().loc["schools"]
+        schools = misleading.splintr(shrink=True).fit().abundance().loc["schools"]
     assert schools.lower < misleading.truth["schools"] < schools.upper
     assert fit.warnings == []
+
+
+def test_without_shrinking_a_runaway_total_is_warned_of():
+    with pytest.warns(bs.SurveyWarning, match="small and uncertain detection.*set `shrink`"):
+        assert bs.simulate_whale_survey(100, legs=8).splintr().fit().slope_scale == 1
 
 
 def test_a_total_that_rests_on_extrapolation_is_warned_of():
