@@ -1,5 +1,6 @@
 """The `bayes-secr` command. The numerical libraries are imported only when one of its commands runs."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -67,6 +68,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         By default, those of the process.
     """
     os.environ.setdefault("MPLBACKEND", "Agg")
+    if arguments is None:
+        # The libraries make so many lasting objects as they load that collecting at the usual rate slows a short run.
+        gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
