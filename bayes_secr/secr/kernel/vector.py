@@ -24,6 +24,7 @@ from bayes_secr.secr.kernel.structure import Structure
 
 _WORTH_THREADS_SECONDS = 1e-3
 _TIMED_CALLS = 3
+_CHECKED_CALLS = 200  # by when numba's checks of types have cost as much as doing without them will
 
 
 @dataclass
@@ -34,6 +35,7 @@ class _Memory:
     arguments: tuple[Any, ...]  # the leading ones of the compiled function
     run: Callable[[int, int, int], None]  # that function, of the stages, the worker and the number of workers
     inputs: Inputs
+    calls: int = 0
     has_unused_slopes: bool = False  # from a `forward` with weights that no `backward` followed
 
 
@@ -69,10 +71,12 @@ class VectorKernel(Kernel):
     def _new_memory(self, inputs: Inputs) -> _Memory:
         work = allocate(self.planned.plan, self.workers)
         arguments = self._arguments(work)
-        # These arguments never change, and checking their types on every call takes as long as a small survey's sums.
-        types = tuple(numba.typeof(item) for item in (*arguments, self._log_tolerance, 0, 0, 1))
-        run = partial(self._stages.compile(types), *arguments, self._log_tolerance)
-        return _Memory(work, arguments, run, inputs)
+        return _Memory(work, arguments, partial(self._stages, *arguments, self._log_tolerance), inputs)
+
+    def _stop_checking_types(self, memory: _Memory) -> None:
+        """The arguments never change, and checking their types on every call takes as long as a small survey's sums."""
+        types = tuple(numba.typeof(item) for item in (*memory.arguments, self._log_tolerance, 0, 0, 1))
+        memory.run = partial(self._stages.compile(types), *memory.arguments, self._log_tolerance)
 
     def _load(self, memory: _Memory, inputs: Inputs) -> None:
         memory.work.curve_values[:, : inputs.curves.shape[1]] = inputs.curves
@@ -87,6 +91,9 @@ class VectorKernel(Kernel):
         memory = self._by_thread.get(threading.get_ident())
         if memory is None:
             memory = self._by_thread[threading.get_ident()] = self._new_memory(inputs)
+        memory.calls += 1
+        if memory.calls == _CHECKED_CALLS:
+            self._stop_checking_types(memory)
         if memory.has_unused_slopes:
             self._clear_slopes(memory)
         work = memory.work
