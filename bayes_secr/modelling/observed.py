@@ -77,7 +77,7 @@ def laid_out(name: str, value: Parameter, along: Sequence[str], axes: Mapping[st
         raise InputError(f"{name} must be a number, an array or a tensor, not {value!r}.") from None
     if tensor.ndim and not along:
         raise InputError(f"{name} is not a scalar, so `by` must say what it varies by: {' or '.join(axes)}.")
-    shape = _shape_of(tensor)
+    shape = shape_of(tensor)
     expected = tuple(axes[axis].size for axis in along)
     if shape != expected:
         raise InputError(f"{name} has shape {shape}, but a value for each {' and '.join(along)} needs {expected}.")
@@ -85,7 +85,17 @@ def laid_out(name: str, value: Parameter, along: Sequence[str], axes: Mapping[st
     return tensor[tuple(axes[axis].index for axis in along)] if along else tensor
 
 
-def _shape_of(tensor: pt.TensorVariable) -> tuple[int, ...]:
+def shape_of(tensor: pt.TensorVariable) -> tuple[int, ...]:
+    """Find a tensor's shape, without drawing any random variable in it.
+
+    Parameters
+    ----------
+    tensor : tensor
+
+    Returns
+    -------
+    tuple of int
+    """
     if None not in tensor.type.shape:
         return tuple(tensor.type.shape)
     # A variable that is declared with `dims` keeps its lengths in the model. Folding finds them without drawing it.

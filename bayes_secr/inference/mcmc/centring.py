@@ -50,14 +50,11 @@ class Centring:
         point[self.hierarchy.effects] = (x[self.hierarchy.effects] - means) / sds
         return point
 
-    def log_ratio(self, x: Array) -> float:
-        """The log of the effects' prior, on the standardised scale of `x`, over a standard normal."""
-        precisions, means, sds = self._moments(x)
-        standard = x[self.hierarchy.effects]
-        return float(np.sum(standard**2 - precisions * (means + sds * standard) ** 2 + np.log(precisions * sds**2)) / 2)
-
     def standardised(self, loglik: Objective) -> Objective:
-        """`loglik` plus `log_ratio`, as a function of standardised effects, which then have standard normal priors."""
+        """`loglik` as a function of standardised effects, which then have standard normal priors.
+
+        The log of their true prior on that scale, over a standard normal, is added to it.
+        """
         hierarchy, places = self.hierarchy, self.hierarchy.effects
 
         def objective(x: Array) -> tuple[float, Array]:

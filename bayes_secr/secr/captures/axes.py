@@ -4,12 +4,11 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError
-from bayes_secr.modelling.observed import Parameter
+from bayes_secr.modelling.observed import Parameter, shape_of
 from bayes_secr.secr.captures.setting import Setting
 from bayes_secr.secr.data.covariates import RESPONSES
 
@@ -69,7 +68,7 @@ def checked_parameter(
         )
     if not along:
         return Varying(tensor.astype("float64"), ())
-    shape = _shape_of(tensor)
+    shape = shape_of(tensor)
     axes = tuple(
         _axis_of(name, axis, size, "session" in along, setting) for axis, size in zip(along, shape, strict=True)
     )
@@ -88,14 +87,6 @@ def _check_axes(name: str, along: Sequence[str], allowed: Collection[str]) -> No
             raise InputError(f"{name} cannot vary by {axis!r}. {choices}")
     if len(set(along)) < len(along):
         raise InputError(f"`by` names the same axis twice for {name}.")
-
-
-def _shape_of(tensor: pt.TensorVariable) -> tuple[int, ...]:
-    if None not in tensor.type.shape:
-        return tuple(tensor.type.shape)
-    # Folding finds a random variable's lengths without drawing it.
-    (shape,) = pm.pytensorf.constant_fold([tensor.shape], raise_not_constant=False)
-    return tuple(pt.as_tensor_variable(shape).eval(mode="FAST_COMPILE").tolist())
 
 
 def _axis_of(name: str, axis: str, size: int, is_by_session: bool, setting: Setting) -> str:

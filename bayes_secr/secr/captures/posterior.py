@@ -16,8 +16,7 @@ from bayes_secr.inference.mcmc.chains import make_dataset, thinned
 from bayes_secr.modelling.uncertainty import Drawn
 from bayes_secr.progress import progress
 from bayes_secr.secr.captures.graph import HistoriesRV
-from bayes_secr.secr.likelihood.surfaces import in_batches
-from bayes_secr.space.mask import Mask
+from bayes_secr.secr.likelihood.surfaces import tabulate_locations
 from bayes_secr.space.units import AreaUnit
 
 if TYPE_CHECKING:
@@ -112,25 +111,13 @@ class CapturePosterior:
 
     def locations(self, count: int) -> pd.DataFrame:
         """A row for each detected animal, averaged over `count` draws."""
-        survey, places = self.structure.survey, self._places(count)
-        tables = []
-        for index, (session, mask) in enumerate(zip(survey.sessions, self.structure.masks, strict=True)):
-            for animals in in_batches(np.arange(session.n_animals), mask):
-                chances = np.zeros((len(animals), len(mask)))
-                for vector in self._vectors(places, "Locating animals"):
-                    self.likelihood.prepare(vector)
-                    chances += self.likelihood.kernel.locations(index, animals).sum(axis=1) / len(places)
-                labels = pd.MultiIndex.from_product([[session.name], session.animals[animals]])
-                tables.append(self._described(chances, mask).set_axis(labels))
-        table = pd.concat(tables).rename_axis(["session", "animal"])
-        table.attrs = {"length_unit": survey.length_unit, "area_unit": self.unit.label}
-        return table
+        places, masks = self._places(count), self.structure.masks
 
-    def _described(self, chances: Array, mask: Mask) -> pd.DataFrame:
-        origin = mask.xy.mean(axis=0)
-        mean = chances @ (mask.xy - origin)
-        # A location is anywhere within its cell.
-        sd = np.sqrt(np.maximum(chances @ (mask.xy - origin) ** 2 - mean**2, 0) + np.square(mask.cell_size) / 12)
-        cells = 1 + np.sum(np.cumsum(-np.sort(-chances), axis=1) < 0.95, axis=1)
-        values = [origin + mean, sd, mask.xy[chances.argmax(axis=1)], cells * mask.cell_area / self.unit.size]
-        return pd.DataFrame(np.column_stack(values), columns=["x", "y", "sd_x", "sd_y", "mode_x", "mode_y", "area_95"])
+        def chances_of(session: int, animals: Array) -> Array:
+            chances = np.zeros((len(animals), len(masks[session])))
+            for vector in self._vectors(places, "Locating animals"):
+                self.likelihood.prepare(vector)
+                chances += self.likelihood.kernel.locations(session, animals).sum(axis=1) / len(places)
+            return chances
+
+        return tabulate_locations(self.structure.survey, masks, chances_of, self.unit)

@@ -102,7 +102,6 @@ def _shared_masks(mask: Masks, survey: Survey) -> list[Mask]:
     if mask is None or isinstance(mask, Real):
         raise InputError("Captures needs a mask, such as `bs.Mask.around(survey, buffer)` or `SECR(survey).masks`.")
     distinct: dict[tuple[bytes, tuple[float, float]], Mask] = {}
-    converted = [item.in_unit(survey.length_unit) for item in masks_by_session(mask, survey)]
-    masks = [distinct.setdefault((item.xy.tobytes(), item.cell_size), item) for item in converted]
+    masks = [distinct.setdefault((item.xy.tobytes(), item.cell_size), item) for item in masks_by_session(mask, survey)]
     check_masks_are_near(masks, survey)
     return masks

@@ -1,12 +1,14 @@
 """Quantities by cell: the chance of detection, and where animals were."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from bayes_secr._types import Array
+from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.kernel.interface import SAMPLING_TOLERANCE
 from bayes_secr.secr.likelihood.design import DensityDesign
 from bayes_secr.secr.likelihood.evaluator import Evaluator
@@ -154,14 +156,35 @@ def location_table(likelihood: Likelihood, draws: Array, unit: AreaUnit) -> pd.D
     DataFrame
         As `SECR.locations` describes.
     """
+    return tabulate_locations(likelihood.survey, likelihood.masks, partial(mean_locations, likelihood, draws), unit)
+
+
+def tabulate_locations(
+    survey: Survey, masks: Sequence[Mask], chances_of: Callable[[int, Array], Array], unit: AreaUnit
+) -> pd.DataFrame:
+    """Make the table of `location_table`, wherever the probabilities come from.
+
+    Parameters
+    ----------
+    survey : Survey
+    masks : list of Mask
+        By session.
+    chances_of : function
+        From a session's number and some of its animals to their probabilities, by animal and cell.
+    unit : AreaUnit
+
+    Returns
+    -------
+    DataFrame
+    """
     tables = []
-    for index, (session, mask) in enumerate(zip(likelihood.survey.sessions, likelihood.masks, strict=True)):
+    for index, (session, mask) in enumerate(zip(survey.sessions, masks, strict=True)):
         for animals in in_batches(np.arange(session.n_animals), mask):
-            values = _summarise_locations(mean_locations(likelihood, draws, index, animals), mask, unit)
+            values = _summarise_locations(chances_of(index, animals), mask, unit)
             labels = pd.MultiIndex.from_product([[session.name], session.animals[animals]], names=["session", "animal"])
             tables.append(pd.DataFrame(values, labels, _LOCATION_COLUMNS))
     table = pd.concat(tables)
-    table.attrs |= {"length_unit": likelihood.survey.length_unit, "area_unit": unit.label}
+    table.attrs |= {"length_unit": survey.length_unit, "area_unit": unit.label}
     return table
 
 
