@@ -107,6 +107,8 @@ class LinkValues:
         array
             By coefficient.
         """
+        if not self.effects:
+            return weights @ self.columns
         further = [effect.pullback(x[part], weights) for effect, part in self.effects]
         return np.concatenate([weights @ self.columns, *further])
 

@@ -160,3 +160,23 @@ def areas_by_year(survey: TransectSurvey, boundary: Any, knots: int) -> list[Are
             )
         areas.append(area)
     return areas
+
+
+def area_of_all(areas: list[Area], knots: int) -> Area:
+    """Make the area on which the years share a surface.
+
+    Parameters
+    ----------
+    areas : list of Area
+        One for each year.
+    knots : int
+        The number of interior knots.
+
+    Returns
+    -------
+    Area
+        Everywhere that any of the years covers.
+    """
+    if len(set(areas)) == 1:
+        return areas[0]
+    return Area(read_region(shapely.union_all([area.region for area in areas])), knots)

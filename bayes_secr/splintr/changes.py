@@ -1,12 +1,42 @@
 """The Z-change model: sightings just before and after a change in conditions show how the strip width changed."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from bayes_secr._types import Array
+from bayes_secr.compiling import compiled
 from bayes_secr.splintr.survey import TransectSurvey
+
+
+@compiled(error_model="numpy")
+def _beta_binomial(counts: Array, logits: Array, overdispersion: Array) -> Array:
+    """The overdispersion comes in an array of one element, whose type is the result's."""
+    step = overdispersion[0]
+    out = np.empty((4, len(logits)), overdispersion.dtype)
+    for change, logit in enumerate(logits):
+        before, after = counts[change]
+        p = 1 / (1 + math.exp(-logit))
+        value = first = second = third = 0 * step  # The derivatives are by p.
+        value += math.lgamma(before + after + 1) - math.lgamma(before + 1) - math.lgamma(after + 1)
+        for k in range(before + after):
+            sign = 1 if k < before else -1
+            term = 1e-300 + (p + k * step if k < before else 1 - p + (k - before) * step)
+            value += np.log(term / (1 + k * step))
+            ratio = sign / term
+            first += ratio
+            second -= ratio * ratio
+            third += 2 * ratio * ratio * ratio
+        # These are p's own three derivatives, for the chain rule.
+        slope = p * (1 - p)
+        bend = slope * (1 - 2 * p)
+        twist = slope * (1 - 6 * slope)
+        out[0, change] = value
+        out[1, change] = first * slope
+        out[2, change] = second * slope**2 + first * bend
+        out[3, change] = third * slope**3 + 3 * second * slope * bend + first * twist
+    return out
 
 
 @dataclass(frozen=True)
@@ -42,32 +72,7 @@ class Changes:
         array
             A column for each change. The rows are the value and its first three derivatives by `log_width_ratio`.
         """
-        p = special.expit(log_width_ratio + self.log_length_ratio)
-        before, after = self.counts.T
-        value = special.gammaln(before + after + 1) - special.gammaln(self.counts + 1).sum(axis=1)
-        first = second = third = 0.0  # derivatives by p
-        k = np.arange((before + after).max(initial=0))
-        for count, base, sign in ((before, p, 1), (after, 1 - p, -1)):
-            terms = base[:, None] + 1e-300 + k * overdispersion
-            used = k < count[:, None]
-            value = value + np.sum(np.log(terms) * used, axis=1)
-            ratios = np.where(used, sign / terms, 0.0)
-            first = first + np.sum(ratios, axis=1)
-            second = second - np.sum(ratios**2, axis=1)
-            third = third + 2 * np.sum(ratios**3, axis=1)
-        value = value - (k < (before + after)[:, None]) @ np.log(1 + k * overdispersion)
-        # These are p's own three derivatives, for the chain rule.
-        slope = p * (1 - p)
-        bend = slope * (1 - 2 * p)
-        twist = slope * (1 - 6 * slope)
-        return np.array(
-            [
-                value,
-                first * slope,
-                second * slope**2 + first * bend,
-                third * slope**3 + 3 * second * slope * bend + first * twist,
-            ]
-        )
+        return _beta_binomial(self.counts, log_width_ratio + self.log_length_ratio, np.array([overdispersion]))
 
 
 def find_changes(survey: TransectSurvey, condition: Array, window: float) -> Changes:

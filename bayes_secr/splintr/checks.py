@@ -11,9 +11,11 @@ from bayes_secr.files.names import natural_order
 from bayes_secr.modelling.expressions import as_levels
 from bayes_secr.modelling.uncertainty import Uncertain
 from bayes_secr.splintr.parts import SplintrParts
-from bayes_secr.splintr.platforms import A_ONLY, B_ONLY, BOTH, C_ONLY, CLOSING, ON_LINE, SEEN
+from bayes_secr.splintr.platforms import ON_LINE
+from bayes_secr.splintr.points import A_ONLY, B_ONLY, BOTH, C_ONLY, CLOSING, SEEN
+from bayes_secr.splintr.probit import Probit
 from bayes_secr.splintr.sighting import Evaluation
-from bayes_secr.splintr.sizes import Probit, size_label
+from bayes_secr.splintr.sizes import size_label
 
 PLATFORM_LABELS = {
     A_ONLY: "A, not B",
@@ -183,7 +185,7 @@ def size_shares(model: SplintrParts, vector: Array) -> Array:
         A row for each sighting, with the chance of each size class.
     """
     state = state_at(model, vector)
-    return Probit(state.cuts, state.site_mu([vector[own] for own in model.joint.size_effects])).shares
+    return Probit(state.cuts, state.site_mu([vector[own] for own in model.joint.size_surfaces])).shares
 
 
 def expected_distances(model: SplintrParts, vector: Array, distances: Array, by: str) -> dict[str, tuple[Array, Array]]:
@@ -237,7 +239,7 @@ def expected_distances(model: SplintrParts, vector: Array, distances: Array, by:
             inside = pools == pool
             shares = inside
             if sighting.recording and mode == "IO":
-                shares = state.errors[sighting.recording.condition[snippet]] @ inside
+                shares = state.errors.chances[sighting.recording.condition[snippet]] @ inside
             sizes = size_label(classes.starts[inside][0], classes.ends[inside][-1])
             add(f"{mode}, recorded size {sizes}", own & inside[recorded], outcome, shares * own[:, None])
     return found

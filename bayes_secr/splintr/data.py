@@ -17,7 +17,7 @@ from bayes_secr.files.table import MISSING, X_NAMES, Y_NAMES, Layout, Table
 from bayes_secr.ranges import expand_ranges
 from bayes_secr.space.projection import Projection, read_degrees
 from bayes_secr.splintr.columns import MODES, check_effort, check_sightings, settle_unit
-from bayes_secr.splintr.platforms import A_ONLY, B_ONLY, BOTH, C_ONLY, CLOSING, SEEN
+from bayes_secr.splintr.points import A_ONLY, B_ONLY, BOTH, C_ONLY, CLOSING, SEEN
 from bayes_secr.splintr.survey import TransectSurvey, transect_numbers
 from bayes_secr.transect.layouts import DISTANCE_NAMES, LENGTH_NAMES, SIZE_NAMES, TRANSECT_NAMES
 from bayes_secr.transect.questions import explain_absent_distances, warn_of_few_distances

@@ -1,6 +1,6 @@
 """Choosing the model that the data can support, where the user has not."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,8 @@ from bayes_secr.files.table import simplify
 from bayes_secr.modelling.formulas import DesignMatrix, Formula
 from bayes_secr.splintr.density import CLUSTER_PARAMETERS
 from bayes_secr.splintr.parameters import Terms
-from bayes_secr.splintr.platforms import BOTH, C_ONLY, CLOSING, SEEN, SETTINGS
+from bayes_secr.splintr.platforms import SETTINGS
+from bayes_secr.splintr.points import BOTH, C_ONLY, CLOSING, SEEN
 from bayes_secr.splintr.survey import TransectSurvey
 
 _WEATHER = "sightability sig beaufort bf bft seastate sea visibility vis swell glare weather conditions wind windspeed"
@@ -134,8 +135,9 @@ def resolve_formulas(
     platforms: int,
     is_long: bool,
     has_sizes: bool,
-    has_errors: bool,
+    size_error: str,
     clustering: bool,
+    of_density: Sequence[str],
 ) -> dict[str, Terms]:
     """Give every parameter of the model a formula: the user's, or else one chosen from the columns present.
 
@@ -151,10 +153,12 @@ def resolve_formulas(
         Whether delta has a curve of its own.
     has_sizes : bool
         Whether there are several size classes.
-    has_errors : bool
-        Whether recorded sizes may be wrong.
+    size_error : str
+        The model of errors in recorded sizes.
     clustering : bool
         Whether schools cluster along the line.
+    of_density : list of str
+        The covariates that are known throughout the survey area.
 
     Returns
     -------
@@ -163,16 +167,18 @@ def resolve_formulas(
     """
     names = _curve_parameters(platforms, is_long)
     general = [name for name in ("scale", "shape", "asymptote") if any(own.startswith(name) for own in names)]
-    if has_errors:
+    if has_sizes and size_error not in ("none", "nonparametric"):
         names.append("size_bias")
-    names.append("size")
+    if has_sizes and size_error == "weibull":
+        names.append("size_error_shape")
+    names += ["size", "density"]
     if clustering:
         names += CLUSTER_PARAMETERS
     for name in given:
         check_choice("parameter for a formula", name, [*general, *names])
     defaults = _default_formulas(survey, platforms, has_sizes)
     covariates = [*covariates_of(survey), "year"]
-    known = {"g0": [*covariates, "size", "platform"], "size": ["year", "Year"]}
+    known = {"g0": [*covariates, "size", "platform"], "size": ["year", "Year"], "density": [*of_density, "x", "y"]}
     known |= {name: [*covariates, "x", "y"] for name in CLUSTER_PARAMETERS}
     terms = {}
     for name in names:

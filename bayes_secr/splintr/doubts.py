@@ -8,7 +8,7 @@ from bayes_secr.modelling.uncertainty import Linearised
 from bayes_secr.splintr.checks import state_at, strip_widths
 from bayes_secr.splintr.parts import JointFit, SplintrParts
 from bayes_secr.splintr.platforms import ON_LINE
-from bayes_secr.splintr.sizes import Probit
+from bayes_secr.splintr.probit import Probit
 from bayes_secr.splintr.totals import cell_densities
 
 _LARGE_SHARE = 0.2  # of the schools

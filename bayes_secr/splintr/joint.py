@@ -5,20 +5,42 @@ The counts here hold all that a change in conditions can show, so the Z-change t
 
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_secr._types import Array
-from bayes_secr.splintr.clustering import Clustered
 from bayes_secr.splintr.density import DensityModel
+from bayes_secr.splintr.joint_kernel import Basis, Inputs, Layout, joint_terms
+from bayes_secr.splintr.probit import Probit
 from bayes_secr.splintr.sighting import Evaluation, SightingModel
-from bayes_secr.splintr.sizes import Probit
+
+
+class Terms(NamedTuple):
+    """The log-likelihood with its gradient, and the terms that LOO leaves out."""
+
+    value: float
+    gradient: Array
+    of_sightings: Array  # the log probability of each one's distance, platforms and recorded size
+    of_counts: Array  # the probability of each count, given the others
+    of_trials: Array  # the log probability of each experiment
+
+
+def _basis(places: int, parts: list[tuple[Array | slice, Array, slice]]) -> Basis:
+    """Each part has some places, their design, and where their effects lie in the vector."""
+    design = np.zeros((places, max(own.shape[1] for _, own, _ in parts)))
+    basis = Basis(design, np.zeros(places, dtype=np.int64), np.zeros(places, dtype=np.int64))
+    for rows, own, effects in parts:
+        design[rows, : own.shape[1]] = own
+        basis.first[rows] = effects.start
+        basis.count[rows] = own.shape[1]
+    return basis
 
 
 class Joint:
     """The likelihood of all the data, as a function of one *joint vector*.
 
-    The vector holds the sighting coefficients, the density coefficients, each year's size effects, and then each year's
+    The vector holds the sighting coefficients, the density coefficients, each size surface's effects, and then each year's
     density effects.
 
     Parameters
@@ -33,7 +55,9 @@ class Joint:
     of_sighting, of_density, effects : slice
         Where the two sets of coefficients, and all the effects, lie in the vector.
     size_effects, density_effects : list of slice
-        Where each year's effects lie.
+        Where each year's effects lie. Years that share a size surface have the same slice.
+    size_surfaces : list of slice
+        Where each size surface's effects lie.
     spread_of : array of int
         For each effect, the place of the coefficient that is its log SD, or -1 if that SD is known.
     """
@@ -49,9 +73,9 @@ class Joint:
         ]
         ends = np.cumsum([0, *sizes]).tolist()
         self.of_sighting, self.of_density, *effects = (slice(start, stop) for start, stop in pairwise(ends))
-        years = len(density.rows)
-        self.size_effects = effects[:years]
-        self.density_effects = effects[years:]
+        self.size_surfaces = effects[: len(sighting.groups)]
+        self.size_effects = [self.size_surfaces[surface] for surface in sighting.surface_of]
+        self.density_effects = effects[len(sighting.groups) :]
         self.length: int = ends[-1]
         self.effects = slice(len(self.coefficients), self.length)
         self.effect_counts = {"size": sum(map(len, sighting.groups)), "density": sum(map(len, density.groups))}
@@ -61,10 +85,37 @@ class Joint:
             by_group = np.array([places.get(f"{name}_sd_{part}", -1) for part in ("boundary", "interior", "level")])
             spread_of += [by_group[group] for group in groups]
         self.spread_of = np.concatenate(spread_of)
-        # The size surface has the density surface's basis, without its first column, which is the year's level.
         self._on_track = [
-            design[:, 1 : 1 + len(group)] for design, group in zip(density.designs, sighting.groups, strict=True)
+            sighting.design(surface, sighting.survey.xy[density.snippets[rows]])
+            for surface, rows in zip(sighting.surface_of, density.rows, strict=True)
         ]
+
+    @cached_property
+    def _layout(self) -> Layout:
+        sighting = self.sighting
+        density = self.density
+        detection = sighting.detection
+        places = np.append(sighting.sites, density.snippets)
+        on_track = [np.arange(len(sighting.sites), len(places))[rows] for rows in density.rows]
+        of_sizes = [
+            *zip(sighting.rows, sighting.designs, self.size_surfaces, strict=True),
+            *zip(on_track, self._on_track, self.size_effects, strict=True),
+        ]
+        of_density = zip(density.rows, density.designs, self.density_effects, strict=True)
+        return Layout(
+            platforms=detection.platforms,
+            is_long=detection.is_long,
+            strip=detection.strip,
+            strip_weights=detection.strip_weights,
+            pairs=sighting.pairs,
+            year=sighting.survey.year[places],
+            width_row=detection.width_row[places],
+            size_basis=_basis(len(places), list(of_sizes)),
+            density_basis=_basis(len(density.snippets), list(of_density)),
+            track=density.track,
+            log_area=density.offset(np.zeros(len(density.snippets))),
+            condition=density.condition,
+        )
 
     def log_spreads(self, x: Array) -> Array:
         """Look up the log of each effect's prior SD.
@@ -148,7 +199,7 @@ class Joint:
         return (slopes / widths)[:, None] * self._on_track[year]
 
     def density_surface(self, vector: Array) -> Array:
-        """Evaluate the density surfaces along the track.
+        """Evaluate the density surfaces along the track, with the effects of any covariates.
 
         Parameters
         ----------
@@ -160,8 +211,9 @@ class Joint:
         array
             For each snippet that is used, its log density less the crude one.
         """
+        of_covariates = self.density.unpack(vector[self.of_density]).links[3, self.density.condition]
         years = zip(self.density.designs, self.density_effects, strict=True)
-        return np.concatenate([design @ vector[own] for design, own in years])
+        return np.concatenate([design @ vector[own] for design, own in years]) + of_covariates
 
     def __call__(self, vector: Array) -> tuple[float, Array]:
         """Evaluate the log-likelihood, without the effects' priors.
@@ -178,27 +230,45 @@ class Joint:
         gradient : array
             Its gradient by the vector.
         """
+        terms = self.terms(vector)
+        return terms.value, terms.gradient
+
+    def terms(self, vector: Array) -> Terms:
+        """Evaluate the log-likelihood, with its parts.
+
+        Parameters
+        ----------
+        vector : array
+            A joint vector.
+
+        Returns
+        -------
+        Terms
+        """
         sighting = self.sighting
-        density = self.density
-        gradient = np.empty(self.length)
-        state = Evaluation(sighting, vector[self.of_sighting])
-        surface = self.density_surface(vector)
-        links = density.unpack(vector[self.of_density]).links
-
-        def counts(log_widths: Array) -> tuple[float, Array]:
-            found = Clustered(density.track, density.offset(log_widths) + surface, links)
-            gradient[self.of_density] = density.by_coefficients(vector[self.of_density], found)
-            for own, rows, design in zip(self.density_effects, density.rows, density.designs, strict=True):
-                gradient[own] = found.scores[rows] @ design
-            return found.value, found.scores
-
-        mu = np.append(state.site_mu([vector[own] for own in self.size_effects]), self.track_mu(state, vector))
-        value, gradients, by_mu = state.with_effort(mu, density.snippets, counts)
+        recording = sighting.recording
+        values = sighting.parameters.split(vector[self.of_sighting])
+        cuts, levels, _ = sighting.size_scale(values)
+        errors = recording.evaluate(values) if recording else None
+        inputs = Inputs(
+            vector=np.ascontiguousarray(vector),
+            links=sighting.detection.links(values),
+            errors=errors.chances.ravel() if errors else np.zeros(0),
+            cuts=cuts,
+            levels=levels,
+            density_links=self.density.unpack(vector[self.of_density]).links,
+        )
+        by = Inputs(*(np.zeros(part.shape) for part in inputs))
+        value, of_sightings, of_counts = joint_terms(self._layout, inputs, by)
+        gradients = sighting.detection.pull(values, by.links) | sighting.pull_size_scale(values, by.cuts, by.levels)
+        of_trials = np.zeros(0)
+        if recording and errors:
+            gradients |= recording.pull(values, errors, by.errors.reshape(errors.chances.shape))
+            of_trials = errors.trials
+        gradient = by.vector
         gradient[self.of_sighting] = sighting.parameters.join(gradients)
-        for year, own in enumerate(self.size_effects):
-            along = by_mu[len(sighting.sites) :][density.rows[year]]
-            gradient[own] = by_mu[sighting.rows[year]] @ sighting.designs[year] + along @ self._on_track[year]
-        return value, gradient
+        gradient[self.of_density] = self.density.pull(vector[self.of_density], by.density_links)
+        return Terms(value + of_trials.sum(), gradient, of_sightings, of_counts, of_trials)
 
     def rows(self, vector: Array) -> Array:
         """Evaluate the log-likelihood in the form that a PyMC graph's `KernelOp` takes.

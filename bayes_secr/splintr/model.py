@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -17,23 +16,27 @@ from bayes_secr.inference.mcmc.chains import Run, make_dataset
 from bayes_secr.inference.mcmc.target import Target
 from bayes_secr.inference.ml.optimise import Maximum
 from bayes_secr.locks import Lock
+from bayes_secr.modelling.model import UnsupportedError
 from bayes_secr.modelling.uncertainty import Drawn
 from bayes_secr.parameters.priors import make_prior, resolve_priors
 from bayes_secr.space import units
 from bayes_secr.space.projection import Projection, restored
 from bayes_secr.splintr import defaults
-from bayes_secr.splintr.areas import Area, areas_by_year
+from bayes_secr.splintr.areas import Area, area_of_all, areas_by_year
 from bayes_secr.splintr.boundary_prior import BoundaryPrior
 from bayes_secr.splintr.data import read_transect_survey
 from bayes_secr.splintr.density import CLUSTER_PARAMETERS, DensityModel
-from bayes_secr.splintr.detection import Detection, Recording
+from bayes_secr.splintr.density_covariates import CovariateGrid, covariates_by_place
+from bayes_secr.splintr.detection import Detection
 from bayes_secr.splintr.doubts import doubts_of_totals
 from bayes_secr.splintr.fit import SplintrFit
 from bayes_secr.splintr.joint import Joint
 from bayes_secr.splintr.parameters import Terms
-from bayes_secr.splintr.platforms import CLOSING, SETTINGS
+from bayes_secr.splintr.platforms import SETTINGS
+from bayes_secr.splintr.points import CLOSING
 from bayes_secr.splintr.posterior import JointTarget, joint_graph
 from bayes_secr.splintr.priors import StagePriors
+from bayes_secr.splintr.recording import make_recording
 from bayes_secr.splintr.results import ResultMethods
 from bayes_secr.splintr.sighting import SightingModel
 from bayes_secr.splintr.sizes import ERRORS, SizeClasses, choose_classes
@@ -71,12 +74,17 @@ class Splintr(ResultMethods):
     parametrisation : {"short", "long"}
         How C's chance of seeing a school depends on whether B saw it. "short" takes that from how A's does. "long"
         gives it a curve of its own, and needs three platforms and sightings in closing mode.
-    size_error : {"binomial", "poisson", "weibull", "none"}, optional
+    size_error : {"binomial", "poisson", "weibull", "nonparametric", "none"}, optional
         How sizes are miscounted in IO mode. "binomial" allows only undercounts. By default it is chosen from the
         experiments, and is "none" without them.
     size_classes : list of int, optional
         The least size in each class, such as [1, 2, 3, 5, 10]. By default each class holds at least five schools of
         known size.
+    shared_sizes : bool
+        Whether the years share one surface of school size, each at its own level. Otherwise each has its own.
+    grid : path or DataFrame, optional
+        Points that cover the survey area, with x, y, optionally a year, and the covariates that the formula for `density`
+        uses. The track takes its values from the grid too.
     clustering : bool
         Whether schools may bunch along the line more than the surface explains. If False, counts are Poisson.
     shrink : bool
@@ -140,6 +148,8 @@ class Splintr(ResultMethods):
         decimal: str | None = None,
         columns: Mapping[str, str] | None = None,
         shrink: bool = False,
+        shared_sizes: bool | Area = False,
+        grid: Source | CovariateGrid | None = None,
     ) -> None:
         if boundary is None or truncation is None or (sightings is None and not isinstance(effort, TransectSurvey)):
             raise InputError("Splintr needs `effort`, `sightings`, a `boundary` and a `truncation`.")
@@ -169,6 +179,10 @@ class Splintr(ResultMethods):
             raise InputError(f"There is no sighting at a distance of {truncation:g} {self.length_unit} or less.")
         with reading_as(encoding, decimal):
             self.areas = areas_by_year(effort, boundary, check_count("knots", knots))
+            self._grid = grid if grid is None or isinstance(grid, CovariateGrid) else CovariateGrid.read(grid, effort)
+        self._shared_area = shared_sizes if isinstance(shared_sizes, Area) else None
+        if shared_sizes and not self._shared_area:
+            self._shared_area = area_of_all(self.areas, knots)
         self.platforms = 1 if self.fixed.get("g0") == 1 else defaults.count_platforms(effort)
         self.size_error = size_error or defaults.choose_size_error(effort)
         self.classes = self._size_classes(size_classes)
@@ -176,12 +190,12 @@ class Splintr(ResultMethods):
         if is_long and (self.platforms < 3 or not (effort.sightings["outcome"] == CLOSING).any()):
             raise InputError("The long parametrisation needs three platforms, and sightings in closing mode.")
         has_sizes = len(self.classes) > 1
-        has_errors = has_sizes and self.size_error != "none"
+        of_density = self._grid.covariates if self._grid else []
         terms = defaults.resolve_formulas(
-            effort, formulas or {}, self.platforms, is_long, has_sizes, has_errors, clustering
+            effort, formulas or {}, self.platforms, is_long, has_sizes, self.size_error, clustering, of_density
         )
         self.formulas = {name: own.text for name, own in terms.items()}
-        self._variables = {variable for own in terms.values() for variable in own.variables}
+        self._variables = {variable for name, own in terms.items() if name != "density" for variable in own.variables}
         warn_of_similar_levels(effort.snippets, self._variables - {"year"})
         self._options = {"parametrisation": parametrisation, "clustering": clustering, "z_change": z_change}
         self._options |= {"use_closing": use_closing, "knots": knots}
@@ -210,19 +224,27 @@ class Splintr(ResultMethods):
         films = [area.film for area in self.areas]
         of_curves = {name: own for name, own in terms.items() if name in ("g0", *SETTINGS)}
         detection = Detection(survey, self.classes, of_curves, self.platforms, self.truncation, self.length_unit)
-        recording = None
-        if "size_bias" in terms:
-            recording = Recording(survey, self.classes, self.size_error, terms["size_bias"])
+        recording = make_recording(survey, self.classes, self.size_error, terms)
+        size_films = [self._shared_area.film] if self._shared_area else films
 
         def sighting_model(window: float) -> SightingModel:
-            return SightingModel(survey, self.classes, detection, recording, terms["size"], films, window, self.fixed)
+            return SightingModel(
+                survey, self.classes, detection, recording, terms["size"], size_films, window, self.fixed
+            )
 
         window = min(film.spacing for film in films) / 4 if z_change is True else float(z_change)
         self.sighting_model = sighting_model(window)
-        of_clusters = {name: terms[name] for name in CLUSTER_PARAMETERS if name in terms}
+        of_counts = {name: terms[name] for name in ("density", *CLUSTER_PARAMETERS) if name in terms}
+        on_track, in_cells = covariates_by_place(survey, self.areas, self._grid)
+        for name in sorted(terms["density"].variables):
+            if any(cells[name].isna().any() for cells in in_cells):
+                raise InputError(f"The grid's {name} is missing in part of the survey area.")
         self.density_model = DensityModel(
-            survey, of_clusters, films, use_closing, self.truncation, self.length_unit, self.fixed
+            survey, of_counts, on_track, films, use_closing, self.truncation, self.length_unit, self.fixed
         )
+        self.cell_columns = [self.density_model.matrix(cells) for cells in in_cells]
+        surfaces = zip(self.sighting_model.surface_of, self.areas, strict=True)
+        self.size_bases = [self.sighting_model.design(surface, area.xy) for surface, area in surfaces]
         self.joint = Joint(sighting_model(window=0.0), self.density_model)
         stages = (self.sighting_model.parameters, self.density_model.parameters)
         self.coefficients = [item for stage in stages for item in stage.coefficients]
@@ -334,7 +356,7 @@ class Splintr(ResultMethods):
         tune : int, optional
             The number of warm-up steps in each chain, which are not kept.
         cores : int, optional
-            How many chains run at once. By default they run one after another.
+            How many chains run at once. By default, as many as there are cores.
         target_accept : float
             The acceptance rate that the sampler aims for. Raise it if there are divergences.
 
@@ -352,7 +374,7 @@ class Splintr(ResultMethods):
         check_choice("sampler", sampler, ["nuts"])
         run = Run.checked(draws, tune, chains, cores, random_seed, progressbar)
         target, held = self._target(smoothing, progressbar)
-        vectors, statistics = run_nuts(target, replace(run, cores=cores or 1), target_accept)
+        vectors, statistics = run_nuts(target, run, target_accept)
         found = self._total_draws(vectors)
         idata = posterior_tree(
             self, target.scalars, vectors[..., target.free], statistics, run, found, self._cautions()
@@ -410,7 +432,7 @@ class Splintr(ResultMethods):
         return recovered
 
     def posterior_target(self, idata: Any = None) -> NoReturn:
-        """Refuse to give the density that comparing posteriors would need. Compare SPLINTR's fits instead, by AIC.
+        """Refuse to give the density that a Bayes factor would need. Compare SPLINTR's posteriors by LOO instead.
 
         Parameters
         ----------
@@ -419,10 +441,10 @@ class Splintr(ResultMethods):
 
         Raises
         ------
-        InputError
+        UnsupportedError
             Always.
         """
-        raise InputError("SPLINTR posteriors cannot be compared. Compare the fits, by AIC.")
+        raise UnsupportedError("A Bayes factor would rest on SPLINTR's many weak priors, and not on the data.")
 
     def identity_parts(self) -> dict[str, Any]:
         """List the data and settings that give the coefficients their meaning.
@@ -444,7 +466,8 @@ class Splintr(ResultMethods):
             "formulas": {name: "".join(text.split()) for name, text in self.formulas.items()},
             "fixed values": self.fixed,
             "size model": (self.size_error, self.classes.starts),
-            "options": self._options,
+            "options": self._options | {"shared_sizes": bool(self._shared_area)},
+            "grid": self._grid and self._grid.points,
         }
 
     def comparison_key(self) -> dict[str, Any]:
@@ -459,6 +482,7 @@ class Splintr(ResultMethods):
         key = {"data": self.survey.fingerprint, "truncations": self.truncation, "size classes": self.classes.labels}
         key |= {"effort for density": len(self.density_model.snippets), "uses of the platforms": self.platforms > 1}
         key["uses of the experiments"] = self.sighting_model.recording and self.sighting_model.recording.overcounts
+        key["size errors (nonparametric ones use only the classes of size)"] = self.size_error == "nonparametric"
         return key | {"Z-change terms (set z_change=False)": (changes.snippet.tolist(), changes.counts.tolist())}
 
     def specification(self) -> dict[str, Any]:
@@ -480,6 +504,10 @@ class Splintr(ResultMethods):
             "areas": [area.specification() for area in distinct],
             "area_of": [distinct.index(area) for area in self.areas],
         }
+        if self._shared_area:
+            areas["shared_area"] = [self._shared_area.specification()]
+        if self._grid:
+            options["grid"] = self._grid.points
         return {"survey": self.survey, "options": options, "priors": prior_settings(self.priors), **areas}
 
     @classmethod
@@ -501,7 +529,12 @@ class Splintr(ResultMethods):
         survey = TransectSurvey(**restored(settings["survey"]))
         areas = [Area.from_specification(own) for own in settings["areas"]]
         boundary = {year: areas[index] for year, index in zip(survey.years, settings["area_of"], strict=True)}
-        return cls(survey, boundary=boundary, priors=restore_priors(settings["priors"]), **settings["options"])
+        options = {"shrink": False} | settings["options"]  # A file that does not say was fitted without shrinking.
+        if "grid" in options:
+            options["grid"] = CovariateGrid(options["grid"])
+        if "shared_area" in settings:
+            options["shared_sizes"] = Area.from_specification(settings["shared_area"][0])
+        return cls(survey, boundary=boundary, priors=restore_priors(settings["priors"]), **options)
 
     def restore_fit(self, maximum: Maximum, state: dict[str, Any]) -> SplintrFit:
         """Make a saved fit again, without a new search.

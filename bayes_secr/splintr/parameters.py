@@ -220,16 +220,24 @@ class PredictorBlock(Block):
         The mean and SD of the intercept, on that scale.
     unit : str
         The parameter's unit.
+    at : DataFrame, optional
+        If many of the rows are alike, the distinct ones, at which alone it is then evaluated.
     """
 
     def __init__(
-        self, terms: Terms, rows: pd.DataFrame, link: Link, prior: tuple[float, float], unit: str = ""
+        self,
+        terms: Terms,
+        rows: pd.DataFrame,
+        link: Link,
+        prior: tuple[float, float],
+        unit: str = "",
+        at: pd.DataFrame | None = None,
     ) -> None:
         name = terms.formula.parameter
         parameter = Coefficient(name, link, unit)
         tables = [Increasing(f"{name}.{label}", parts, rows) for label, parts in terms.increasing]
         predictor = Predictor(parameter, terms.formula, rows, reference={"size": 1.0}, terms=tables)
-        self._links = predictor.at(rows)
+        self._links = predictor.at(rows if at is None else at)
         slopes = Block(predictor.matrix.coefficients, 0, 1.5 if link == "logit" else 1.0)
         super().__init__(*_joined([Block([parameter], *prior), slopes, *tables]))
 

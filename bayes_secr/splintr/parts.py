@@ -20,6 +20,8 @@ class SplintrParts(Model):
     truncation: float
     length_unit: str
     areas: list[Area]  # one for each year
+    size_bases: list[Array]  # for each year, the size surface's basis in its area's cells
+    cell_columns: list[Array]  # and the columns of the covariates of density there
     platforms: int
     classes: SizeClasses
     sighting_model: SightingModel  # the first stage of a fit

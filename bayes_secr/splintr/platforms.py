@@ -9,13 +9,25 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from bayes_secr._types import Array
-from bayes_secr.compiling import compiled
+from bayes_secr.lanes import (
+    LANES,
+    Lanes,
+    entry_point,
+    exp,
+    inlined,
+    load,
+    maximum,
+    minimum,
+    one_minus_exp,
+    splat,
+    store,
+    total,
+    where_less,
+)
+from bayes_secr.splintr.points import A_ONLY, B_ONLY, BOTH, C_ONLY, CLOSING, SEEN, Points
 
-# The outcomes of a search. CLOSING is a sighting in closing mode, by A or C. SEEN is one by any platform.
-A_ONLY, B_ONLY, BOTH, C_ONLY, CLOSING, SEEN = range(6)
 CURVES = ("seen", "alpha", "beta", "rho", "delta")
 # The columns of a row of settings. Scales stay as logarithms.
 SETTINGS = (
@@ -46,10 +58,11 @@ _ALPHA = _columns_of("alpha")
 _BETA = _columns_of("beta")
 _RHO = _columns_of("rho")
 _DELTA = _columns_of("delta")
-_CHANCES = [_G0_A, _G0_B, _G0_C, _ALPHA.asymptote, _BETA.asymptote, _RHO.asymptote]
-_SHAPES = [_SHAPE_SEEN, _ALPHA.shape, _BETA.shape, _RHO.shape, _DELTA.shape]
+_CHANCES = (_G0_A, _G0_B, _G0_C, _ALPHA.asymptote, _BETA.asymptote, _RHO.asymptote)
+_SHAPES = (_SHAPE_SEEN, _ALPHA.shape, _BETA.shape, _RHO.shape, _DELTA.shape)
 
 
+@entry_point
 def settings_from_links(links: Array, platforms: int) -> tuple[Array, Array]:
     """Take the curves' settings from their link scales.
 
@@ -65,176 +78,208 @@ def settings_from_links(links: Array, platforms: int) -> tuple[Array, Array]:
     settings, slopes : array
         The settings, and the derivative of each by its link.
     """
-    settings = np.clip(links, -25, 25)
-    slopes = np.ones_like(links)
-    chances = special.expit(settings[:, _CHANCES])
-    settings[:, _CHANCES] = chances
-    slopes[:, _CHANCES] = chances * (1 - chances)
-    shapes = np.exp(settings[:, _SHAPES])
-    settings[:, _SHAPES] = shapes
-    slopes[:, _SHAPES] = shapes
-    if platforms < 3:
-        settings[:, _G0_C] = 0.0
-        settings[:, _RHO.asymptote] = 1.0
-    if platforms < 2:
-        settings[:, _G0_A] = 1.0
-        settings[:, _G0_B] = 0.0
+    settings = np.empty(links.shape)
+    slopes = np.ones(links.shape)
+    for cell in range(len(links)):
+        row = settings[cell]
+        for column in range(len(row)):
+            row[column] = min(max(links[cell, column], -25.0), 25.0)
+        for column in _CHANCES:
+            row[column] = 1 / (1 + math.exp(-row[column]))
+            slopes[cell, column] = row[column] * (1 - row[column])
+        for column in _SHAPES:
+            row[column] = math.exp(row[column])
+            slopes[cell, column] = row[column]
+        if platforms < 3:
+            row[_G0_C] = 0.0
+            row[_RHO.asymptote] = 1.0
+        if platforms < 2:
+            row[_G0_A] = 1.0
+            row[_G0_B] = 0.0
     return settings, slopes
 
 
 class _Fall(NamedTuple):
-    """A hazard-rate curve at one distance, which falls from 1 on the line, and its derivatives."""
+    """A hazard-rate curve at some distances, which falls from 1 on the line, and its derivatives."""
 
-    value: float
-    by_scale: float  # by its logarithm
-    by_shape: float
-
-
-@compiled(nogil=True, error_model="numpy", inline="always")
-def _hazard_rate(log_distance: float, log_scale: float, shape: float) -> _Fall:
-    """The curve, and its derivatives by the log scale and the shape."""
-    power = math.exp(min(max(shape * (log_scale - log_distance), -600.0), 6.0))
-    missed = math.exp(-power)
-    value = 1 - missed if power > 1e-5 else power * (1 - power / 2)
-    return _Fall(value, missed * power * shape, missed * power * (log_scale - log_distance))
+    value: Lanes
+    by_scale: Lanes  # by its logarithm
+    by_shape: Lanes
 
 
-@compiled(nogil=True, error_model="numpy", inline="always")
-def _write_slopes(out: Array, columns: _Columns, by_curve: float, drop: float, fall: _Fall) -> None:
+@inlined
+def _hazard_rate(log_distance: Lanes, log_scale: float, shape: float) -> _Fall:
+    power = exp(minimum(shape * (log_scale - log_distance), 6.0))
+    missed = exp(-power)
+    return _Fall(one_minus_exp(power, missed), missed * power * shape, missed * power * (log_scale - log_distance))
+
+
+@inlined
+def _write_slopes(out: Array, columns: _Columns, by_curve: Lanes, drop: float, fall: _Fall) -> None:
     """Carry a derivative by a curve's value back to its settings. `drop` is its value on the line less its asymptote."""
-    out[columns.scale] = by_curve * drop * fall.by_scale
-    out[columns.shape] = by_curve * drop * fall.by_shape
-    out[columns.asymptote] = by_curve * (1 - fall.value)
+    store(out, (columns.scale, 0), by_curve * drop * fall.by_scale)
+    store(out, (columns.shape, 0), by_curve * drop * fall.by_shape)
+    store(out, (columns.asymptote, 0), by_curve * (1.0 - fall.value))
 
 
-@compiled(nogil=True, error_model="numpy")
-def outcome_chances(
-    settings: Array, cell: Array, log_distance: Array, outcome: Array, is_long: bool
-) -> tuple[Array, Array]:
-    """Give the chance that a school at some distance has some outcome, for many such points.
+class _Rescue(NamedTuple):
+    """In closing mode, the chance that C sees a school that only B would have seen. The rest are slopes of the share."""
+
+    chance: Lanes
+    by_log_seen: Lanes
+    by_rho: Lanes
+    by_odds_a: Lanes
+    by_odds_b: Lanes
+
+
+@inlined
+def _rescue(
+    row: Array, y: Lanes, seen: Lanes, rho: Lanes, odds_a: Lanes, odds_b: Lanes, is_long: bool, out: Array
+) -> _Rescue:
+    ways = 1.0 + odds_a + odds_b
+    unseen = maximum(1.0 - seen, 1e-300)
+    missed_by_both = maximum(1.0 - seen * rho, 1e-300)
+    c_only = maximum(1.0 - rho, 0.0)
+    fall = _Fall(splat(1.0), splat(0.0), splat(0.0))
+    if is_long:
+        fall = _hazard_rate(y, row[_DELTA.scale], row[_DELTA.shape])
+        odds_c = c_only * seen * exp(row[_DELTA.asymptote] * (1.0 - fall.value))
+    else:
+        odds_c = c_only * missed_by_both * ways / (rho * odds_a * odds_b)
+    chance = where_less(0.0, c_only, odds_c / (odds_c + unseen), 0.0)
+    by_logit = where_less(0.0, c_only, rho * odds_b / ways * chance * unseen / (odds_c + unseen), 0.0)
+    by_log_seen = by_logit * seen / unseen
+    by_rho = -by_logit / maximum(c_only, 1e-300)
+    if is_long:
+        _write_slopes(out, _DELTA, seen * by_logit, -row[_DELTA.asymptote], fall)
+        return _Rescue(chance, by_log_seen + by_logit, by_rho, splat(0.0), splat(0.0))
+    return _Rescue(
+        chance,
+        by_log_seen - by_logit * seen * rho / missed_by_both,
+        by_rho - by_logit * (1.0 / rho + seen / missed_by_both),
+        by_logit * (1.0 / ways - 1.0 / maximum(odds_a, 1e-300)),
+        by_logit * (1.0 / ways - 1.0 / maximum(odds_b, 1e-300)),
+    )
+
+
+class _Share(NamedTuple):
+    """Of the schools seen at some distance, the share with some outcome. The rest are slopes of that outcome's chance."""
+
+    value: Lanes
+    by_seen: Lanes
+    by_g0_a: Lanes  # through alpha alone
+    by_g0_b: Lanes  # through beta alone
+    by_rho_on_line: Lanes
+
+
+@inlined
+def _share(row: Array, points: Points, tile: int, seen: Lanes, rho_on_line: float, is_long: bool, out: Array) -> _Share:
+    y = load(points.log_distance, (tile, 0))
+    fall_alpha = _hazard_rate(y, row[_ALPHA.scale], row[_ALPHA.shape])
+    fall_beta = _hazard_rate(y, row[_BETA.scale], row[_BETA.shape])
+    fall_rho = _hazard_rate(y, row[_RHO.scale], row[_RHO.shape])
+    drop_alpha = row[_G0_A] - row[_ALPHA.asymptote]
+    drop_beta = row[_G0_B] - row[_BETA.asymptote]
+    drop_rho = rho_on_line - row[_RHO.asymptote]
+    over_alpha = 1.0 / (row[_ALPHA.asymptote] + drop_alpha * fall_alpha.value)
+    over_beta = 1.0 / (row[_BETA.asymptote] + drop_beta * fall_beta.value)
+    rho = row[_RHO.asymptote] + drop_rho * fall_rho.value
+    # The odds of A alone, and of B alone, against both
+    odds_a = over_beta - 1.0
+    odds_b = over_alpha - 1.0
+    both = 1.0 / (1.0 + odds_a + odds_b)
+    has_a = load(points.ways, (tile, A_ONLY, 0))
+    has_c = load(points.ways, (tile, C_ONLY, 0))
+    zero = splat(0.0)
+    for column in (_DELTA.scale, _DELTA.shape, _DELTA.asymptote):
+        store(out, (column, 0), zero)
+    rescue = _Rescue(zero, zero, zero, zero, zero)
+    if points.kind[tile] == CLOSING:
+        rescue = _rescue(row, y, seen, rho, odds_a, odds_b, is_long, out)
+    has_b = load(points.ways, (tile, B_ONLY, 0)) + rescue.chance
+    within = (load(points.ways, (tile, BOTH, 0)) + has_a * odds_a + has_b * odds_b) * both
+    share = rho * within + has_c * (1.0 - rho)
+    by_rho = seen * (rescue.by_rho + within - has_c)
+    by_alpha = -seen * (rescue.by_odds_b + rho * (has_b - within) * both) * over_alpha * over_alpha
+    by_beta = -seen * (rescue.by_odds_a + rho * (has_a - within) * both) * over_beta * over_beta
+    _write_slopes(out, _ALPHA, by_alpha, drop_alpha, fall_alpha)
+    _write_slopes(out, _BETA, by_beta, drop_beta, fall_beta)
+    _write_slopes(out, _RHO, by_rho, drop_rho, fall_rho)
+    by_seen = share + rescue.by_log_seen
+    return _Share(share, by_seen, by_alpha * fall_alpha.value, by_beta * fall_beta.value, by_rho * fall_rho.value)
+
+
+@entry_point
+def outcome_chances(settings: Array, points: Points, is_long: bool) -> tuple[Array, Array]:
+    """Give the chance that a school at some distance has some outcome, for many such cases.
 
     Parameters
     ----------
     settings : array
         From `settings_from_links`.
-    cell : array of int
-        Each point's row of the settings.
-    log_distance : array
-        The log of each point's distance from the line.
-    outcome : array of int
-        Each point's outcome, such as `A_ONLY`.
+    points : Points
+        The cases.
     is_long : bool
         Whether delta has a curve of its own. Otherwise B's effect on C is taken from its effect on A.
 
     Returns
     -------
     chances : array
-        One for each point.
+        One for each case.
     slopes : array
-        Their derivatives, with a column for each setting.
+        Their derivatives by the settings, for `add_slopes`.
     """
-    chances = np.empty(len(cell))
-    slopes = np.zeros((len(cell), settings.shape[1]))
-    for point in range(len(cell)):
-        row = settings[cell[point]]
-        y = log_distance[point]
-        kind = outcome[point]
-        out = slopes[point]
+    tiled = np.empty(len(points.cell) * LANES)
+    slopes = np.empty((len(points.cell), settings.shape[1], LANES))
+    for tile, cell in enumerate(points.cell):
+        row = settings[cell]
+        out = slopes[tile]
         miss_a = 1 - row[_G0_A]
         miss_b = 1 - row[_G0_B]
         miss_c = 1 - row[_G0_C]
         on_line = 1 - miss_a * miss_b * miss_c
         rho_on_line = min((1 - miss_a * miss_b) / on_line, 1.0)
-        fall = _hazard_rate(y, row[_SCALE_SEEN], row[_SHAPE_SEEN])
+        fall = _hazard_rate(load(points.log_distance, (tile, 0)), row[_SCALE_SEEN], row[_SHAPE_SEEN])
         seen = on_line * fall.value
-        share = 1.0  # of the schools seen here, those with this outcome
-        by_seen = 1.0
-        by_either = 0.0  # by the chance that A or B sees a school on the line
-        if kind != SEEN:
-            fall_alpha = _hazard_rate(y, row[_ALPHA.scale], row[_ALPHA.shape])
-            fall_beta = _hazard_rate(y, row[_BETA.scale], row[_BETA.shape])
-            fall_rho = _hazard_rate(y, row[_RHO.scale], row[_RHO.shape])
-            drop_alpha = row[_G0_A] - row[_ALPHA.asymptote]
-            drop_beta = row[_G0_B] - row[_BETA.asymptote]
-            drop_rho = rho_on_line - row[_RHO.asymptote]
-            alpha = row[_ALPHA.asymptote] + drop_alpha * fall_alpha.value
-            beta = row[_BETA.asymptote] + drop_beta * fall_beta.value
-            rho = row[_RHO.asymptote] + drop_rho * fall_rho.value
-            # The odds of A alone, and of B alone, against both
-            odds_a = 1 / beta - 1
-            odds_b = 1 / alpha - 1
-            total = 1 + odds_a + odds_b
-            # How far each way of being seen counts towards this outcome
-            has_a = 1.0 if kind in (A_ONLY, CLOSING) else 0.0
-            has_b = 1.0 if kind == B_ONLY else 0.0
-            has_both = 1.0 if kind in (BOTH, CLOSING) else 0.0
-            has_c = 1.0 if kind in (C_ONLY, CLOSING) else 0.0
-            by_seen = by_rho = by_odds_a = by_odds_b = 0.0
-            if kind == CLOSING and rho < 1:
-                # Without B, a school that only B would have seen is still seen if C sees it.
-                unseen = max(1 - seen, 1e-300)
-                fall_delta = _Fall(1.0, 0.0, 0.0)
-                if is_long:
-                    fall_delta = _hazard_rate(y, row[_DELTA.scale], row[_DELTA.shape])
-                    odds_c = (1 - rho) * (seen * math.exp(row[_DELTA.asymptote] * (1 - fall_delta.value)))
-                else:
-                    odds_c = (1 - rho) * ((1 - seen * rho) * total / (rho * odds_a * odds_b))
-                has_b = odds_c / (odds_c + unseen)
-                by_logit = rho * odds_b / total * has_b * unseen / (odds_c + unseen)
-                by_seen = by_logit * seen / unseen
-                by_rho = -by_logit / (1 - rho)
-                if is_long:
-                    by_seen += by_logit
-                    _write_slopes(out, _DELTA, seen * by_logit, -row[_DELTA.asymptote], fall_delta)
-                else:
-                    by_seen -= by_logit * seen * rho / (1 - seen * rho)
-                    by_rho -= by_logit * (1 / rho + seen / (1 - seen * rho))
-                    by_odds_a = by_logit * (1 / total - 1 / odds_a)
-                    by_odds_b = by_logit * (1 / total - 1 / odds_b)
-            within = (has_both + has_a * odds_a + has_b * odds_b) / total
-            share = rho * within + has_c * (1 - rho)
-            by_seen += share
-            by_rho = seen * (by_rho + within - has_c)
-            by_alpha = -seen * (by_odds_b + rho * (has_b - within) / total) / alpha**2
-            by_beta = -seen * (by_odds_a + rho * (has_a - within) / total) / beta**2
-            _write_slopes(out, _ALPHA, by_alpha, drop_alpha, fall_alpha)
-            _write_slopes(out, _BETA, by_beta, drop_beta, fall_beta)
-            _write_slopes(out, _RHO, by_rho, drop_rho, fall_rho)
-            out[_G0_A] = by_alpha * fall_alpha.value
-            out[_G0_B] = by_beta * fall_beta.value
-            by_either = by_rho * fall_rho.value / on_line
-        chances[point] = seen * share
-        by_line = by_seen * fall.value - by_either * rho_on_line
-        out[_G0_A] += (by_line * miss_c + by_either) * miss_b
-        out[_G0_B] += (by_line * miss_c + by_either) * miss_a
-        out[_G0_C] = by_line * miss_a * miss_b
-        out[_SCALE_SEEN] = by_seen * on_line * fall.by_scale
-        out[_SHAPE_SEEN] = by_seen * on_line * fall.by_shape
+        share = _Share(splat(1.0), splat(1.0), splat(0.0), splat(0.0), splat(0.0))
+        if points.kind[tile] != SEEN:
+            share = _share(row, points, tile, seen, rho_on_line, is_long, out)
+        store(tiled, tile * LANES, seen * share.value)
+        by_either = share.by_rho_on_line * (1 / on_line)  # by the chance that A or B sees a school on the line
+        by_line = share.by_seen * fall.value - by_either * rho_on_line
+        store(out, (_G0_A, 0), share.by_g0_a + (by_line * miss_c + by_either) * miss_b)
+        store(out, (_G0_B, 0), share.by_g0_b + (by_line * miss_c + by_either) * miss_a)
+        store(out, (_G0_C, 0), by_line * (miss_a * miss_b))
+        store(out, (_SCALE_SEEN, 0), share.by_seen * on_line * fall.by_scale)
+        store(out, (_SHAPE_SEEN, 0), share.by_seen * on_line * fall.by_shape)
+    chances = np.empty(len(points.place))
+    for case, place in enumerate(points.place):
+        chances[case] = tiled[place]
     return chances, slopes
 
 
-@compiled(nogil=True)
-def sum_by_cell(slopes: Array, weights: Array, cell: Array, cells: int) -> Array:
-    """Add up weighted rows within groups.
+@entry_point
+def add_slopes(points: Points, slopes: Array, weights: Array, settings_by_links: Array, by_links: Array) -> None:
+    """Differentiate a weighted sum of chances.
 
     Parameters
     ----------
+    points : Points
+        The cases.
     slopes : array
-        A row for each point.
+        From `outcome_chances`.
     weights : array
-        Each point's weight.
-    cell : array of int
-        Each point's group.
-    cells : int
-        The number of groups.
-
-    Returns
-    -------
-    array
-        A row for each group.
+        One for each case.
+    settings_by_links : array
+        The slopes from `settings_from_links`.
+    by_links : array
+        The gradient by the links is added to this.
     """
-    totals = np.zeros((cells, slopes.shape[1]))
-    for point in range(len(cell)):
-        for column in range(slopes.shape[1]):
-            totals[cell[point], column] += weights[point] * slopes[point, column]
-    return totals
+    tiled = np.zeros(len(points.cell) * LANES)
+    for case, place in enumerate(points.place):
+        tiled[place] = weights[case]
+    for tile, cell in enumerate(points.cell):
+        weight = load(tiled, tile * LANES)
+        used = _SHAPE_SEEN + 1 if points.kind[tile] == SEEN else slopes.shape[1]
+        for column in range(used):
+            by_links[cell, column] += total(weight * load(slopes, (tile, column, 0))) * settings_by_links[cell, column]

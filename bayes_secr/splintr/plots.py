@@ -9,7 +9,7 @@ from bayes_secr._types import Array
 from bayes_secr.figures import LINE_STYLES, as_map, axes_for, legend_below, panels, plain, with_unit
 from bayes_secr.splintr.checks import expected_distances, state_at
 from bayes_secr.splintr.parts import SplintrParts
-from bayes_secr.splintr.platforms import SEEN
+from bayes_secr.splintr.points import SEEN
 
 
 def plot_map(model: SplintrParts, year: int, values: Array | None, label: str, ax: Any) -> Any:

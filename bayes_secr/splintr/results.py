@@ -1,6 +1,6 @@
 """What a `Splintr` model makes of a fit or a posterior."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,12 @@ from bayes_secr.errors import InputError, check_choice, check_level
 from bayes_secr.inference.mcmc.chains import link_draws, thinned
 from bayes_secr.modelling.uncertainty import Drawn, Linearised, Uncertain
 from bayes_secr.splintr import checks, plots
+from bayes_secr.splintr.loo import with_loo_terms
 from bayes_secr.splintr.parts import JointFit, SplintrParts
 from bayes_secr.splintr.totals import change, of_year, totals
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class ResultMethods(SplintrParts):
@@ -37,6 +41,26 @@ class ResultMethods(SplintrParts):
         name = self.survey.years[0] if year is None else str(year)
         check_choice("year", name, self.survey.years)
         return self.survey.years.index(name)
+
+    def log_likelihood(self, idata: "xr.DataTree", *, conditional: bool = False, by: str = "animal") -> "xr.DataTree":
+        """Add the terms for LOO, which leaves out each snippet, with its sightings, and each size experiment in turn.
+
+        Parameters
+        ----------
+        idata : DataTree
+            This model's posterior.
+        conditional : bool
+            Not used, as this model has one likelihood.
+        by : {"animal"}
+            The usual value, which stands for the smallest parts of the data.
+
+        Returns
+        -------
+        DataTree
+            The posterior, thinned to about 1,000 draws, with a `log_likelihood` group.
+        """
+        check_choice("`by` for SPLINTR", by, ["animal"])
+        return with_loo_terms(self.joint, idata, self._vectors(idata))
 
     def abundance(self, result: Any, region: Any = None, *, year: Any = None, level: float = 0.95) -> pd.DataFrame:
         """Estimate the numbers of schools and of animals.

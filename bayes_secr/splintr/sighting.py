@@ -19,10 +19,13 @@ from bayes_secr.inference.ml.laplace import Mode
 from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.space.soap import SoapEffects
 from bayes_secr.splintr.changes import Changes, find_changes
-from bayes_secr.splintr.detection import Detection, Recording
+from bayes_secr.splintr.detection import Detection
+from bayes_secr.splintr.joint_kernel import Pairs
 from bayes_secr.splintr.parameters import Block, Parameters, PredictorBlock, Terms, surface_spreads
-from bayes_secr.splintr.platforms import sum_by_cell
-from bayes_secr.splintr.sizes import Probit, SizeClasses
+from bayes_secr.splintr.platforms import add_slopes, settings_from_links
+from bayes_secr.splintr.probit import Probit
+from bayes_secr.splintr.recording import Recording
+from bayes_secr.splintr.sizes import SizeClasses
 from bayes_secr.splintr.surfaces import IMAGINARY_STEP, yearly_modes
 from bayes_secr.splintr.survey import TransectSurvey
 
@@ -67,7 +70,7 @@ class SightingModel:
     size_terms : Terms
         The formula for the level of each year's size surface.
     films : list of SoapEffects
-        The basis of each year's surface.
+        The basis of each year's surface, or of one that the years share.
     window : float
         How far on either side of a change in conditions sightings are used. With 0 no change is.
     fixed : dict
@@ -78,7 +81,9 @@ class SightingModel:
     sites : array of int
         The snippet of each sighting, and then of each change.
     rows : list of array
-        Each year's sites.
+        Each surface's sites.
+    surface_of : array of int
+        Each year's surface.
     """
 
     def __init__(
@@ -100,19 +105,14 @@ class SightingModel:
         self.changes = find_changes(survey, detection.condition, window)
         seen = survey.sightings
         self._snippet = seen["snippet"].to_numpy()
-        self._recorded = classes.of(seen["size"].to_numpy())
-        self._in_doubt = ~survey.is_closing[self._snippet] & (recording is not None)
-        gaps = np.arange(len(classes)) - self._recorded[:, None]
-        may_overcount = recording is not None and recording.kind != "binomial"
-        # Each sighting is paired with every true size class that it could have.
-        row, size = np.nonzero((gaps == 0) | (self._in_doubt[:, None] & ((gaps > 0) | may_overcount)))
-        self._pairs = (row, size)
-        cell = detection.condition[self._snippet[row]] * len(classes) + size
-        self._points = detection.points(cell, seen["distance"].to_numpy()[row], seen["outcome"].to_numpy()[row])
+        recorded = classes.of(seen["size"].to_numpy())
+        self.pairs = self._paired(recorded)
 
         self.sites = np.concatenate([self._snippet, self.changes.snippet])
-        self.rows = [np.flatnonzero(survey.year[self.sites] == year) for year in range(len(films))]
-        self.designs = [self.design(year, survey.xy[self.sites[rows]]) for year, rows in enumerate(self.rows)]
+        self.surface_of = np.arange(len(survey.years)) if len(films) > 1 else np.zeros(len(survey.years), dtype=int)
+        surface = self.surface_of[survey.year[self.sites]]
+        self.rows = [np.flatnonzero(surface == index) for index in range(len(films))]
+        self.designs = [self.design(index, survey.xy[self.sites[rows]]) for index, rows in enumerate(self.rows)]
         self.groups = [film.group[: design.shape[1]] for film, design in zip(films, self.designs, strict=True)]
         self._modes = [np.zeros(len(group)) for group in self.groups]
 
@@ -120,7 +120,7 @@ class SightingModel:
         means = [Coefficient(f"mean_size[{classes.labels[k]}]", "log") for k in self._wide]
         blocks: dict[str, Block] = {**detection.blocks, **(recording.blocks if recording else {})}
         if len(classes) > 1:
-            shares = np.bincount(self._recorded, minlength=len(classes)) + 1.0
+            shares = np.bincount(recorded, minlength=len(classes)) + 1.0
             cuts = special.ndtri(np.cumsum(shares)[:-1] / shares.sum())
             blocks["size"] = PredictorBlock(size_terms, year_rows(survey.years), "identity", (-cuts[0], 2.0))
             steps = [Coefficient(f"size_step[{label}]", "log") for label in classes.labels[1:-1]]
@@ -130,13 +130,27 @@ class SightingModel:
             blocks["change"] = Block([Coefficient("change_overdispersion", "log")], np.log(0.1), 1.5)
         self.parameters = Parameters(blocks, fixed)
 
-    def design(self, year: int, xy: Array) -> Array:
-        """Make the matrix that takes a year's effects to its size surface.
+    def _paired(self, recorded: Array) -> Pairs:
+        seen = self.survey.sightings
+        classes = len(self.classes)
+        in_doubt = ~self.survey.is_closing[self._snippet] & (self.recording is not None)
+        gaps = np.arange(classes) - recorded[:, None]
+        may_overcount = self.recording is not None and self.recording.kind != "binomial"
+        row, size = (own.copy() for own in np.nonzero((gaps == 0) | (in_doubt[:, None] & ((gaps > 0) | may_overcount))))
+        snippet = self._snippet[row]
+        condition = self.recording.condition[snippet] if self.recording else 0
+        error = np.where(in_doubt[row], (condition * classes + size) * classes + recorded[row], -1)
+        cell = self.detection.condition[snippet] * classes + size
+        points = self.detection.points(cell, seen["distance"].to_numpy()[row], seen["outcome"].to_numpy()[row])
+        return Pairs(row, size, error, points)
+
+    def design(self, surface: int, xy: Array) -> Array:
+        """Make the matrix that takes a size surface's effects to its values.
 
         Parameters
         ----------
-        year : int
-            The year's index.
+        surface : int
+            The surface's index.
         xy : array
             Rows of x and y.
 
@@ -145,7 +159,7 @@ class SightingModel:
         array
             A row for each point. It has no columns if there is only one size class.
         """
-        return self._films[year](xy) if len(self.classes) > 1 else np.zeros((len(xy), 0))
+        return self._films[surface](xy) if len(self.classes) > 1 else np.zeros((len(xy), 0))
 
     def size_scale(self, values: Mapping[str, Array]) -> tuple[Array, Array, Array]:
         """Work out what turns a size surface into sizes.
@@ -167,9 +181,54 @@ class SightingModel:
         means = self.classes.means.copy()
         means[self._wide] = np.exp(values["mean_size"])
         if len(self.classes) == 1:
-            return np.zeros(0), np.zeros(len(self.rows)), means
-        cuts = np.append(0, np.cumsum(np.exp(values["size_step"])))
+            return np.zeros(0), np.zeros(len(self.surface_of)), means
+        cuts = np.zeros(len(means) - 1)
+        cuts[1:] = np.exp(values["size_step"]).cumsum()
         return cuts, self.parameters.blocks["size"](values["size"]), means
+
+    def pull_size_scale(self, values: Mapping[str, Array], by_cuts: Array, by_levels: Array) -> dict[str, Array]:
+        """Carry a gradient back through `size_scale`.
+
+        Parameters
+        ----------
+        values : dict
+            The coefficients, by block.
+        by_cuts, by_levels : array
+            The gradient by its first two results.
+
+        Returns
+        -------
+        dict
+            The gradient by each block's coefficients.
+        """
+        if len(self.classes) == 1:
+            return {}
+        return {
+            "size": self.parameters.blocks["size"].pull(values["size"], by_levels),
+            "size_step": by_cuts[:0:-1].cumsum()[::-1] * np.exp(values["size_step"]),
+        }
+
+    def scores(self, x: Array, effects: Sequence[Array]) -> Array:
+        """Differentiate the log-likelihood and the effects' log prior by the effects. At their modes the result is zero.
+
+        Parameters
+        ----------
+        x : array
+            The free coefficients.
+        effects : list of array
+            Each surface's effects.
+
+        Returns
+        -------
+        array
+            The gradient by all the effects.
+        """
+        state = Evaluation(self, x)
+        slopes = state.loglik(state.site_mu(effects))[1]
+        parts = zip(self.rows, self.designs, self.groups, effects, strict=True)
+        return np.concatenate(
+            [slopes[rows] @ design - own / state.spreads[group] ** 2 for rows, design, group, own in parts]
+        )
 
     def laplace(self, x: Array) -> tuple[float, Array]:
         """Evaluate the log-likelihood with the size surfaces integrated out.
@@ -249,23 +308,23 @@ class Evaluation:
         self.model = model
         self.values = model.parameters.split(x)
         detection = model.detection
-        row, size = model._pairs
+        pairs = model.pairs
         self.cuts, self.levels, _ = model.size_scale(self.values)
         self.spreads = np.exp(self.values.get("size_sd", np.zeros(2)))
         self._overdispersion = np.exp(self.values.get("change", np.zeros(1))[0])
-        self.settings, self._by_links = detection.settings(self.values)
+        self.settings, self._by_links = settings_from_links(detection.links(self.values), detection.platforms)
         on_strip, self._strip_slopes = detection.chances(self.settings, detection.strip)
         self.widths = detection.widths(on_strip)
-        self._seen, self._seen_slopes = detection.chances(self.settings, model._points)
-        self._recorded = np.ones(len(row))
+        self._seen, self._seen_slopes = detection.chances(self.settings, pairs.points)
+        self._recorded = np.ones(len(self._seen))
         self.of_trials = 0.0
         if model.recording:
-            self.errors, self.of_trials, self._error_slopes = model.recording.evaluate(self.values)
-            self._entries = model.recording.condition[model._snippet[row]], size, model._recorded[row]
-            self._recorded = np.where(model._in_doubt[row], self.errors[self._entries], 1.0)
+            self.errors = model.recording.evaluate(self.values)
+            self.of_trials = float(self.errors.trials.sum())
+            self._recorded = np.where(pairs.error >= 0, self.errors.chances.ravel()[pairs.error], 1.0)
         before_changes = self.widths_at(model.changes.snippet - 1)
         self._above = np.vstack([np.zeros((len(model._snippet), len(model.classes))), before_changes])
-        self._above[row, size] = self._seen * self._recorded
+        self._above[pairs.sighting, pairs.size] = self._seen * self._recorded
         self._below = self.widths_at(model.sites)
 
     def widths_at(self, snippets: Array) -> Array:
@@ -289,7 +348,7 @@ class Evaluation:
         Parameters
         ----------
         effects : list of array
-            Each year's effects.
+            Each surface's effects.
 
         Returns
         -------
@@ -337,15 +396,15 @@ class Evaluation:
         third = f[3] * t[1] ** 3 + 3 * f[2] * t[1] * t[2] + f[1] * t[3]
         return np.array([f[0], first, second, third])
 
-    def local(self, year: int, surface: Array) -> tuple[float, Array, Callable[[Array], Array]]:
-        """Evaluate one year's log-likelihood, in the form that `find_mode` needs.
+    def local(self, index: int, surface: Array) -> tuple[float, Array, Callable[[Array], Array]]:
+        """Evaluate one surface's log-likelihood, in the form that `find_mode` needs.
 
         Parameters
         ----------
-        year : int
-            The year's index.
+        index : int
+            The surface's index.
         surface : array
-            mu at its sites, less the year's level.
+            mu at its sites, less their years' levels.
 
         Returns
         -------
@@ -356,7 +415,9 @@ class Evaluation:
         curvature : function
             It multiplies columns by minus the Hessian.
         """
-        values, slopes, bends, _ = self.loglik(surface + self.levels[year], self.model.rows[year])
+        rows = self.model.rows[index]
+        levels = self.levels[self.model.survey.year[self.model.sites[rows]]]
+        values, slopes, bends, _ = self.loglik(surface + levels, rows)
         return float(values.sum()), slopes, lambda columns: -bends[:, None] * columns
 
     def pull(self, mu: Array, by_slope: Array, by_bend: Array) -> tuple[dict[str, Array], Array]:
@@ -398,71 +459,28 @@ class Evaluation:
         by_above, by_z_above = probit.pull(self._above, list(by_means(means_above, log_above)))
         by_below, by_z_below = probit.pull(self._below, list(-by_means(means_below, log_below)))
         by_z = by_z_above + by_z_below
-        gradients = self._gradients(by_above, self.model.sites, by_below, by_z)
+        gradients = self._gradients(by_above, by_below, by_z)
         if "change" in self.values:
             by_overdispersion = outer.imag / IMAGINARY_STEP
             by_change = by_overdispersion[0] + on_first * by_overdispersion[1] + on_second * by_overdispersion[2]
             gradients["change"] = by_change[len(self.model._snippet) :].sum()
         return gradients, by_z.sum(axis=1)
 
-    def with_effort(
-        self, mu: Array, snippets: Array, counts: Callable[[Array], tuple[float, Array]]
-    ) -> tuple[float, dict[str, Array], Array]:
-        """Evaluate the log-likelihood of the sightings and the counts together. The model must have no changes.
-
-        Parameters
-        ----------
-        mu : array
-            The size surface at the sites, and then on `snippets`.
-        snippets : array of int
-            Those whose counts are used.
-        counts : function
-            From the log strip widths on those snippets to the counts' log-likelihood and its gradient.
-
-        Returns
-        -------
-        value : float
-            The log-likelihood.
-        gradients : dict
-            Its gradient by each block's coefficients.
-        by_mu : array
-            Its gradient by mu.
-        """
-        sites = len(self.model.sites)
-        below = np.vstack([self._below, self.widths_at(snippets)])
-        at_sites = Probit(self.cuts, mu[:sites], 1)
-        everywhere = Probit(self.cuts, mu, 1)
-        records = at_sites.means(self._above)[0]
-        widths = everywhere.means(below)[0]
-        value, by_log_width = counts(np.log(widths[sites:]))
-        by_above, by_z_above = at_sites.pull(self._above, [1 / records])
-        by_below, by_z = everywhere.pull(below, [np.append(-np.ones(sites), by_log_width) / widths])
-        by_z[:sites] += by_z_above
-        gradients = self._gradients(by_above, np.append(self.model.sites, snippets), by_below, by_z)
-        return value + self.of_trials + float(np.log(records / widths[:sites]).sum()), gradients, by_z.sum(axis=1)
-
-    def _gradients(self, by_above: Array, snippets: Array, by_below: Array, by_z: Array) -> dict[str, Array]:
+    def _gradients(self, by_above: Array, by_below: Array, by_z: Array) -> dict[str, Array]:
         model = self.model
         detection = model.detection
-        rows = math.prod(self.widths.shape[:2])
-        by_widths = sum(
-            sum_by_cell(weights, np.ones(len(places)), detection.width_row[places], rows)
-            for places, weights in ((snippets, by_below), (model.changes.snippet - 1, by_above[len(model._snippet) :]))
-        )
-        by_pairs = by_above[model._pairs]
-        parts = [
-            (detection.strip, self._strip_slopes, detection.by_strip(np.asarray(by_widths))),
-            (model._points, self._seen_slopes, by_pairs * self._recorded),
-        ]
-        gradients = detection.pull(self.values, self._by_links, parts)
+        pairs = model.pairs
+        by_widths = np.zeros(self.widths.shape).reshape(-1, len(model.classes))
+        np.add.at(by_widths, detection.width_row[model.sites], by_below)
+        np.add.at(by_widths, detection.width_row[model.changes.snippet - 1], by_above[len(model._snippet) :])
+        by_pairs = by_above[pairs.sighting, pairs.size]
+        by_links = np.zeros(self.settings.shape)
+        add_slopes(detection.strip, self._strip_slopes, detection.by_strip(by_widths), self._by_links, by_links)
+        add_slopes(pairs.points, self._seen_slopes, by_pairs * self._recorded, self._by_links, by_links)
+        gradients = detection.pull(self.values, by_links)
         if model.recording:
-            sighting, _ = model._pairs
-            entries = np.ravel_multi_index(self._entries, self.errors.shape)
-            weights = np.where(model._in_doubt[sighting], by_pairs * self._seen, 0.0)
-            by_errors = np.bincount(entries, weights, self.errors.size).reshape(self.errors.shape)
-            gradients |= model.recording.pull(self.values, self._error_slopes, by_errors)
-        if "size" in self.values:
-            by_levels = np.bincount(model.survey.year[snippets], by_z.sum(axis=1), len(self.levels))
-            gradients["size"] = model.parameters.blocks["size"].pull(self.values["size"], by_levels)
-            gradients["size_step"] = -np.cumsum(by_z.sum(axis=0)[:0:-1])[::-1] * np.exp(self.values["size_step"])
-        return gradients
+            shape = self.errors.chances.shape
+            by_errors = np.bincount(pairs.error + 1, by_pairs * self._seen, math.prod(shape) + 1)[1:]
+            gradients |= model.recording.pull(self.values, self.errors, by_errors.reshape(shape))
+        by_levels = np.bincount(model.survey.year[model.sites], by_z.sum(axis=1), len(self.levels))
+        return gradients | model.pull_size_scale(self.values, -by_z.sum(axis=0), by_levels)

@@ -72,10 +72,7 @@ def _enter_sightings(model: SplintrParts, maximum: Maximum, vector: Array, root:
     """Write the first stage into `vector` and `root`. Each size surface has its own error, and moves with the coefficients."""
     sighting = model.sighting_model
     joint = model.joint
-
-    def modes_at(x: Array) -> list[Mode]:
-        return _found(sighting.modes(Evaluation(sighting, x)))
-
+    modes = _found(sighting.modes(Evaluation(sighting, maximum.x)))
     own_root = covariance_root(maximum)
     shared = joint.of_sighting.stop
     columns = list(range(shared))
@@ -84,9 +81,9 @@ def _enter_sightings(model: SplintrParts, maximum: Maximum, vector: Array, root:
         columns.append(-1)
     vector[:shared] = maximum.x[:shared]
     root[:shared, columns] = own_root[:shared]
-    of_sizes = slice(joint.size_effects[0].start, joint.size_effects[-1].stop)
-    root[of_sizes, columns] = jacobian(lambda x: _effects(modes_at(x)), maximum.x) @ own_root
-    for mode, own in zip(modes_at(maximum.x), joint.size_effects, strict=True):
+    of_sizes = slice(joint.size_surfaces[0].start, joint.size_surfaces[-1].stop)
+    root[of_sizes, columns] = _mode_slopes(sighting.scores, maximum.x, modes) @ own_root
+    for mode, own in zip(modes, joint.size_surfaces, strict=True):
         vector[own] = mode.effects
         root[own, own] = mode.root
 
@@ -96,11 +93,11 @@ def _enter_density(joint: Joint, maximum: Maximum, offset: Array, vector: Array,
     density = joint.density
     vector[joint.of_density] = maximum.x
     root[joint.of_density, joint.of_density] = covariance_root(maximum)
-    by_own = jacobian(lambda x: _effects(_found(density.modes(x, offset))), maximum.x)
+    modes = _found(density.modes(maximum.x, offset))
+    by_own = _mode_slopes(lambda x, effects: density.scores(x, offset, effects), maximum.x, modes)
     root[joint.density_effects[0].start :] = by_own @ root[joint.of_density]
     by_sighting = jacobian(lambda x: joint.offset(np.append(x, vector[len(x) :])), vector[joint.of_sighting])
     links = density.unpack(maximum.x).links
-    modes = _found(density.modes(maximum.x, offset))
     for year, (mode, own) in enumerate(zip(modes, joint.density_effects, strict=True)):
         design = density.designs[year]
         by_offset = -mode.solve(density.counts(year, offset, links, design @ mode.effects).curvature(design).T)
@@ -110,8 +107,11 @@ def _enter_density(joint: Joint, maximum: Maximum, offset: Array, vector: Array,
         root[own, own] = mode.root
 
 
-def _effects(modes: list[Mode]) -> Array:
-    return np.concatenate([mode.effects for mode in modes])
+def _mode_slopes(scores: Callable[[Array, list[Array]], Array], x: Array, modes: list[Mode]) -> Array:
+    """How the surfaces' modes move with the coefficients: by as much as keeps their scores at zero."""
+    effects = [mode.effects for mode in modes]
+    by_x = np.split(jacobian(lambda point: scores(point, effects), x), np.cumsum([len(own) for own in effects])[:-1])
+    return np.vstack([mode.solve(own) for mode, own in zip(modes, by_x, strict=True)])
 
 
 def _counted(laplace: Objective, advance: Callable[[float], None]) -> Objective:

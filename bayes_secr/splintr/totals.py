@@ -13,7 +13,7 @@ from bayes_secr.modelling.uncertainty import Uncertain
 from bayes_secr.space.regions import on_map, read_region
 from bayes_secr.splintr.areas import is_named
 from bayes_secr.splintr.parts import SplintrParts
-from bayes_secr.splintr.sizes import Probit
+from bayes_secr.splintr.probit import Probit
 
 KINDS = ("schools", "animals")
 
@@ -48,8 +48,9 @@ def cell_densities(model: SplintrParts, vector: Array, year: int) -> Array:
     of_size = vector[joint.size_effects[year]]
     of_density = vector[joint.density_effects[year]]
     cuts, levels, sizes = joint.sighting.size_scale(joint.sighting.parameters.split(vector[joint.of_sighting]))
-    schools = np.exp(joint.density.crude + of_density[0] + basis @ of_density[1:])
-    mean_sizes = Probit(cuts, levels[year] + basis[:, : len(of_size)] @ of_size).means(sizes)[0]
+    slopes = joint.density.parameters.split(vector[joint.of_density])["density"]
+    schools = np.exp(joint.density.crude + of_density[0] + basis @ of_density[1:] + model.cell_columns[year] @ slopes)
+    mean_sizes = Probit(cuts, levels[year] + model.size_bases[year] @ of_size).means(sizes)[0]
     return np.array([schools, schools * mean_sizes])
 
 
@@ -73,8 +74,9 @@ def of_year[U: Uncertain](model: SplintrParts, estimates: U, year: int, summaris
         That vector, with its errors.
     """
     joint = model.joint
-    sizes = [index for index, item in enumerate(joint.coefficients) if "size" in item.name.partition(".")[0]]
-    used = np.r_[sizes, joint.size_effects[year], joint.density_effects[year]].astype(int)
+    stems = ("size.", "size_step", "mean_size", "density.")
+    scalars = [index for index, item in enumerate(joint.coefficients) if f"{item.name}.".startswith(stems)]
+    used = np.r_[scalars, joint.size_effects[year], joint.density_effects[year]].astype(int)
     return estimates.apply(lambda vector: summarise(cell_densities(model, vector, year)), used)
 
 

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import bayes_secr as bs
 from bayes_secr.inference.ml.optimise import jacobian
-from bayes_secr.splintr.platforms import CLOSING, SEEN
+from bayes_secr.splintr.points import CLOSING, SEEN
 from bayes_secr.splintr.sighting import Evaluation
 from tests.support import QUIET, finite_differences
 from tests.transect.plain import outcome_chances

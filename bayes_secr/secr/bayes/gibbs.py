@@ -12,12 +12,12 @@ from bayes_secr._types import Array
 from bayes_secr.errors import InputError
 from bayes_secr.inference.mcmc.chains import Run, make_dataset
 from bayes_secr.inference.mcmc.gibbs import Advance, run_chains
+from bayes_secr.lanes import LANES
 from bayes_secr.secr.bayes.latent import States, check_latent_size, latent_dataset
 from bayes_secr.secr.bayes.posterior import BayesianSECR
 from bayes_secr.secr.bayes.sampling import assemble
 from bayes_secr.secr.bayes.sweeps import ACCEPTANCE_RATES, CAPTURE, EXPOSURE, Chain, Problem, run_sweeps
 from bayes_secr.secr.components.curve import TABULATED
-from bayes_secr.secr.kernel.compiled.lanes import LANES
 from bayes_secr.secr.kernel.interface import SAMPLING_TOLERANCE
 from bayes_secr.secr.likelihood.likelihood import Likelihood
 

@@ -11,18 +11,7 @@ import numpy as np
 
 from bayes_secr._types import Array
 from bayes_secr.inference.mcmc.gibbs import tuned
-from bayes_secr.parameters.prior_table import PriorTable, link_value, log_prior_at
-from bayes_secr.secr.components.curve import HALFNORMAL
-from bayes_secr.secr.kernel.compiled.curves import (
-    CURVE,
-    capture_excess,
-    fall_off,
-    hazard_of,
-    miss_probability,
-    set_curve,
-    sum_hazards_inline,
-)
-from bayes_secr.secr.kernel.compiled.lanes import (
+from bayes_secr.lanes import (
     LANES,
     Lanes,
     entry_point,
@@ -34,6 +23,17 @@ from bayes_secr.secr.kernel.compiled.lanes import (
     splat,
     store,
     total,
+)
+from bayes_secr.parameters.prior_table import PriorTable, link_value, log_prior_at
+from bayes_secr.secr.components.curve import HALFNORMAL
+from bayes_secr.secr.kernel.compiled.curves import (
+    CURVE,
+    capture_excess,
+    fall_off,
+    hazard_of,
+    miss_probability,
+    set_curve,
+    sum_hazards_inline,
 )
 
 # A probe is one individual's summed hazard over a set of detectors: its whole exposure, or an occasion of capture.

@@ -9,10 +9,10 @@ from scipy import special
 from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError
+from bayes_secr.lanes import LANES
 from bayes_secr.secr.components.curve import Curve
 from bayes_secr.secr.data.session import Session
 from bayes_secr.secr.kernel.compiled.curves import CURVE
-from bayes_secr.secr.kernel.compiled.lanes import LANES
 from bayes_secr.secr.kernel.compiled.plan import Plan, aligned
 from bayes_secr.secr.kernel.compiled.sound import ALPHA, KAPPA, RECORD, SCENE, SPREAD, VISIBLE, Sound, SoundSpace
 from bayes_secr.secr.kernel.histories import Catalogue, Kind, Part

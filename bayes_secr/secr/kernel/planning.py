@@ -10,9 +10,9 @@ from scipy.spatial import KDTree
 
 from bayes_secr import limits
 from bayes_secr._types import Array
+from bayes_secr.lanes import LANES
 from bayes_secr.secr.components.curve import HAZARD_RATE, TABULATED
 from bayes_secr.secr.kernel.call_planning import CallHistories, plan_sound
-from bayes_secr.secr.kernel.compiled.lanes import LANES
 from bayes_secr.secr.kernel.compiled.plan import LAYOUT, ROW, TERM, UNIT, Plan
 from bayes_secr.secr.kernel.compiled.sound import Sound
 from bayes_secr.secr.kernel.compiled.stages import DETECTORS, FIELDS, NAIVE, ROWS

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bayes_secr._types import Array
-from bayes_secr.secr.kernel.compiled.lanes import LANES
+from bayes_secr.lanes import LANES
 from bayes_secr.secr.kernel.compiled.plan import BLOCK
 from bayes_secr.space.mask import Mask
 

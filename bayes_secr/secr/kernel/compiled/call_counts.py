@@ -1,7 +1,7 @@
 """p.(x) for calls: the chance of being heard by at least `min_detections` detectors."""
 
 from bayes_secr._types import Array
-from bayes_secr.secr.kernel.compiled.lanes import (
+from bayes_secr.lanes import (
     LANES,
     Lanes,
     exp,

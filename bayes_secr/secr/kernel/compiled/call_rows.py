@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from bayes_secr._types import Array
-from bayes_secr.secr.kernel.compiled.lanes import (
+from bayes_secr.lanes import (
     LANES,
     Lanes,
     exp,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from bayes_secr.lanes import LANES, entry_point, helper, inlined, maximum, store
 from bayes_secr.secr.kernel.compiled.call_counts import heard_enough, pull_naive_call, weigh_naive_call
 from bayes_secr.secr.kernel.compiled.call_rows import pull_call, weigh_call
-from bayes_secr.secr.kernel.compiled.lanes import LANES, entry_point, helper, inlined, maximum, store
 from bayes_secr.secr.kernel.compiled.plan import Plan, Workspace
 from bayes_secr.secr.kernel.compiled.sound import (
     Sound,

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayes_secr._types import Array
-from bayes_secr.secr.components.curve import EXPONENTIAL, HALFNORMAL, HAZARD_RATE
-from bayes_secr.secr.kernel.compiled.lanes import (
+from bayes_secr.lanes import (
     EXP_LIMIT,
     Lanes,
     exp,
@@ -25,6 +24,7 @@ from bayes_secr.secr.kernel.compiled.lanes import (
     sqrt,
     where_less,
 )
+from bayes_secr.secr.components.curve import EXPONENTIAL, HALFNORMAL, HAZARD_RATE
 
 # One set of detection parameters, in the forms that the inner loops need.
 CURVE = np.dtype([(name, "f8") for name in ("peak", "miss", "log_peak", "sigma", "precision", "z")], align=True)

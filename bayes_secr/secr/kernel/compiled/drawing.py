@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_secr._types import Array
-from bayes_secr.secr.kernel.compiled.lanes import entry_point
+from bayes_secr.lanes import entry_point
 
 
 @entry_point

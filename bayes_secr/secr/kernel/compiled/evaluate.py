@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from bayes_secr.lanes import LANES, entry_point, exp, helper, inlined, load, store
 from bayes_secr.secr.kernel.compiled.curves import LEAST_PEAK, set_curve
 from bayes_secr.secr.kernel.compiled.fields import fill_fields, pull_fields, set_radii
-from bayes_secr.secr.kernel.compiled.lanes import LANES, entry_point, exp, helper, inlined, load, store
 from bayes_secr.secr.kernel.compiled.plan import Plan, Workspace
 from bayes_secr.secr.kernel.compiled.rows import pull_history, pull_naive, weigh_history, weigh_naive
 from bayes_secr.secr.kernel.compiled.stages import (

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from bayes_secr._types import Array
+from bayes_secr.lanes import LANES, Lanes, helper, inlined, load, splat, store, total
 from bayes_secr.secr.components.curve import HAZARD_RATE, TABULATED
 from bayes_secr.secr.kernel.compiled.curves import reach
-from bayes_secr.secr.kernel.compiled.lanes import LANES, Lanes, helper, inlined, load, splat, store, total
 from bayes_secr.secr.kernel.compiled.plan import BLOCK, BOUND_PIECES, VALUE, Plan, Workspace
 from bayes_secr.secr.kernel.compiled.stages import take_planes
 from bayes_secr.secr.kernel.compiled.tables import pull_hazard, squared_gap, sum_hazards

@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from bayes_secr.secr.kernel.compiled.lanes import DOUBLES, LANES, address_of, lanes_type, multiply_add
+from bayes_secr.lanes import DOUBLES, LANES, address_of, lanes_type, multiply_add
 
 _INDEX = ir.IntType(32)
 _CUBIC = ir.VectorType(ir.DoubleType(), 4)

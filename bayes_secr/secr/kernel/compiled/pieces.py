@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayes_secr._types import Array
-from bayes_secr.secr.kernel.compiled.lanes import entry_point, inlined
+from bayes_secr.lanes import entry_point, inlined
 from bayes_secr.secr.kernel.compiled.plan import BOUND_PIECES, HAZARD_PIECES, LOG_PIECES
 
 _LEAST_HAZARD = 1e-130

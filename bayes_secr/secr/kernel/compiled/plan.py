@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_secr._types import Array
+from bayes_secr.lanes import LANES
 from bayes_secr.secr.kernel.compiled.curves import CURVE
-from bayes_secr.secr.kernel.compiled.lanes import LANES
 
 BLOCK = LANES * LANES  # Cells come in tiles of LANES neighbours, and tiles in blocks of LANES.
 

@@ -5,10 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_secr.secr.components.curve import TABULATED
-from bayes_secr.secr.kernel.compiled.curves import fall_off, squared_distance
-from bayes_secr.secr.kernel.compiled.fields import reach_of
-from bayes_secr.secr.kernel.compiled.lanes import (
+from bayes_secr.lanes import (
     LANES,
     Lanes,
     exp,
@@ -23,6 +20,9 @@ from bayes_secr.secr.kernel.compiled.lanes import (
     store,
     total,
 )
+from bayes_secr.secr.components.curve import TABULATED
+from bayes_secr.secr.kernel.compiled.curves import fall_off, squared_distance
+from bayes_secr.secr.kernel.compiled.fields import reach_of
 from bayes_secr.secr.kernel.compiled.lookup import add_to_cubics, cubic_at
 from bayes_secr.secr.kernel.compiled.plan import (
     ADJUSTMENT,

@@ -11,16 +11,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from bayes_secr._types import Array
-from bayes_secr.secr.components.curve import SIGNAL
-from bayes_secr.secr.kernel.compiled.curves import (
-    LEAST_PEAK,
-    Slopes,
-    detection_term,
-    hazard_of,
-    hazard_with_slopes,
-    set_curve,
-)
-from bayes_secr.secr.kernel.compiled.lanes import (
+from bayes_secr.lanes import (
     LANES,
     Lanes,
     exp,
@@ -33,6 +24,15 @@ from bayes_secr.secr.kernel.compiled.lanes import (
     store,
     total,
     where_less,
+)
+from bayes_secr.secr.components.curve import SIGNAL
+from bayes_secr.secr.kernel.compiled.curves import (
+    LEAST_PEAK,
+    Slopes,
+    detection_term,
+    hazard_of,
+    hazard_with_slopes,
+    set_curve,
 )
 from bayes_secr.secr.kernel.compiled.plan import BLOCK, Plan, Workspace
 from bayes_secr.secr.kernel.compiled.stages import take_planes

@@ -5,16 +5,7 @@ import math
 import numpy as np
 
 from bayes_secr._types import Array
-from bayes_secr.secr.components.curve import EXPONENTIAL, HALFNORMAL, HAZARD_RATE, TABULATED
-from bayes_secr.secr.kernel.compiled.curves import (
-    Slopes,
-    capture_excess,
-    detection_term,
-    hazard_with_slopes,
-    squared_distance,
-    sum_hazards_inline,
-)
-from bayes_secr.secr.kernel.compiled.lanes import (
+from bayes_secr.lanes import (
     LANES,
     Lanes,
     exp,
@@ -26,6 +17,15 @@ from bayes_secr.secr.kernel.compiled.lanes import (
     splat,
     store,
     total,
+)
+from bayes_secr.secr.components.curve import EXPONENTIAL, HALFNORMAL, HAZARD_RATE, TABULATED
+from bayes_secr.secr.kernel.compiled.curves import (
+    Slopes,
+    capture_excess,
+    detection_term,
+    hazard_with_slopes,
+    squared_distance,
+    sum_hazards_inline,
 )
 from bayes_secr.secr.kernel.compiled.lookup import add_to_cubics, cubic_at, fourth_root
 from bayes_secr.secr.kernel.compiled.plan import (

@@ -1,7 +1,7 @@
 import numpy as np
 from numba import njit
 
-from bayes_secr.secr.kernel.compiled.lanes import LANES, exp, load, log, store
+from bayes_secr.lanes import LANES, exp, load, log, store
 
 
 @njit
