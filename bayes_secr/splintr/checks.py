@@ -1,5 +1,7 @@
 """What the fitted model expects, to set beside what was observed."""
 
+from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -188,7 +190,52 @@ def size_shares(model: SplintrParts, vector: Array) -> Array:
     return Probit(state.cuts, state.site_mu([vector[own] for own in model.joint.size_surfaces])).shares
 
 
-def expected_distances(model: SplintrParts, vector: Array, distances: Array, by: str) -> dict[str, tuple[Array, Array]]:
+def _sightings_by_effort(model: SplintrParts, names: list[str]) -> dict[str, Array]:
+    """Which sightings are in each group of the effort, by the group's label."""
+    snippet = model.survey.sightings["snippet"].to_numpy()
+    if not names:
+        return {"": np.ones(len(snippet), dtype=bool)}
+    keys = pd.DataFrame({name: grouped(model.survey.snippets[name]) for name in names}).iloc[snippet]
+    groups = keys.groupby(names, observed=True, dropna=False)
+    if groups.ngroups > _MOST_GROUPS:
+        raise InputError(
+            f"The sightings fall in {groups.ngroups} groups by {' and '.join(names)}, but at most {_MOST_GROUPS} can be drawn."
+        )
+    labels = [", ".join(f"{name} {level}" for name, level in zip(names, key, strict=True)) for key, _ in groups]
+    return {label: groups.ngroup().to_numpy() == number for number, label in enumerate(labels)}
+
+
+def _kinds_of_sighting(model: SplintrParts, state: Evaluation, by: str) -> Iterator[tuple[str, Array, int, Array]]:
+    """For each kind: its label, its sightings, its curve, and its share of that curve by sighting and true class."""
+    seen = model.survey.sightings
+    snippet = seen["snippet"].to_numpy()
+    is_closing = model.survey.is_closing[snippet]
+    if by == "platform":
+        outcomes = seen["outcome"].to_numpy() if model.platforms > 1 else np.where(is_closing, CLOSING, SEEN)
+        for outcome, label in PLATFORM_LABELS.items():
+            yield label, outcomes == outcome, outcome, (is_closing == (outcome == CLOSING))[:, None]
+        return
+    classes = model.classes
+    recording = model.joint.sighting.recording
+    recorded = classes.of(seen["size"].to_numpy())
+    # As in the paper's figures, sizes are pooled as 1, 2, 3-4 and 5 or more.
+    pools = np.searchsorted([2, 3, 5], classes.starts, side="right")
+    for mode, outcome, own in (("IO", SEEN, ~is_closing), ("closing", CLOSING, is_closing)):
+        if by == "mode":
+            yield f"{mode} mode", own, outcome, own[:, None]
+            continue
+        for pool in np.unique(pools):
+            inside = pools == pool
+            shares = inside
+            if recording and mode == "IO":
+                shares = state.errors.chances[recording.condition[snippet]] @ inside
+            sizes = size_label(classes.starts[inside][0], classes.ends[inside][-1])
+            yield f"{mode}, recorded size {sizes}", own & inside[recorded], outcome, shares * own[:, None]
+
+
+def expected_distances(
+    model: SplintrParts, vector: Array, distances: Array, by: str | Sequence[str]
+) -> dict[tuple[str, str], tuple[Array, Array]]:
     """Set the distances of the sightings beside those that the model expects.
 
     Parameters
@@ -199,47 +246,34 @@ def expected_distances(model: SplintrParts, vector: Array, distances: Array, by:
         A joint vector.
     distances : array
         Where to evaluate the expected curves.
-    by : {"platform", "size"}
-        Whether to group the sightings by who saw them, or by mode and recorded size.
+    by : str or list of str
+        As for `Splintr.plot_distances`.
 
     Returns
     -------
     dict
-        From each group's label to its observed distances, and its expected sightings per unit of distance.
+        From the labels of a group of the effort and of a kind of sighting, to the observed distances and the expected
+        sightings per unit of distance. The latter are given the number that the group saw in each mode.
     """
-    check_choice("grouping", by, ["platform", "size"])
-    sighting = model.joint.sighting
-    detection = sighting.detection
-    classes = model.classes
+    names = list(dict.fromkeys([by] if isinstance(by, str) else by))
+    for name in names:
+        check_choice("grouping", name, ["platform", "size", *model.survey.snippets.columns])
+    if "platform" in names and "size" in names:
+        raise InputError("Sightings can be grouped by platform or by size, but not by both at once.")
+    kind = next((name for name in names if name in ("platform", "size")), "mode")
+    groups = _sightings_by_effort(model, [name for name in names if name not in (kind, "mode")])
+    detection = model.joint.sighting.detection
     state = state_at(model, vector)
     seen = model.survey.sightings
     snippet = seen["snippet"].to_numpy()
     weights = size_shares(model, vector)
     weights /= np.sum(weights * state.widths_at(snippet), axis=1, keepdims=True)
-    is_closing = model.survey.is_closing[snippet]
-    recorded = classes.of(seen["size"].to_numpy())
+    kinds = [own for own in _kinds_of_sighting(model, state, kind) if own[1].any()]
     found = {}
-
-    def add(label: str, observed: Array, outcome: int, shares: Array) -> None:
-        if observed.any():
-            by_cell = np.zeros(detection.shape)
-            np.add.at(by_cell, detection.condition[snippet], weights * shares)
-            chances = detection.chances(state.settings, detection.grid([outcome], distances))[0]
-            found[label] = seen["distance"].to_numpy()[observed], by_cell.ravel() @ chances.reshape(-1, len(distances))
-
-    if by == "platform":
-        outcomes = seen["outcome"].to_numpy() if model.platforms > 1 else np.where(is_closing, CLOSING, SEEN)
-        for outcome, label in PLATFORM_LABELS.items():
-            add(label, outcomes == outcome, outcome, (is_closing == (outcome == CLOSING))[:, None])
-        return found
-    # As in the paper's figures, sizes are pooled as 1, 2, 3-4 and 5 or more.
-    pools = np.searchsorted([2, 3, 5], classes.starts, side="right")
-    for mode, outcome, own in (("IO", SEEN, ~is_closing), ("closing", CLOSING, is_closing)):
-        for pool in np.unique(pools):
-            inside = pools == pool
-            shares = inside
-            if sighting.recording and mode == "IO":
-                shares = state.errors.chances[sighting.recording.condition[snippet]] @ inside
-            sizes = size_label(classes.starts[inside][0], classes.ends[inside][-1])
-            add(f"{mode}, recorded size {sizes}", own & inside[recorded], outcome, shares * own[:, None])
+    for (group, inside), (label, observed, outcome, shares) in product(groups.items(), kinds):
+        by_cell = np.zeros(detection.shape)
+        np.add.at(by_cell, detection.condition[snippet[inside]], (weights * shares)[inside])
+        chances = detection.chances(state.settings, detection.grid([outcome], distances))[0]
+        expected = by_cell.ravel() @ chances.reshape(-1, len(distances))
+        found[group, label] = seen["distance"].to_numpy()[observed & inside], expected
     return found

@@ -19,6 +19,7 @@ _REFERENCES = {
         "minke whales."
     )
 }
+_MOST_VESSELS = 4  # that are drawn apart without being asked for
 _MAPS = {
     "animals": "The density of animals.",
     "size": "Mean school size.",
@@ -70,6 +71,21 @@ class SplintrFindings(Findings[Splintr]):
             table = self.model.abundance(result, regions, level=self.level)
             self.outcome.add_table(f"{key}_regions", "Abundance by region", table)
 
+    def add_additional_variance(self, key: str, result: Result, regions: Mapping[str, Any], trend: bool) -> None:
+        """Add the variance between years, and the mean totals that allow for it.
+
+        Parameters
+        ----------
+        key : str
+        result : SplintrFit or xarray.DataTree
+        regions : dict of polygons
+            By name. If it is empty, the whole survey area is used.
+        trend : bool
+            Whether to estimate a trend too.
+        """
+        table = self.model.additional_variance(result, regions or None, trend=trend, level=self.level)
+        self.outcome.add_table(f"{key}_additional_variance", "Additional variance between years", table)
+
     @override
     def conclude(self, result: Result) -> None:
         model = self.model
@@ -80,6 +96,9 @@ class SplintrFindings(Findings[Splintr]):
         for by in ("platform", "size"):
             caption = "Perpendicular distances, with the fitted curves."
             outcome.add_figure(f"distances_by_{by}", partial(model.plot_distances, result, by), caption)
+            if "vessel" in model.survey.snippets and 1 < model.survey.snippets["vessel"].nunique() <= _MOST_VESSELS:
+                draw = partial(model.plot_distances, result, ["vessel", by])
+                outcome.add_figure(f"distances_by_vessel_and_{by}", draw, caption)
         for number, year in enumerate(model.survey.years, 1):
             suffix = ""
             if len(model.survey.years) > 1:
@@ -103,6 +122,10 @@ class SplintrFindings(Findings[Splintr]):
         yield (
             f"The density of schools was a soap-film surface within the boundary, and counts along the line were {counts}."
         )
+        if "shared_area" in model.specification():
+            yield "The years shared one surface of school size."
+        if any(name.endswith("_additional_variance") for name in self.outcome.tables):
+            yield "Additional variance between years was estimated by REML, from the log totals and their covariances."
         if self.outcome.fits:
             yield (
                 "The fit used Laplace-approximate REML with weak priors, first for sightings and sizes and then for "

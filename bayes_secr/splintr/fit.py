@@ -1,5 +1,6 @@
 """The result of `Splintr.fit`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -147,6 +148,23 @@ class SplintrFit(JointFit):
         """
         return self.model.abundance_change(self, first, second, region, **options)
 
+    def additional_variance(self, regions: Any = None, **options: Any) -> pd.DataFrame:
+        """Estimate how much the totals vary between years beyond their sampling errors, as when animals move.
+
+        Parameters
+        ----------
+        regions : anything that `read_region` takes, or a dict of them by name, optional
+            Places that do not overlap. By default, the whole survey area.
+        **options
+            `trend`, `of` and `level`, as for `Splintr.additional_variance`.
+
+        Returns
+        -------
+        DataFrame
+            The additional CV, and the mean totals and any trend, with errors that include it.
+        """
+        return self.model.additional_variance(self, regions, **options)
+
     def density_surface(self, **options: Any) -> pd.DataFrame:
         """Estimate density throughout the survey area.
 
@@ -234,13 +252,14 @@ class SplintrFit(JointFit):
         """
         return self.model.plot_detection(self, ax)
 
-    def plot_distances(self, by: str = "platform") -> Any:
+    def plot_distances(self, by: str | Sequence[str] = "platform") -> Any:
         """Draw histograms of the sightings' distances, with the curves that the model expects.
 
         Parameters
         ----------
-        by : {"platform", "size"}
-            Whether to group the sightings by who saw them, or by mode and recorded size.
+        by : str or list of str
+            What groups the sightings: "platform" for who saw them, "size" for mode and recorded size, or a column of the
+            effort. A list, such as ["vessel", "platform"], crosses columns with one of the first two.
 
         Returns
         -------

@@ -1,5 +1,6 @@
 """Maps, detection curves and histograms of distance."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,7 @@ def plot_detection(model: SplintrParts, vector: Array, ax: Any) -> Any:
     return ax
 
 
-def plot_distances(model: SplintrParts, vector: Array, by: str) -> Any:
+def plot_distances(model: SplintrParts, vector: Array, by: str | Sequence[str]) -> Any:
     """Draw histograms of the sightings' distances, with the curves that the model expects.
 
     Parameters
@@ -106,8 +107,8 @@ def plot_distances(model: SplintrParts, vector: Array, by: str) -> Any:
         The model.
     vector : array
         A joint vector.
-    by : {"platform", "size"}
-        How to group the sightings.
+    by : str or list of str
+        As for `Splintr.plot_distances`.
 
     Returns
     -------
@@ -117,10 +118,15 @@ def plot_distances(model: SplintrParts, vector: Array, by: str) -> Any:
     distances = np.linspace(0, model.truncation, 100)
     edges = np.linspace(0, model.truncation, 11)
     groups = expected_distances(model, vector, distances, by)
-    figure, axes = panels(len(groups), 3 if by == "platform" else 4, (3.3, 2.6))
-    for ax, (label, (observed, expected)) in zip(axes, groups.items(), strict=True):
+    kinds = len({kind for _, kind in groups})
+    # Like panels of different groups lie one above another.
+    columns = kinds if kinds <= 5 else (kinds + 1) // 2
+    figure, axes = panels(len(groups), columns, (3.3, 2.8))
+    for ax, (labels, (observed, expected)) in zip(axes, groups.items(), strict=True):
         ax.hist(observed, edges, color="lightsteelblue", edgecolor="white", label="observed")
         ax.plot(distances, expected * edges[1], color="black", label="expected")
-        ax.set(title=label, xlabel=with_unit("Perpendicular distance", model.length_unit), ylabel="Sightings")
+        counts = f"{len(observed)} seen, {np.trapezoid(expected, distances):.1f} expected"
+        ax.set_title(plain("\n".join(filter(None, [*labels, counts]))), fontsize="medium")
+        ax.set(ylim=(0, None), xlabel=with_unit("Perpendicular distance", model.length_unit), ylabel="Sightings")
     axes[0].legend(frameon=False)
     return figure

@@ -1,5 +1,6 @@
 """What a `Splintr` model makes of a fit or a posterior."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from bayes_secr.errors import InputError, check_choice, check_level
 from bayes_secr.inference.mcmc.chains import link_draws, thinned
 from bayes_secr.modelling.uncertainty import Drawn, Linearised, Uncertain
 from bayes_secr.splintr import checks, plots
+from bayes_secr.splintr.additional_variance import additional_variance
 from bayes_secr.splintr.loo import with_loo_terms
 from bayes_secr.splintr.parts import JointFit, SplintrParts
 from bayes_secr.splintr.totals import change, of_year, totals
@@ -130,6 +132,37 @@ class ResultMethods(SplintrParts):
             estimate, se, lower and upper.
         """
         return change(self, self._estimates(result), first, second, region, level)
+
+    def additional_variance(
+        self, result: Any, regions: Any = None, *, trend: bool = False, of: str = "animals", level: float = 0.95
+    ) -> pd.DataFrame:
+        """Estimate how much the totals vary between years beyond their sampling errors, as when animals move.
+
+        Each log total is its region's level, plus any trend, plus an independent normal error whose variance is
+        estimated by REML, plus its sampling error.
+
+        Parameters
+        ----------
+        result : SplintrFit or DataTree
+            A fit or a posterior of this model.
+        regions : anything that `read_region` takes, or a dict of them by name, optional
+            Places that do not overlap. Each uses the years whose boundaries cover it. By default, the whole survey area.
+        trend : bool
+            Whether the regions share a steady rate of change. The years must then be numbers.
+        of : {"animals", "schools"}
+            Which totals to use.
+        level : float
+            The level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The columns are estimate, se, lower and upper. The row `additional_cv` has a likelihood interval and no se.
+            Then come the geometric means of the totals over years, after their sum if there are several regions. With a
+            trend they apply midway between the first year and the last, and the row `trend` is the ratio of each year's
+            total to the one before. Their errors include the additional variance.
+        """
+        return additional_variance(self, self._estimates(result), regions, trend, of, level)
 
     def density_surface(self, result: Any, *, year: Any = None) -> pd.DataFrame:
         """Estimate density throughout the survey area.
@@ -293,15 +326,16 @@ class ResultMethods(SplintrParts):
         """
         return plots.plot_detection(self, self._estimates(result).value, ax)
 
-    def plot_distances(self, result: Any, by: str = "platform") -> Any:
+    def plot_distances(self, result: Any, by: str | Sequence[str] = "platform") -> Any:
         """Draw histograms of the sightings' distances, with the curves that the model expects.
 
         Parameters
         ----------
         result : SplintrFit or DataTree
             A fit or a posterior of this model.
-        by : {"platform", "size"}
-            Whether to group the sightings by who saw them, or by mode and recorded size.
+        by : str or list of str
+            What groups the sightings: "platform" for who saw them, "size" for mode and recorded size, or a column of the
+            effort. A list, such as ["vessel", "platform"], crosses columns with one of the first two.
 
         Returns
         -------
