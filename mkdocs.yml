@@ -71,6 +71,7 @@ nav:
       - Analyse two cameras: two-cameras.md
       - Analyse line transects: line-transects.md
       - Fit SPLINTR: splintr.md
+      - Follow SPLINTR over years: splintr-years.md
       - Write your own model: your-own-model.md
       - Check convergence: convergence.md
       - Plan a survey or a study: studies.md
