@@ -36,7 +36,7 @@ def _floored_logs(curvatures: Array) -> tuple[Array, Array]:
     return np.log(above) - _FLOOR * (1 - fading), fading / above
 
 
-def _usable(survey: TransectSurvey, use_closing: bool) -> Array:
+def usable_snippets(survey: TransectSurvey, use_closing: bool) -> Array:
     """IO effort, and on request each transect's closing effort up to its first sighting."""
     closed = pd.Series(np.where(survey.is_closing, survey.counts, 0))
     is_before_first = (closed.groupby(survey.line).cumsum() == closed).to_numpy()
@@ -97,7 +97,7 @@ class DensityModel:
         unit: str,
         fixed: Mapping[str, float],
     ) -> None:
-        used = _usable(survey, use_closing)
+        used = usable_snippets(survey, use_closing)
         self.snippets = used
         self.lengths = survey.snippets["length"].to_numpy()[used]
         self._films = films

@@ -1,6 +1,6 @@
 """Covariates of density, such as depth, which must be known throughout the survey area as well as on the track."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from bayes_secr.splintr.survey import TransectSurvey
 
 _GRID = Layout("grid", {"x": X_NAMES, "y": Y_NAMES, "year": "year season"}, ("x", "y"), sheet_words=("grid",))
 _FURTHEST = 2.0  # that a place may lie from the grid's nearest point, in spacings of the grid
+_MARGIN = 0.25  # by which a covariate may pass its range on the track without a warning, as a share of that range
 
 
 class CovariateGrid:
@@ -45,6 +46,12 @@ class CovariateGrid:
             points["year"] = pd.Series(table.text("year"), dtype=object)
         table.require(~points.duplicated().to_numpy(), "x", "that point already has a row")
         return cls(pd.concat([points, table.covariates()], axis=1))
+
+    def describe(self, in_formula: Collection[str]) -> str:
+        """Say which covariates the formula for density uses, and which it does not."""
+        used = ", ".join(name for name in self.covariates if name in in_formula)
+        unused = ", ".join(name for name in self.covariates if name not in in_formula)
+        return f"Density uses {used or 'nothing'} from the grid." + (f" Not used: {unused}." if unused else "")
 
     def at(self, xy: Array, year: str) -> pd.DataFrame:
         """Look up the covariates at some places in one year, as a table that also has their x and y."""
@@ -90,3 +97,41 @@ def covariates_by_place(
     on_track = [at(survey.xy[survey.year == index], year) for index, year in enumerate(survey.years)]
     in_cells = [at(area.xy, year) for area, year in zip(areas, survey.years, strict=True)]
     return pd.concat(on_track, ignore_index=True), in_cells
+
+
+def check_covariate(on_track: pd.Series, in_cells: pd.Series) -> list[str]:
+    """Refuse a covariate whose effect cannot be carried from the track to the area, and warn if that is a long stretch.
+
+    Parameters
+    ----------
+    on_track, in_cells : Series
+        Its values on the snippets that inform density, and in the cells of the areas.
+
+    Returns
+    -------
+    list of str
+        The warning, if there is one.
+    """
+    name = on_track.name
+    everywhere = pd.concat([on_track, in_cells])
+    if everywhere.isna().any():
+        raise InputError(f"The grid's {name} is missing in part of the survey area.")
+    if not pd.api.types.is_numeric_dtype(everywhere):
+        is_number = np.isfinite(pd.to_numeric(everywhere, errors="coerce"))
+        if 0.5 < is_number.mean() < 1:
+            raise InputError(f"The grid's {name} is mostly numbers, but has {everywhere[~is_number].iloc[0]!r} too.")
+        if unseen := sorted(set(in_cells) - set(on_track)):
+            raise InputError(
+                f"The grid's {name} is {unseen[0]!r} in part of the survey area, but nowhere on the track, so density "
+                "there cannot be estimated. Merge that level with another."
+            )
+        return []
+    low = on_track.min()
+    high = on_track.max()
+    margin = _MARGIN * (high - low)
+    if in_cells.between(low - margin, high + margin).all():
+        return []
+    return [
+        f"The totals extrapolate the effect of {name}, and may be far out: it runs from {low:.4g} to {high:.4g} on the "
+        f"track, but from {in_cells.min():.4g} to {in_cells.max():.4g} in the survey area."
+    ]

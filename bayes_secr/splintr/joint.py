@@ -33,7 +33,7 @@ def _basis(places: int, parts: list[tuple[Array | slice, Array, slice]]) -> Basi
     for rows, own, effects in parts:
         design[rows, : own.shape[1]] = own
         basis.first[rows] = effects.start
-        basis.count[rows] = own.shape[1]
+        basis.width[rows] = own.shape[1]
     return basis
 
 
@@ -87,7 +87,7 @@ class Joint:
         self.spread_of = np.concatenate(spread_of)
         self._on_track = [
             sighting.design(surface, sighting.survey.xy[density.snippets[rows]])
-            for surface, rows in zip(sighting.surface_of, density.rows, strict=True)
+            for surface, rows in zip(sighting.surface_of.tolist(), density.rows, strict=True)
         ]
 
     @cached_property

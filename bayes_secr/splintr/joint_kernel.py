@@ -18,7 +18,7 @@ class Basis(NamedTuple):
 
     design: Array  # a row for each place, padded with zeros to the widest year's width
     first: Array  # where each place's effects start in the vector
-    count: Array  # and how many they are
+    width: Array  # and how many they are
 
 
 class Pairs(NamedTuple):
@@ -64,7 +64,7 @@ def _surface(basis: Basis, vector: Array) -> Array:
     for place in range(len(values)):
         effects = vector[basis.first[place] :]
         total = 0.0
-        for column in range(basis.count[place]):
+        for column in range(basis.width[place]):
             total += basis.design[place, column] * effects[column]
         values[place] = total
     return values
@@ -75,7 +75,7 @@ def _pull_surface(basis: Basis, weights: Array, by_vector: Array) -> None:
     for place in range(len(weights)):
         by_effects = by_vector[basis.first[place] :]
         weight = weights[place]
-        for column in range(basis.count[place]):
+        for column in range(basis.width[place]):
             by_effects[column] += basis.design[place, column] * weight
 
 

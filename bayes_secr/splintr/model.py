@@ -25,8 +25,8 @@ from bayes_secr.splintr import defaults
 from bayes_secr.splintr.areas import Area, area_of_all, areas_by_year
 from bayes_secr.splintr.boundary_prior import BoundaryPrior
 from bayes_secr.splintr.data import read_transect_survey
-from bayes_secr.splintr.density import CLUSTER_PARAMETERS, DensityModel
-from bayes_secr.splintr.density_covariates import CovariateGrid, covariates_by_place
+from bayes_secr.splintr.density import CLUSTER_PARAMETERS, DensityModel, usable_snippets
+from bayes_secr.splintr.density_covariates import CovariateGrid, check_covariate, covariates_by_place
 from bayes_secr.splintr.detection import Detection
 from bayes_secr.splintr.doubts import doubts_of_totals
 from bayes_secr.splintr.fit import SplintrFit
@@ -196,6 +196,7 @@ class Splintr(ResultMethods):
         )
         self.formulas = {name: own.text for name, own in terms.items()}
         self._variables = {variable for name, own in terms.items() if name != "density" for variable in own.variables}
+        self._density_variables = terms["density"].variables
         warn_of_similar_levels(effort.snippets, self._variables - {"year"})
         self._options = {"parametrisation": parametrisation, "clustering": clustering, "z_change": z_change}
         self._options |= {"use_closing": use_closing, "knots": knots}
@@ -236,14 +237,15 @@ class Splintr(ResultMethods):
         self.sighting_model = sighting_model(window)
         of_counts = {name: terms[name] for name in ("density", *CLUSTER_PARAMETERS) if name in terms}
         on_track, in_cells = covariates_by_place(survey, self.areas, self._grid)
-        for name in sorted(terms["density"].variables):
-            if any(cells[name].isna().any() for cells in in_cells):
-                raise InputError(f"The grid's {name} is missing in part of the survey area.")
+        counted = on_track.iloc[usable_snippets(survey, use_closing)]
+        self._doubts_of_grid = []
+        for name in sorted(self._density_variables - {"x", "y"}):
+            self._doubts_of_grid += check_covariate(counted[name], pd.concat([cells[name] for cells in in_cells]))
         self.density_model = DensityModel(
             survey, of_counts, on_track, films, use_closing, self.truncation, self.length_unit, self.fixed
         )
         self.cell_columns = [self.density_model.matrix(cells) for cells in in_cells]
-        surfaces = zip(self.sighting_model.surface_of, self.areas, strict=True)
+        surfaces = zip(self.sighting_model.surface_of.tolist(), self.areas, strict=True)
         self.size_bases = [self.sighting_model.design(surface, area.xy) for surface, area in surfaces]
         self.joint = Joint(sighting_model(window=0.0), self.density_model)
         stages = (self.sighting_model.parameters, self.density_model.parameters)
@@ -255,7 +257,7 @@ class Splintr(ResultMethods):
     def _cautions(self) -> list[str]:
         survey = self.survey
         recording = self.sighting_model.recording
-        messages = []
+        messages = list(self._doubts_of_grid)
         if self.platforms == 1 and "g0" not in self.fixed:
             messages.append(
                 "There are no records of which platform saw each school, so none on the line is taken to be missed."
@@ -466,7 +468,8 @@ class Splintr(ResultMethods):
             "formulas": {name: "".join(text.split()) for name, text in self.formulas.items()},
             "fixed values": self.fixed,
             "size model": (self.size_error, self.classes.starts),
-            "options": self._options | {"shared_sizes": bool(self._shared_area)},
+            "options": self._options,
+            "sharing of sizes": bool(self._shared_area) or None,
             "grid": self._grid and self._grid.points,
         }
 
@@ -579,4 +582,8 @@ class Splintr(ResultMethods):
             f"Counts are {'clustered' if self._options['clustering'] else 'Poisson'}. "
             f"The Z-change model uses {len(self.sighting_model.changes.snippet)} changes in conditions.",
         ]
+        if self._shared_area and len(survey.years) > 1 and len(self.classes) > 1:
+            parts.append("The years share one surface of school size.")
+        if self._grid:
+            parts.append(self._grid.describe(self._density_variables))
         return [*parts, *describe_columns(survey.columns, self._variables)]

@@ -4,10 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+import xarray as xr
 from scipy import integrate, stats
+from scipy.spatial import KDTree
 
 import bayes_secr as bs
 from bayes_secr.inference.ml.optimise import jacobian
+from bayes_secr.splintr.clustering import Clustered
+from bayes_secr.splintr.loo import with_loo_terms
 from bayes_secr.splintr.points import CLOSING, SEEN
 from bayes_secr.splintr.sighting import Evaluation
 from tests.support import QUIET, finite_differences
@@ -28,9 +32,31 @@ def fit(survey):
 
 
 @pytest.fixture(scope="module")
+def sloping():
+    """Density falls by a factor of e for each 100 m of depth, in ripples too fine for the surface."""
+    effort = bs.zigzag_effort(BOX, 12, 3, random_seed=1)
+    return bs.simulate_transects(effort, BOX, 1.5, lambda x, y: np.exp(-depth(x, y) / 100), random_seed=1)
+
+
+@pytest.fixture(scope="module")
 def simple():
     """One platform that sees all on the line, and lone animals spread evenly."""
     return bs.simulate_transects(bs.zigzag_effort(BOX, 12, 5, random_seed=1), BOX, 1.5, 0.15, random_seed=2)
+
+
+def depth(x, y):
+    return 200 + 100 * np.sin(y / 8)
+
+
+def depth_grid(width=300, height=200, spacing=2):
+    x, y = np.mgrid[0 : width + 1 : spacing, 0 : height + 1 : spacing].reshape(2, -1)
+    return pd.DataFrame({"x": x, "y": y, "depth": depth(x, y)})
+
+
+def somewhere(joint, rng):
+    """A joint vector near the priors' centre."""
+    centre = np.append(joint.sighting.parameters.centre, joint.density.parameters.centre)
+    return np.pad(centre, (0, joint.length - len(centre))) + 0.2 * rng.normal(size=joint.length)
 
 
 def tables(survey, **changes):
@@ -80,22 +106,125 @@ def test_sighting_likelihood_equals_a_plain_loop(survey):
             "fixed": {"cluster_share": 0.5},
         },
         {"fixed": {"g0": 1, "size_sd_interior": 0.2}, "size_error": "none", "clustering": False},
+        {
+            "size_error": "nonparametric",
+            "shared_sizes": True,
+            "grid": depth_grid(800, 340, 20),
+            "formulas": {"density": "depth + x", "size": "year"},
+        },
     ],
 )
-def test_gradients_are_exact(survey, options):
+def test_gradients_are_exact_and_the_joint_is_the_sum_of_its_stages(survey, options):
     model, rng = survey.splintr(knots=4, size_classes=[1, 2, 4], **options), np.random.default_rng(2)
     sighting, density, joint = model.sighting_model, model.density_model, model.joint
-    vector = np.append(np.append(joint.sighting.parameters.centre, density.parameters.centre), np.zeros(joint.length))[
-        : joint.length
-    ]
-    vector += 0.2 * rng.normal(size=joint.length)
+    vector = somewhere(joint, rng)
     offset = joint.offset(vector)
+    state = Evaluation(joint.sighting, vector[joint.of_sighting])
+    of_sightings = state.loglik(state.site_mu([vector[own] for own in joint.size_surfaces]))[0].sum()
+    links = density.unpack(vector[joint.of_density]).links[:3, density.condition]
+    counts = Clustered(density.track, offset + joint.density_surface(vector), links)
+    assert joint(vector)[0] == pytest.approx(of_sightings + state.of_trials + counts.value, abs=1e-8)
     for objective, x in (
         (sighting.laplace, sighting.parameters.centre + 0.2 * rng.normal(size=len(sighting.parameters.centre))),
         (lambda x: density.laplace(x, offset), vector[joint.of_density]),
         (joint, vector),
     ):
         assert objective(x)[1] == pytest.approx(finite_differences(lambda x, f=objective: f(x)[0], x), abs=2e-5)
+
+
+def test_each_year_may_have_its_own_weibull_shape(survey):
+    options = {"size_error": "weibull", "formulas": {"size_bias": "1", "size_error_shape": "year"}, **SMALL}
+    trials = survey.experiments.assign(year=np.arange(len(survey.experiments)) % 2 + 1)
+    joint = bs.Splintr(**tables(survey, experiments=trials), **options).joint
+    vector = somewhere(joint, np.random.default_rng(1))
+    values = joint.sighting.parameters.split(vector[joint.of_sighting])
+    shape = np.exp(values["size_error_shape"].cumsum())[trials["year"] - 1]
+    below = stats.weibull_min(shape, scale=trials["true"] * np.exp(values["size_bias"])).sf
+    terms = joint.terms(vector)
+    assert np.exp(terms.of_trials) == pytest.approx(below(trials["recorded"] - 1) - below(trials["recorded"]))
+    assert terms.gradient == pytest.approx(finite_differences(lambda x: joint(x)[0], vector), abs=2e-5)
+    for spoiled, message in ((trials.drop(columns="year"), "need year"), (trials.assign(year=7), "the year 7")):
+        with pytest.raises(bs.InputError, match=message):
+            bs.Splintr(**tables(survey, experiments=spoiled), **options)
+
+
+def test_free_size_errors_and_shared_sizes_find_the_truth_and_are_saved(survey, tmp_path):
+    boundary = {1: survey.boundary, 2: survey.boundary | shapely.box(0, 330, 800, 350)}
+    model = bs.Splintr(**tables(survey, boundary=boundary), size_error="nonparametric", shared_sizes=True, **SMALL)
+    fit = model.fit()
+    table = fit.abundance()
+    row = table.loc["animals[1]"]
+    assert fit.converged and abs(row.estimate - survey.truth["animals"]) < 3 * row.se < row.estimate
+    assert model.joint.size_effects[0] == model.joint.size_effects[1]
+    assert "share one surface of school size" in str(model)
+    bs.save(fit, tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(bs.load(tmp_path / "fit.nc").abundance(), table)
+
+
+def test_a_density_slope_is_recovered_and_saved(sloping, tmp_path):
+    grid = depth_grid().assign(ice=1.0)
+    model = sloping.splintr(knots=4, grid=grid, formulas={"density": "depth"}, fixed={"g0": 1})
+    fit = model.fit()
+    slope = fit.summary().loc["density.depth"]
+    assert abs(slope.estimate + 0.01) < 3 * slope.se < 0.005
+    table = fit.abundance()
+    schools = table.loc["schools"]
+    assert abs(schools.estimate - sloping.truth["schools"]) < 3 * schools.se < schools.estimate / 2
+    assert "Density uses depth from the grid. Not used: ice." in str(model)
+    bs.save(fit, tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(bs.load(tmp_path / "fit.nc").abundance(), table)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda grid: None, "depth"),
+        (lambda grid: grid.drop(columns="y"), "column"),
+        (lambda grid: grid.query("x < 200"), "does not cover"),
+        (lambda grid: grid.assign(year=1), "fewer than two points for year 2"),
+        (lambda grid: pd.concat([grid, grid[:1]]), "already has a row"),
+        (lambda grid: grid.assign(depth=grid["depth"].where(grid["x"] != 100)), "depth is missing"),
+        (lambda grid: grid.assign(depth=grid["depth"].where(grid["x"] != 100, np.inf)), "mostly numbers"),
+    ],
+)
+def test_bad_grids_are_refused(survey, spoil, message):
+    with pytest.raises(bs.InputError, match=message):
+        survey.splintr(knots=4, grid=spoil(depth_grid(800, 340, 20)), formulas={"density": "depth"})
+
+
+def test_covariates_that_the_track_never_met_are_refused_or_warned_of(simple):
+    grid = depth_grid(spacing=5)
+    is_far = KDTree(simple.effort[["x", "y"]]).query(grid[["x", "y"]])[0] > 15
+    options = {"knots": 4, "fixed": {"g0": 1}, "formulas": {"density": "depth"}}
+    with pytest.warns(bs.SurveyWarning, match="extrapolate the effect of depth.* from -9999"):
+        simple.splintr(grid=grid.assign(depth=grid["depth"].mask(is_far, -9999)), **options).fit()
+    with pytest.raises(bs.InputError, match=r"'deep' in part .* nowhere on the track"):
+        simple.splintr(grid=grid.assign(depth=np.where(is_far, "deep", "shallow")), **options)
+
+
+def test_loo_terms_of_independent_counts_add_up_to_the_likelihood(survey):
+    joint = survey.splintr(clustering=False, **SMALL).joint
+    vector = somewhere(joint, np.random.default_rng(1))
+    terms = joint.terms(vector)
+    means = np.exp(joint.offset(vector) + joint.density_surface(vector))
+    assert terms.of_counts == pytest.approx(stats.poisson.pmf(joint.density.track.counts, means))
+    posterior = xr.DataTree.from_dict(
+        {"posterior": xr.Dataset({"x": (("chain", "draw"), [[0.0]])}, {"chain": [0], "draw": [0]})}
+    )
+    found = with_loo_terms(joint, posterior, vector[None, None])["log_likelihood"]["records"]
+    assert float(found.sum()) == pytest.approx(terms.value)
+
+
+def test_threads_change_no_draw_and_loo_prefers_the_true_covariate(sloping):
+    options = {"knots": 4, "clustering": False, "fixed": {"g0": 1}}
+    flat = sloping.splintr(**options)
+    true = sloping.splintr(grid=depth_grid(), formulas={"density": "depth"}, **options)
+    serial, threaded, other = (
+        model.sample(20, 4, tune=10, smoothing="held", cores=cores, **QUIET)
+        for model, cores in ((true, 1), (true, 4), (flat, 1))
+    )
+    xr.testing.assert_equal(serial["posterior"].to_dataset(), threaded["posterior"].to_dataset())
+    assert bs.compare({"flat": other, "true": serial}).index[0] == "true"
 
 
 def test_laplace_agrees_with_importance_sampling(fit):

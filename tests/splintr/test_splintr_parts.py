@@ -12,9 +12,12 @@ from scipy import linalg, special, stats
 import bayes_secr as bs
 from bayes_secr.splintr import platforms as pf
 from bayes_secr.splintr.changes import Changes, find_changes
-from bayes_secr.splintr.clustering import Clustered, Track
+from bayes_secr.splintr.clustering import Clustered, Track, count_terms
+from bayes_secr.splintr.miscounts import recording_chances
 from bayes_secr.splintr.parameters import PredictorBlock, Terms
-from bayes_secr.splintr.sizes import SizeClasses, choose_classes, recording_chances
+from bayes_secr.splintr.points import lay_out
+from bayes_secr.splintr.probit import normal_tails
+from bayes_secr.splintr.sizes import SizeClasses, choose_classes
 from bayes_secr.splintr.survey import TransectSurvey
 from tests.support import finite_differences
 from tests.transect.plain import outcome_chances
@@ -22,8 +25,12 @@ from tests.transect.plain import outcome_chances
 
 def chances(links, y, is_long, platforms=3):
     settings, by_links = pf.settings_from_links(np.array([links], dtype=float), platforms)
-    values, slopes = pf.outcome_chances(settings, np.zeros(6, int), np.full(6, np.log(y)), np.arange(6), is_long)
-    return values, slopes * by_links, settings[0]
+    points = lay_out(np.zeros(6, int), np.full(6, np.log(y)), np.arange(6))
+    values, tiled = pf.outcome_chances(settings, points, is_long)
+    slopes = np.zeros((6, 1, len(links)))
+    for weights, out in zip(np.eye(6), slopes, strict=True):
+        pf.add_slopes(points, tiled, weights, by_links, out)
+    return values, slopes[:, 0], settings[0]
 
 
 @given(st.lists(st.floats(-12, 12), min_size=17, max_size=17), st.floats(1e-6, 3), st.booleans(), st.integers(2, 3))
@@ -74,6 +81,16 @@ def test_clustering_equals_a_sum_over_every_path():
     assert Clustered(track, log_mean, links).value == pytest.approx(np.log(total), abs=1e-9)
 
 
+def test_a_count_given_the_others_equals_a_sum_over_its_values():
+    track, log_mean, links = small_track()
+    found = count_terms(track, log_mean, links)
+    for t in range(8):
+        here = np.arange(8) == t
+        others = [Track(np.where(here, n, track.counts), track.is_censored & ~here, track.gap) for n in range(150)]
+        total = special.logsumexp([Clustered(other, log_mean, links).value for other in others])
+        assert found.given_others[t] == pytest.approx(np.exp(found.value - total))
+
+
 def test_clustering_reduces_to_poisson():
     track, log_mean, links = small_track()
     track = Track(track.counts, np.zeros(8, bool), track.gap)
@@ -91,7 +108,7 @@ def test_clustering_derivatives():
         finite_differences(lambda x: Clustered(track, x, links).scores, log_mean), abs=1e-7
     )
     by_links = finite_differences(lambda x: Clustered(track, log_mean, x.reshape(3, 8)).value, links.ravel())
-    assert counts.by_links().ravel() == pytest.approx(by_links, abs=1e-7)
+    assert counts.by_links.ravel() == pytest.approx(by_links, abs=1e-7)
 
 
 @pytest.mark.parametrize("kind", ["binomial", "poisson", "weibull"])
@@ -102,12 +119,23 @@ def test_size_errors_follow_their_distributions(kind):
         "poisson": lambda k: stats.poisson.cdf(k - 1, (size - 1) * np.exp(-0.3)),
         "weibull": lambda k: stats.weibull_min.cdf(k, np.exp(0.8), scale=size * np.exp(-0.3)),
     }[kind]
-    found = recording_chances(kind, low, high, size, np.array(-0.3), 0.8)
+
+    def recorded(x):
+        return recording_chances(kind, low.repeat(4, 0), high.repeat(4, 0), size[:, 0], *np.tile(x[:, None], 4))
+
+    x = np.array([-0.3, 0.8])
+    found = recorded(x)
     assert found[0] == pytest.approx(below(high) - below(low - 1), abs=1e-12)
-    slopes = finite_differences(
-        lambda x: recording_chances(kind, low, high, size, x[0], x[1])[0], np.array([-0.3, 0.8])
-    )
-    assert found[1:] == pytest.approx(slopes, abs=1e-8)
+    assert found[1:] == pytest.approx(finite_differences(lambda x: recorded(x)[0], x), abs=1e-8)
+
+
+def test_normal_tails_keep_their_digits_far_out():
+    cuts, mu = np.array([0.0, 0.7, 3.0]), np.linspace(-21, 24, 1001)  # The vector exp stops at exp(-300).
+    z, found = mu[:, None] - cuts, normal_tails(cuts, mu, 3)[:, : len(mu)]
+    np.testing.assert_allclose(found[0], stats.norm.cdf(z), rtol=1e-11)
+    np.testing.assert_allclose(found[1], stats.norm.pdf(z), rtol=1e-11)
+    slopes = finite_differences(lambda step: normal_tails(cuts, mu + step, 3)[:3, : len(mu)], np.zeros(1))[0]
+    np.testing.assert_allclose(found[1:], slopes, atol=1e-8)
 
 
 def test_size_classes_hold_enough_known_sizes():
