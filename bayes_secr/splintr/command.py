@@ -51,7 +51,7 @@ def transect_or_splintr(
     ] = None,
     clustering: Annotated[bool | None, Option(help="SPLINTR: of schools along the line. [default: on]")] = None,
     shrink: Annotated[
-        bool | None, Option(help="SPLINTR: restrain the totals of a sparse survey. [default: off]")
+        bool | None, Option(help="SPLINTR: restrain the totals of a sparse survey. [default: on]")
     ] = None,
     z_change: Annotated[bool | None, Option(help="SPLINTR: use changes in conditions. [default: on]")] = None,
     use_closing: Annotated[bool | None, Option(help="SPLINTR: closing effort informs density. [default: off]")] = None,

@@ -42,7 +42,7 @@ def _of_detection(model: SplintrParts, fit: JointFit) -> list[str]:
         f"The totals rest on small and uncertain detection probabilities, and may be far too high: {share:.0%} of the "
         f"estimated schools have a g0 below {_LOW_G0:g}. The lowest is {lowest['g0']:.2f} (SE {lowest['se_g0']:.2f}), "
         f"for {where}. See `strip_widths()`. Simplify the formula for g0 or give it priors from other surveys"
-        + ("." if model.shrink else ", or set `shrink`.")
+        + ("." if model.shrink else ", or set `shrink` to True.")
     ]
 
 

@@ -24,11 +24,6 @@ class SplintrFit(JointFit):
         The model that was fitted.
     solution : Solution
         Its estimates.
-
-    Attributes
-    ----------
-    slope_scale : float
-        The estimated factor on the prior SDs of the detection slopes. The smaller it is, the more they were shrunk.
     """
 
     model: ResultMethods
@@ -36,7 +31,6 @@ class SplintrFit(JointFit):
     def __init__(self, model: ResultMethods, solution: Solution) -> None:
         self.vector = solution.vector
         self.root = solution.root
-        self.slope_scale = solution.slope_scale
         sightings = len(model.survey.sightings)
         super().__init__(model, model.coefficients, self._no_profile, solution.maximum, sightings, "SPLINTR")
 
@@ -52,7 +46,7 @@ class SplintrFit(JointFit):
         dict
             What the model's `restore_fit` needs, including the surfaces.
         """
-        return super().state() | {"vector": self.vector, "root": self.root, "slope_scale": self.slope_scale}
+        return super().state() | {"vector": self.vector, "root": self.root}
 
     def check_value(self) -> float:
         """Work out a number afresh, by which a loaded fit is checked against its saved self.

@@ -3,6 +3,7 @@
 The counts here hold all that a change in conditions can show, so the Z-change terms are left out.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -233,13 +234,15 @@ class Joint:
         terms = self.terms(vector)
         return terms.value, terms.gradient
 
-    def terms(self, vector: Array) -> Terms:
+    def terms(self, vector: Array, prior: Callable[[Array], tuple[float, Array]] | None = None) -> Terms:
         """Evaluate the log-likelihood, with its parts.
 
         Parameters
         ----------
         vector : array
             A joint vector.
+        prior : function, optional
+            From the detection curves' links to a log prior and its gradient, which are then included.
 
         Returns
         -------
@@ -260,6 +263,10 @@ class Joint:
         )
         by = Inputs(*(np.zeros(part.shape) for part in inputs))
         value, of_sightings, of_counts = joint_terms(self._layout, inputs, by)
+        if prior is not None:
+            log_prior, by_links = prior(inputs.links)
+            value += log_prior
+            by.links[:] += by_links
         gradients = sighting.detection.pull(values, by.links) | sighting.pull_size_scale(values, by.cuts, by.levels)
         of_trials = np.zeros(0)
         if recording and errors:

@@ -23,7 +23,6 @@ from bayes_secr.space import units
 from bayes_secr.space.projection import Projection, restored
 from bayes_secr.splintr import defaults
 from bayes_secr.splintr.areas import Area, area_of_all, areas_by_year
-from bayes_secr.splintr.boundary_prior import BoundaryPrior
 from bayes_secr.splintr.data import read_transect_survey
 from bayes_secr.splintr.density import CLUSTER_PARAMETERS, DensityModel, usable_snippets
 from bayes_secr.splintr.density_covariates import CovariateGrid, check_covariate, covariates_by_place
@@ -48,6 +47,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _FEWEST_SIGHTINGS = 20
+_TUNE = 200  # The chains start from the fit, and know its covariance, so they need little warm-up.
 
 
 class Splintr(ResultMethods):
@@ -88,8 +88,8 @@ class Splintr(ResultMethods):
     clustering : bool
         Whether schools may bunch along the line more than the surface explains. If False, counts are Poisson.
     shrink : bool
-        Whether the priors shrink the detection slopes and keep g0 from zero. That stops the totals of a sparse survey from
-        running high, but makes those of a large one a little low.
+        Whether the prior shrinks the poorly known detection curves towards the well known one, and keeps g0 from zero.
+        Without that, the totals of a sparse survey run high.
     z_change : bool or float
         Whether to learn about strip widths from the sightings just before and after each change in conditions. A number
         says how far to look on either side. True looks a quarter of the distance between knots.
@@ -147,7 +147,7 @@ class Splintr(ResultMethods):
         encoding: str | None = None,
         decimal: str | None = None,
         columns: Mapping[str, str] | None = None,
-        shrink: bool = False,
+        shrink: bool = True,
         shared_sizes: bool | Area = False,
         grid: Source | CovariateGrid | None = None,
     ) -> None:
@@ -206,8 +206,7 @@ class Splintr(ResultMethods):
         self.priors = {name: make_prior(prior, name) for name, prior in (priors or {}).items()}
         for name in self.priors:
             check_choice("parameter for a prior", name, [item.name for item in self.joint.coefficients])
-        self.shrink = self._options["shrink"] = shrink
-        self.avoids_zero_g0 = shrink and "g0" not in self.priors and "g0" not in self.fixed
+        self.shrink = shrink
 
     def _size_classes(self, starts: Sequence[int] | None) -> SizeClasses:
         seen = self.survey.sightings
@@ -317,14 +316,14 @@ class Splintr(ResultMethods):
         is_held = np.isin(np.arange(len(joint.coefficients)), joint.spread_of) & (smoothing == "held")
         free = np.flatnonzero(~is_held)
         coefficients = [joint.coefficients[index] for index in free]
-        usual = StagePriors(joint.sighting.parameters, {}, shrink=self.shrink).defaults(fit.slope_scale)
-        usual |= StagePriors(joint.density.parameters, {}).defaults(fit.slope_scale)
+        usual = StagePriors(joint.sighting.parameters, {}).defaults()
+        usual |= StagePriors(joint.density.parameters, {}).defaults()
         scalars = Target(
             coefficients, resolve_priors(coefficients, self.priors, usual), lambda: joint, fit.vector[free]
         )
         held = {joint.coefficients[index].name: float(np.exp(fit.vector[index])) for index in np.flatnonzero(is_held)}
-        boundary_prior = BoundaryPrior(joint.sighting, self.avoids_zero_g0)
-        return JointTarget(joint, scalars, free, fit.vector, fit.root @ fit.root.T, boundary_prior), held
+        detection_prior = self.detection_prior(joint.sighting)
+        return JointTarget(joint, scalars, free, fit.vector, fit.root @ fit.root.T, detection_prior), held
 
     def sample(
         self,
@@ -374,7 +373,7 @@ class Splintr(ResultMethods):
         from bayes_secr.modelling.direct import posterior_tree
 
         check_choice("sampler", sampler, ["nuts"])
-        run = Run.checked(draws, tune, chains, cores, random_seed, progressbar)
+        run = Run.checked(draws, _TUNE if tune is None else tune, chains, cores, random_seed, progressbar)
         target, held = self._target(smoothing, progressbar)
         vectors, statistics = run_nuts(target, run, target_accept)
         found = self._total_draws(vectors)
@@ -459,13 +458,18 @@ class Splintr(ResultMethods):
         survey = self.survey
         used = sorted(self._variables)
         effort = dict.fromkeys(["year", "transect", "mode", "x", "y", "length", *used])
+        formulas = {name: "".join(text.split()) for name, text in self.formulas.items()}
+        # Draws that were saved before these took formulas must keep their signature.
+        for name in ("density", "size_error_shape"):
+            if formulas.get(name) == "1":
+                del formulas[name]
         return {
             "effort": survey.snippets.filter(effort),
             "sightings": survey.sightings,
             "experiments": survey.experiments.filter(dict.fromkeys(["recorded", "true", *used])),
             "boundary": [area.region.wkb_hex for area in self.areas],
             "truncation": (self.truncation, self.length_unit),
-            "formulas": {name: "".join(text.split()) for name, text in self.formulas.items()},
+            "formulas": formulas,
             "fixed values": self.fixed,
             "size model": (self.size_error, self.classes.starts),
             "options": self._options,
@@ -499,7 +503,8 @@ class Splintr(ResultMethods):
         from bayes_secr.modelling.specification import prior_settings
 
         options = self._options | {
-            name: getattr(self, name) for name in ("truncation", "formulas", "fixed", "size_error", "length_unit")
+            name: getattr(self, name)
+            for name in ("truncation", "formulas", "fixed", "size_error", "length_unit", "shrink")
         }
         options["size_classes"] = self.classes.starts.tolist()
         distinct = list(dict.fromkeys(self.areas))
@@ -554,8 +559,7 @@ class Splintr(ResultMethods):
         SplintrFit
             The fit, which the model keeps as its own.
         """
-        slope_scale = float(state.get("slope_scale", 1.0))  # A file without one was fitted without shrinkage.
-        self._fit = SplintrFit(self, Solution(maximum, state["vector"], state["root"], slope_scale))
+        self._fit = SplintrFit(self, Solution(maximum, state["vector"], state["root"]))
         return self._fit
 
     def sections(self) -> list[Section]:

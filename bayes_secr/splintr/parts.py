@@ -7,6 +7,7 @@ from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.parameters.prior_record import Prior
 from bayes_secr.splintr.areas import Area
 from bayes_secr.splintr.density import DensityModel
+from bayes_secr.splintr.detection_prior import DetectionPrior
 from bayes_secr.splintr.joint import Joint
 from bayes_secr.splintr.sighting import SightingModel
 from bayes_secr.splintr.sizes import SizeClasses
@@ -28,9 +29,13 @@ class SplintrParts(Model):
     density_model: DensityModel  # the second stage
     joint: Joint  # both together, for the posterior
     priors: dict[str, Prior]  # the user's own
-    shrink: bool  # whether the detection slopes share an estimated scale
-    avoids_zero_g0: bool  # whether the `BoundaryPrior` applies
+    fixed: dict[str, float]
+    shrink: bool  # whether the `DetectionPrior` applies
     coefficients: list[Coefficient]  # of the two stages
+
+    def detection_prior(self, sighting: SightingModel) -> DetectionPrior:
+        """Make the factor on the prior of the detection curves, for the fit's sighting model or the posterior's."""
+        return DetectionPrior(sighting, self.shrink, [*self.priors, *self.fixed])
 
 
 class JointFit(Fit):

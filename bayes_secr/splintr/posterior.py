@@ -12,7 +12,7 @@ from bayes_secr._types import Array
 from bayes_secr.inference.mcmc.target import Target
 from bayes_secr.parameters.coefficients import Objective
 from bayes_secr.parameters.prior_table import evaluate_priors, unbounded_values
-from bayes_secr.splintr.boundary_prior import BoundaryPrior
+from bayes_secr.splintr.detection_prior import DetectionPrior
 from bayes_secr.splintr.joint import Joint
 
 
@@ -33,7 +33,7 @@ class JointTarget:
         Their places in the joint vector. The other coefficients keep their values in `centre`.
     centre, covariance : array
         A fit's estimate of the joint vector, and its covariance.
-    boundary_prior : BoundaryPrior
+    detection_prior : DetectionPrior
         A further factor on the prior of the sighting coefficients.
     """
 
@@ -42,7 +42,7 @@ class JointTarget:
     free: Array
     centre: Array
     covariance: Array
-    boundary_prior: BoundaryPrior
+    detection_prior: DetectionPrior
 
     @cached_property
     def _conditional(self) -> Array:
@@ -105,10 +105,7 @@ class JointTarget:
             if (log_prior := evaluate_priors(*self.scalars.table, u[:count], out)) == -np.inf:
                 return -np.inf, np.zeros(len(u))
             vector, log_spreads, stretch = self._vector(x, u[count:])
-            value, gradient = joint(vector)
-            log_factor, by_sighting = self.boundary_prior(vector[joint.of_sighting])
-            value += log_factor
-            gradient[joint.of_sighting] += by_sighting
+            value, gradient, *_ = joint.terms(vector, self.detection_prior.of_links)
             effects = vector[joint.effects]
             precision = np.exp(-2 * log_spreads)
             by_effects = gradient[joint.effects] - effects * precision
@@ -181,5 +178,5 @@ def joint_graph(target: JointTarget, held: Mapping[str, float]) -> Any:
             )
             first += count
         pm.Potential("detections", KernelOp(joint.rows, 1)(pt.concatenate([x, *effects]))[0][0])
-        pm.Potential("boundary_prior", KernelOp(target.boundary_prior.rows, 1)(x[joint.of_sighting])[0][0])
+        pm.Potential("detection_prior", KernelOp(target.detection_prior.rows, 1)(x[joint.of_sighting])[0][0])
     return graph

@@ -13,7 +13,7 @@ from bayes_secr.studies.recipe import Estimator, Recipe
 
 
 class SplintrRecipe(Recipe[Splintr]):
-    """The survey of `simulate_whale_survey`. One further estimator shrinks, and two each ignore a source of bias."""
+    """The survey of `simulate_whale_survey`. One further estimator does not shrink, and two each ignore a source of bias."""
 
     defaults: ClassVar[Mapping[str, Any]] = {"legs": 30, "counted": 0.7, "experiments": 200, "heterogeneity": 0.35}
 
@@ -29,7 +29,7 @@ class SplintrRecipe(Recipe[Splintr]):
     @override
     def estimators(self) -> dict[str, Estimator]:
         return super().estimators() | {
-            "shrunk": partial(self.fit, shrink=True),
+            "unshrunk": partial(self.fit, shrink=False),
             "certain_g0": partial(self.fit, fixed={"g0": 1}),
             "recorded_sizes": partial(self.fit, size_error="none"),
         }

@@ -13,7 +13,6 @@ from bayes_secr.inference.ml.laplace import Mode
 from bayes_secr.inference.ml.optimise import Maximum, jacobian
 from bayes_secr.parameters.coefficients import Objective
 from bayes_secr.progress import progress
-from bayes_secr.splintr.boundary_prior import BoundaryPrior
 from bayes_secr.splintr.joint import Joint
 from bayes_secr.splintr.parts import SplintrParts
 from bayes_secr.splintr.priors import StagePriors, covariance_root
@@ -26,7 +25,6 @@ class Solution(NamedTuple):
     maximum: Maximum  # of both stages' coefficients
     vector: Array  # the coefficients and the effects, in the joint likelihood's order
     root: Array  # The vector's covariance is `root @ root.T`.
-    slope_scale: float  # It multiplies the prior SDs of the detection slopes.
 
 
 def fit_in_stages(model: SplintrParts, progressbar: bool) -> Solution:
@@ -50,14 +48,12 @@ def fit_in_stages(model: SplintrParts, progressbar: bool) -> Solution:
     vector = np.zeros(joint.length)
     root = np.zeros((joint.length, joint.length + 1))
     with progress("Fitting, evaluations", None, progressbar) as advance, one_blas_thread(), np.errstate(all="ignore"):
-        first_priors = StagePriors(
-            sighting.parameters, model.priors, BoundaryPrior(sighting, model.avoids_zero_g0), model.shrink
-        )
-        first, slope_scale = first_priors.maximise(_counted(sighting.laplace, advance))
+        first_priors = StagePriors(sighting.parameters, model.priors, model.detection_prior(sighting))
+        first = first_priors.maximise(_counted(sighting.laplace, advance))
         _enter_sightings(model, first, vector, root)
         offset = joint.offset(vector)
         of_counts = _counted(lambda x: density.laplace(x, offset), advance)
-        second, _ = StagePriors(density.parameters, model.priors).maximise(of_counts)
+        second = StagePriors(density.parameters, model.priors).maximise(of_counts)
         _enter_density(joint, second, offset, vector, root)
     maximum = Maximum(
         np.append(first.x, second.x),
@@ -65,7 +61,7 @@ def fit_in_stages(model: SplintrParts, progressbar: bool) -> Solution:
         block_diag(first.information, second.information),
         first.converged and second.converged,
     )
-    return Solution(maximum, vector, root, slope_scale)
+    return Solution(maximum, vector, root)
 
 
 def _enter_sightings(model: SplintrParts, maximum: Maximum, vector: Array, root: Array) -> None:

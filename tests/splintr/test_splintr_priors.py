@@ -1,14 +1,15 @@
+import warnings
+
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import bayes_secr as bs
-from bayes_secr.splintr.boundary_prior import BoundaryPrior
-from bayes_secr.splintr.priors import best_slope_scale
+from bayes_secr.splintr.platforms import SETTINGS
 from bayes_secr.splintr.sighting import Evaluation
 from tests.support import finite_differences
 
-SMALL = {"knots": 4, "size_classes": [1, 2, 4], "shrink": True}
+SMALL = {"knots": 4, "size_classes": [1, 2, 4]}
 BOX = [[0, 0], [300, 0], [300, 200], [0, 200]]
 
 
@@ -22,43 +23,38 @@ def fit(survey):
     return survey.splintr(**SMALL).fit()
 
 
-@pytest.mark.parametrize("fitted_under", [0.2, 1.0])
-def test_the_slope_scale_maximises_the_exact_marginal_of_a_normal_model(fitted_under):
-    rng = np.random.default_rng(1)
-    root = 0.1 * rng.normal(size=(6, 9))
-    errors = root @ root.T
-    observed = rng.normal(0, 0.5, 6)
-    covariance = np.linalg.inv(np.linalg.inv(errors) + np.eye(6) / fitted_under**2)
-    shrunk = covariance @ np.linalg.solve(errors, observed)
-    scales = np.linspace(0.05, 1.5, 300)
-    marginal = [stats.multivariate_normal.logpdf(observed, cov=errors + s**2 * np.eye(6)) for s in scales]
-    best = scales[np.argmax(marginal + stats.halfnorm.logpdf(scales, scale=0.5) + np.log(scales))]
-    assert best_slope_scale(shrunk, covariance, fitted_under) == pytest.approx(best, abs=0.005)
-
-
-def test_the_boundary_prior_is_the_harmonic_mean_of_g0(fit):
-    sighting = fit.model.sighting_model
-    x = fit.maximum.x[: len(sighting.parameters.centre)]
-    settings = Evaluation(sighting, x).settings
-    g0 = []
-    for seen in fit.model.survey.sightings.itertuples():
-        size_class = sum(seen.size >= start for start in (2, 4))
-        a, b, c = settings[3 * sighting.detection.condition[seen.snippet] + size_class, :3]
-        g0.append(1 - (1 - a) * (1 - b) * (1 - c))
-    prior = BoundaryPrior(sighting, is_used=True)
+def test_the_detection_prior_equals_its_plain_formula(survey):
+    """With formulas that can follow every pattern, each rule is a mean square over the sightings."""
+    formula = "log(size) + sightability"
+    model = survey.splintr(formulas={"g0": f"platform + {formula}", "scale": formula}, **SMALL)
+    sighting = model.sighting_model
+    centre = sighting.parameters.centre
+    x = centre + 0.3 * np.random.default_rng(1).normal(size=len(centre))
+    seen = model.survey.sightings
+    size_class = (seen["size"] >= 2).to_numpy(int) + (seen["size"] >= 4).to_numpy(int)
+    rows = Evaluation(sighting, x).settings[3 * sighting.detection.condition[seen["snippet"]] + size_class]
+    at = dict(zip(SETTINGS, rows.T, strict=True))
+    squares = sum(np.mean((at[name] - at["scale_seen"]) ** 2) for name in ("scale_alpha", "scale_beta"))
+    squares += np.mean([np.var(special.logit(at[f"g0_{platform}"]) - at["scale_seen"]) for platform in "ABC"])
+    g0 = 1 - (1 - at["g0_A"]) * (1 - at["g0_B"]) * (1 - at["g0_C"])
+    prior = model.detection_prior(sighting)
     value, gradient = prior(x)
-    assert np.exp(value) == pytest.approx(stats.hmean(g0))
+    assert value == pytest.approx(np.log(stats.hmean(g0)) - squares / 2 / 0.3**2)
     assert gradient == pytest.approx(finite_differences(lambda x: prior(x)[0], x), abs=1e-6)
 
 
-def test_the_posterior_has_the_slope_priors_of_a_saved_fit(fit, tmp_path):
-    loaded = bs.load(fit.save(tmp_path / "fit.nc"))
-    assert loaded.slope_scale == fit.slope_scale < 1
-    scalars = loaded.model._target("held", False)[0].scalars
-    units = {item.name: item.scale for item in scalars.coefficients}
-    for name, sd in (("g0.log(size)", 1.5 * fit.slope_scale), ("g0.platform[B]", 1.5)):
-        at_zero, at_one_sd = scalars.priors[name].log_density(np.array([0, sd / units[name]]))
-        assert at_zero - at_one_sd == pytest.approx(0.5, abs=0.001)
+def test_a_g0_without_slopes_does_not_flatten_the_scale(survey):
+    model = survey.splintr(formulas={"g0": "platform", "scale": "sightability"}, **SMALL)
+    parameters = model.sighting_model.parameters
+    steeper = np.array([item.name.startswith("scale") and "." in item.name for item in parameters.coefficients])
+    prior = model.detection_prior(model.sighting_model)
+    assert prior(parameters.centre + steeper)[0] == pytest.approx(prior(parameters.centre)[0])
+
+
+def test_a_saved_fit_keeps_its_choice_of_prior(survey, tmp_path):
+    unshrunk = survey.splintr(**SMALL, shrink=False).fit()
+    loaded = bs.load(unshrunk.save(tmp_path / "fit.nc"))
+    assert loaded.model.shrink is False
 
 
 def test_the_fit_uses_the_users_priors(survey, fit):
@@ -77,17 +73,16 @@ def test_a_default_prior_given_by_hand_changes_nothing(survey, fit):
     assert same.maximum.value == pytest.approx(fit.maximum.value, abs=0.01)
 
 
-def test_a_total_that_rests_on_a_low_g0_is_warned_of(fit):
+def test_a_runaway_total_is_warned_of_and_shrinking_prevents_it(fit):
     misleading = bs.simulate_whale_survey(100, legs=8)
-    with pytest.warns(bs.SurveyWarning, match="small and uncertain detection.*sightability 2 and size 1"):
-        schools = misleading.splintr(shrink=True).fit().abundance().loc["schools"]
-    assert schools.lower < misleading.truth["schools"] < schools.upper
+    truth = misleading.truth["schools"]
+    with pytest.warns(bs.SurveyWarning, match="small and uncertain detection.*sightability 2 and size 1.*set `shrink`"):
+        unshrunk = misleading.splintr(shrink=False).fit().abundance().loc["schools"]
+    with warnings.catch_warnings(action="ignore", category=bs.SurveyWarning):
+        shrunk = misleading.splintr().fit().abundance().loc["schools"]
+    assert unshrunk.estimate > 5 * truth
+    assert shrunk.lower < truth < shrunk.upper
     assert fit.warnings == []
-
-
-def test_without_shrinking_a_runaway_total_is_warned_of():
-    with pytest.warns(bs.SurveyWarning, match="small and uncertain detection.*set `shrink`"):
-        assert bs.simulate_whale_survey(100, legs=8).splintr().fit().slope_scale == 1
 
 
 def test_a_total_that_rests_on_extrapolation_is_warned_of():
