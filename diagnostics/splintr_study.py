@@ -107,7 +107,7 @@ def main():
         plain_study("posterior", whale_survey, by_posterior, replicates(run, 40))
     if run.wants("simplified"):
         whale_study(run, "simplified", 30, ["certain_g0", "recorded_sizes"], 20)
-        whale_study(run, "unshrunk", 8, ["unshrunk"], 60)
+        whale_study(run, "unshrunk", 8, ["unshrunk"], 100)
     return 0 if all(met) else 1
 
 
