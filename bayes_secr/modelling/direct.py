@@ -26,6 +26,7 @@ def posterior_tree(
     run: Run,
     derived: Mapping[str, Array],
     messages: Sequence[str] = (),
+    sampler: str = "nuts",
 ) -> "xr.DataTree":
     """Turn NUTS's draws into a posterior that knows its model.
 
@@ -41,6 +42,8 @@ def posterior_tree(
         Further variables by chain and draw, such as N. They come first.
     messages : list of str
         The model's own warnings, which are issued and recorded here.
+    sampler : str
+        The name of the sampler that made the draws.
 
     Returns
     -------
@@ -58,4 +61,4 @@ def posterior_tree(
     groups = {"posterior": posterior, "sample_stats": make_dataset(statistics), GROUP: describe(model)}
     priors = "; ".join(f"{name} ~ {prior}" for name, prior in target.priors.items())
     source = {"data_fingerprint": model.comparison_key()["data"], SIGNATURE: model.signature}
-    return make_tree(groups, run, "nuts", priors=priors, warnings=warnings, **source)
+    return make_tree(groups, run, sampler, priors=priors, warnings=warnings, **source)

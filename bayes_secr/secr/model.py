@@ -16,7 +16,7 @@ from bayes_secr.secr.acoustics import Acoustics
 from bayes_secr.secr.bayes.priors import default_priors
 from bayes_secr.secr.components.catalogue import CURVES
 from bayes_secr.secr.data.covariates import Covariates
-from bayes_secr.secr.data.masks import check_masks_are_near
+from bayes_secr.secr.data.masks import check_masks_are_near, read_habitat
 from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.identity import identity_parts
 from bayes_secr.secr.likelihood.design import DetectionDesign
@@ -126,10 +126,10 @@ class SECR(ResultMethods):
         covariates = Covariates(self.survey, session_covariates, occasion_covariates)
         self.design = DetectionDesign(covariates, function, self.formulas, self.fixed, classes, acoustics)
         self.fixed_density = Coefficient("D", "log").checked(self.fixed["D"]) if "D" in self.fixed else None
-        self.habitat = _read_region(habitat, survey)
-        self.exclude = _read_region(exclude, survey)
+        self.habitat = read_habitat(habitat, survey)
+        self.exclude = read_habitat(exclude, survey)
         if acoustics.islands is not None:
-            self.exclude = _read_region([acoustics.islands, self.exclude or acoustics.islands], survey)
+            self.exclude = read_habitat([acoustics.islands, self.exclude or acoustics.islands], survey)
         self._take_mask(mask)
         self.priors = {name: make_prior(prior, name) for name, prior in (priors or {}).items()}
         self._check_priors()
@@ -285,11 +285,3 @@ class SECR(ResultMethods):
             other = "finer" if self._buffer else "wider and finer"
             text += f" Chosen from the data: a {other} one moves D by under {self.mask_stability + 1e-4:.2%}."
         return text
-
-
-def _read_region(source: Any, survey: Survey) -> Any:
-    if source is None:
-        return None
-    from bayes_secr.space.regions import read_region
-
-    return read_region(source, project=survey.projection)

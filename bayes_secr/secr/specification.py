@@ -42,6 +42,17 @@ def settings_of(model: SpecifiedSECR) -> dict[str, Any]:
     }
 
 
+def restored_survey(saved: dict[str, Any]) -> Survey:
+    """Make a survey again, once it has been packed and unpacked."""
+    sessions = tuple(Session(**item | {"detectors": Detectors(**item["detectors"])}) for item in saved["sessions"])
+    return Survey(**restored(saved | {"sessions": sessions}))
+
+
+def restored_mask(saved: dict[str, Any]) -> Mask:
+    """Make a mask again, once it has been packed and unpacked."""
+    return Mask(**saved | {"cell_size": tuple(saved["cell_size"])})
+
+
 def arguments_from(settings: dict[str, Any]) -> dict[str, Any]:
     """Work out how to make a model again.
 
@@ -55,11 +66,9 @@ def arguments_from(settings: dict[str, Any]) -> dict[str, Any]:
     dict
         The arguments of `SECR`.
     """
-    survey = settings["survey"]
-    sessions = tuple(Session(**item | {"detectors": Detectors(**item["detectors"])}) for item in survey["sessions"])
-    masks = {id(item["xy"]): Mask(**item | {"cell_size": tuple(item["cell_size"])}) for item in settings["masks"]}
+    masks = {id(item["xy"]): restored_mask(item) for item in settings["masks"]}
     arguments = {
-        "survey": Survey(**restored(survey | {"sessions": sessions})),
+        "survey": restored_survey(settings["survey"]),
         "mask": [masks[id(item["xy"])] for item in settings["masks"]],
         "priors": restore_priors(settings["priors"]),
     }

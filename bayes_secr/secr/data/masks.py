@@ -95,3 +95,12 @@ def masks_around(
         for key, session in layouts.items()
     }
     return [masks[session.detector_xy.tobytes()] for session in survey.sessions]
+
+
+def read_habitat(source: Any, survey: Survey) -> Any:
+    """Read the polygons of a `habitat` or `exclude` option, if there are any, onto the survey's map."""
+    if source is None:
+        return None
+    from bayes_secr.space.regions import read_region
+
+    return read_region(source, project=survey.projection)

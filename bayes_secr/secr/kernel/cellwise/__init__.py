@@ -1,0 +1,1 @@
+"""The probability of a history at every cell, for models that do more with it than integrate it against density."""
