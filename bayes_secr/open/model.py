@@ -22,12 +22,13 @@ from bayes_secr.inference.mcmc.chains import Run, link_draws, make_dataset
 from bayes_secr.inference.mcmc.target import Target
 from bayes_secr.inference.ml.marginal import maximise_model
 from bayes_secr.inference.ml.optimise import Maximum
-from bayes_secr.modelling.fit import Fit
 from bayes_secr.modelling.specification import prior_settings, restore_priors
 from bayes_secr.open.cautions import doubts_of_data, doubts_of_estimates
 from bayes_secr.open.design import OpenDesign
+from bayes_secr.open.fit import OpenFit
 from bayes_secr.open.histories import checked_intervals
 from bayes_secr.open.predictive import CheckMethods
+from bayes_secr.open.results import ResultMethods
 from bayes_secr.open.starts import default_mask, default_priors, starting_points
 from bayes_secr.parameters.priors import make_prior, resolve_priors
 from bayes_secr.secr.components.catalogue import CURVES
@@ -41,7 +42,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-class OpenSECR(CheckMethods):
+class OpenSECR(ResultMethods, CheckMethods):
     """Survival, recruitment and density of a population that changes between sessions.
 
     An animal keeps its name from session to session. Within a session the population is closed, as for `SECR`.
@@ -148,12 +149,12 @@ class OpenSECR(CheckMethods):
     def _maximum(self) -> Maximum:
         return maximise_model(self.likelihood, self.likelihood.coefficients, starting_points(self.likelihood))
 
-    def fit(self) -> Fit["OpenSECR"]:
+    def fit(self) -> OpenFit:
         """Estimate by maximum likelihood.
 
         Returns
         -------
-        Fit
+        OpenFit
             Print it for the estimates.
         """
         fit = self.restore_fit(self._maximum, {})
@@ -162,10 +163,12 @@ class OpenSECR(CheckMethods):
             fit.note(message)
         return fit
 
-    def restore_fit(self, maximum: Maximum, state: dict[str, Any]) -> Fit["OpenSECR"]:
+    def restore_fit(self, maximum: Maximum, state: dict[str, Any]) -> OpenFit:
         """Make a fit again, without a new search."""
         likelihood = self.likelihood
-        return Fit(self, likelihood.coefficients, likelihood, maximum, len(self.design.histories), "open population")
+        return OpenFit(
+            self, likelihood.coefficients, likelihood, maximum, len(self.design.histories), "open population"
+        )
 
     @cached_property
     def _target(self) -> Target:
