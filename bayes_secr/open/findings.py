@@ -1,0 +1,112 @@
+"""What reports and commands show of an open population's results."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, override
+
+import pandas as pd
+
+from bayes_secr.display import plain_number
+from bayes_secr.modelling.answer import Headline
+from bayes_secr.modelling.model import Result
+from bayes_secr.open.model import OpenSECR
+from bayes_secr.report.findings import Findings
+from bayes_secr.report.methods import settings_sentences
+
+if TYPE_CHECKING:
+    from bayes_secr.space.projection import Projection
+
+_REFERENCES = {
+    "Efford and Schofield 2020": (
+        "Efford, M. G. and Schofield, M. R. (2020). A spatial open-population capture-recapture model. Biometrics 76, "
+        "392–402."
+    ),
+}
+_RATES = {"phi": "survival", "growth": "growth", "f": "recruitment"}
+_RECRUITMENT = {
+    "growth": "Recruitment followed from survival and the population's rate of growth.",
+    "per_capita": "Recruits entered in proportion to the animals present.",
+    "free": "The share of animals that entered before each session was estimated freely.",
+}
+
+
+class OpenFindings(Findings[OpenSECR]):
+    """The survey, the estimates, and the population's course through the sessions."""
+
+    title = "Open-population spatial capture-recapture"
+    references = _REFERENCES
+
+    @property
+    @override
+    def is_simulated(self) -> bool:
+        """Whether the survey was simulated."""
+        return bool(self.model.truth or self.model.survey.truth)
+
+    @property
+    @override
+    def projection(self) -> "Projection | None":
+        """That of the survey."""
+        return self.model.survey.projection
+
+    @property
+    @override
+    def earlier_warnings(self) -> Sequence[str]:
+        """Those of the survey, then those of the model."""
+        return [*self.model.survey.warnings, *self.model.warnings]
+
+    @override
+    def printed_settings(self, model: OpenSECR) -> Any:
+        return model.per
+
+    @override
+    def headlines(self, result: Result, table: pd.DataFrame) -> list[Headline]:
+        model = self.model
+        time = "per interval" if (model.intervals == 1).all() else "per unit of time"
+        found = []
+        for row, name in _RATES.items():
+            if row in table.index:
+                varies = model.formulas.get(row, "1").rpartition("~")[2].strip() != "1"
+                found.append(Headline.from_row(f"baseline {name}" if varies else name, table, row, time))
+        return found or [Headline.from_row("density of all animals ever present", table, "D_super", model.unit.density)]
+
+    @override
+    def introduce(self) -> None:
+        model = self.model
+        survey = model.survey
+        mask = model.mask
+        self.outcome.record["survey"] = {
+            "detector": survey.detector,
+            "length_unit": survey.length_unit,
+            "sessions": survey.summary(),
+        }
+        self.outcome.record["model"] = {
+            "detection": model.detection,
+            "recruitment": model.recruitment,
+            "movement": model.movement,
+            "intervals": model.intervals.tolist(),
+            "formulas": model.formulas,
+            "fixed": model.fixed,
+            "mask": {"cells": len(mask), "spacing": mask.spacing, "buffer": mask.buffer, "area": mask.area},
+        }
+        self.outcome.show(*survey.sections(), *model.sections())
+
+    @override
+    def methods(self) -> Iterator[str]:
+        model = self.model
+        mask = model.mask
+        yield (
+            "Survival and recruitment were estimated by open-population spatial capture-recapture (Efford and Schofield "
+            f"2020), with {model.survey.detector} detectors and a {model.design.detection.function.label} detection "
+            "function."
+        )
+        intervals = ", ".join(f"{interval:.4g}" for interval in model.intervals)
+        yield f"The population was taken as closed within each session. The intervals between them were {intervals}."
+        yield _RECRUITMENT[model.recruitment]
+        if model.movement:
+            yield "Activity centres moved between sessions, by normal steps that stayed within the mask."
+        else:
+            yield "Activity centres stayed in place, so an animal that moved away counts as dead."
+        yield (
+            f"Times of entry and death were summed out, as were locations, over a mask of {len(mask):,} cells, "
+            f"{plain_number(mask.spacing)} {model.survey.length_unit} apart."
+        )
+        yield from settings_sentences(model.formulas, model.fixed)
