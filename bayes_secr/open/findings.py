@@ -1,6 +1,7 @@
 """What reports and commands show of an open population's results."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, override
 
 import pandas as pd
@@ -88,6 +89,21 @@ class OpenFindings(Findings[OpenSECR]):
             "mask": {"cells": len(mask), "spacing": mask.spacing, "buffer": mask.buffer, "area": mask.area},
         }
         self.outcome.show(*survey.sections(), *model.sections())
+
+    @override
+    def interpret(self, key: str, result: Result) -> None:
+        label = self.labels[key]
+        trajectory = self.model.trajectory(result, level=self.level)
+        self.outcome.add_table(f"{key}_trajectory", f"The population by session ({label})", trajectory)
+        rates = self.model.rates(result, level=self.level)
+        self.outcome.add_table(f"{key}_rates", f"Rates by interval ({label})", rates)
+
+    @override
+    def conclude(self, result: Result) -> None:
+        draw = partial(self.model.plot_trajectory, result, level=self.level)
+        self.outcome.add_figure(
+            "trajectory", draw, f"Abundance in the mask in each session, with {self.percent} intervals."
+        )
 
     @override
     def methods(self) -> Iterator[str]:
