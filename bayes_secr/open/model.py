@@ -191,6 +191,7 @@ class OpenSECR(ResultMethods, CheckMethods):
         tune: int | None = None,
         cores: int | None = None,
         target_accept: float = 0.8,
+        latent: bool = False,
     ) -> "xr.DataTree":
         """Draw from the posterior, with entry, death and locations summed out.
 
@@ -209,6 +210,9 @@ class OpenSECR(ResultMethods, CheckMethods):
             How many chains run at once.
         target_accept : float
             The acceptance rate that NUTS aims for. Raise it if there are divergences.
+        latent : bool
+            Also draw every animal's life, as `draw_latent` does. The realised `N`, `D` and `recruits` join the posterior,
+            and the animals make a group `latent`.
 
         Returns
         -------
@@ -221,6 +225,8 @@ class OpenSECR(ResultMethods, CheckMethods):
 
         check_choice("sampler", sampler, ["auto", "nuts"])
         run = Run.checked(draws, tune, chains, cores, random_seed, progressbar)
+        if latent:
+            self._check_latent_size(draws * chains, len(self.design.histories))
         target = self._target
         found = run_independence(target, run, make_measure=lambda: self._measure) if sampler == "auto" else None
         x, statistics = found[:2] if found else run_nuts(target, run, target_accept)
@@ -229,6 +235,12 @@ class OpenSECR(ResultMethods, CheckMethods):
             self, target, x, statistics, run, {}, doubts, sampler="independence" if found else "nuts"
         )
         idata["posterior"].update(self._by_session(x))
+        if latent:
+            # A stream of its own, apart from those of the chains.
+            drawn = self._latent(x, np.random.default_rng([run.seed, 1]), progressbar)
+            totals = ["N", "D", "recruits"]
+            idata["posterior"].update(drawn[totals])
+            idata["latent"] = drawn.drop_vars([*totals, "later_session"])
         return idata
 
     def _measure(self, x: Array) -> tuple[float, Array]:
