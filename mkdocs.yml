@@ -66,6 +66,7 @@ nav:
       - Fit a SECR model: secr.md
       - Add covariates, compare models: covariates.md
       - Add random effects and smooth surfaces: random-effects.md
+      - Estimate survival and growth: open-populations.md
       - Analyse calls: acoustics.md
       - Analyse two samples: two-samples.md
       - Analyse two cameras: two-cameras.md
