@@ -50,6 +50,11 @@ class State(NamedTuple):
     moves: Moves
     shared: Shared
 
+    @property
+    def detected(self) -> float:
+        """The expected number of animals that are ever detected."""
+        return -float(np.vdot(self.shared.before, np.expm1(self.log_missed)))
+
 
 class OpenKernel:
     """Sums over entry, death and location. It holds no state, so threads may share it.
@@ -180,7 +185,7 @@ class OpenKernel:
 
     def _terms(self, state: State, path_logs: Array) -> OpenTerms:
         histories = np.logaddexp.reduceat(path_logs, self._first_paths)
-        return OpenTerms(histories, float(-np.vdot(state.shared.before, np.expm1(state.log_missed))))
+        return OpenTerms(histories, state.detected)
 
     def terms(self, inputs: OpenInputs) -> OpenTerms:
         """Evaluate the likelihood's terms."""

@@ -1,0 +1,1 @@
+"""The open population's likelihood as observed variables of a user's own PyMC model."""
