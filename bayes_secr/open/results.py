@@ -36,7 +36,13 @@ def _logit(chances: Array) -> Array:
 def _indexed(table: pd.DataFrame, **labels: Sequence[str]) -> pd.DataFrame:
     """Label rows that run through every combination of some labels."""
     table.attrs.clear()
-    return table.set_axis(pd.MultiIndex.from_product(list(labels.values()), names=list(labels)))
+    return _in_own_order(table.set_axis(pd.MultiIndex.from_product(list(labels.values()), names=list(labels))))
+
+
+def _in_own_order(table: pd.DataFrame) -> pd.DataFrame:
+    """Number the labels as they come, so that pandas takes the rows as sorted and does not warn at each look-up."""
+    codes, levels = zip(*(table.index.get_level_values(name).factorize() for name in table.index.names), strict=True)
+    return table.set_axis(pd.MultiIndex(levels, codes, names=table.index.names))
 
 
 class ResultMethods(SpecifiedOpenSECR):
@@ -125,7 +131,7 @@ class ResultMethods(SpecifiedOpenSECR):
             parts.append(rows(share, sessions, lambda _, new: _logit(new / new.sum(axis=1, keepdims=True))))
         if by:
             parts.append(rows(Coefficient("share", "logit"), sessions, lambda alive, _: _logit(alive / alive.sum(0))))
-        table = pd.concat(parts) if by else pd.concat(parts).droplevel("kind")
+        table = _in_own_order(pd.concat(parts) if by else pd.concat(parts).droplevel("kind"))
         table.attrs["units"] = dict.fromkeys(table.index.unique("quantity"), "") | {"D": self.unit.density}
         return table
 
