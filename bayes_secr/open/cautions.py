@@ -85,7 +85,7 @@ def _doubts_of_names(model: SpecifiedOpenSECR, links: list[_Links]) -> Iterator[
         reason = conflict
     else:
         return
-    yield f"Animals' names may not carry over between sessions: {reason}. If they do not, survival and recruitment are meaningless."
+    yield f"Animals' names may not carry over between sessions: {reason}. Survival is then meaningless."
 
 
 def _nearness(survey: Survey, link: _Links) -> Array:

@@ -52,6 +52,7 @@ def open_population(
     classes: Annotated[str | None, Option(metavar="NAME", help="The covariate that records the class for h2.")] = None,
     session_covariates: Annotated[Path | None, Option(help="A table with a session column.")] = None,
     occasion_covariates: Annotated[Path | None, Option(help="A table with an occasion column.")] = None,
+    check: Annotated[bool, Option("--check", help="Compare the survey with ones simulated from the result.")] = False,
     fix: common.Fixed = None,
     per: common.Per = None,
     method: common.Method = "both",
@@ -130,6 +131,8 @@ def open_population(
             result = model.sample(draws or 1000, chains, random_seed=seed, tune=tune)
             findings.add_posterior(result)
             findings.interpret("bayes", result)
+        if check:
+            findings.add_check("ml" if method == "ml" else "bayes", model.predictive_check(result, random_seed=seed))
         findings.conclude(result)
 
 

@@ -88,15 +88,19 @@ class OpenFindings(Findings[OpenSECR]):
             "fixed": model.fixed,
             "mask": {"cells": len(mask), "spacing": mask.spacing, "buffer": mask.buffer, "area": mask.area},
         }
-        self.outcome.show(*survey.sections(), *model.sections())
+        note = "The survey's total counts an animal once in each session. The model counts it once in all."
+        self.outcome.show(*survey.sections(), note, *model.sections())
 
     @override
     def interpret(self, key: str, result: Result) -> None:
+        model = self.model
         label = self.labels[key]
-        trajectory = self.model.trajectory(result, level=self.level)
-        self.outcome.add_table(f"{key}_trajectory", f"The population by session ({label})", trajectory)
-        rates = self.model.rates(result, level=self.level)
-        self.outcome.add_table(f"{key}_rates", f"Rates by interval ({label})", rates)
+        trajectory = model.trajectory(result, level=self.level)
+        note = f"D is {model.unit.density}. N and recruits are expected numbers in the mask. Growth is to the next session."
+        self.outcome.add_table(f"{key}_trajectory", f"The population by session ({label})", trajectory, note)
+        if model.formulas:  # Otherwise the estimates already give every rate.
+            title = f"Rates in the interval after each session ({label})"
+            self.outcome.add_table(f"{key}_rates", title, model.rates(result, level=self.level))
 
     @override
     def conclude(self, result: Result) -> None:

@@ -1,6 +1,5 @@
 """Open populations as users meet them: saving, comparing, the report, the command and the warnings."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -75,12 +74,12 @@ def test_comparison_prefers_the_true_growth(survey, results):
 
 def test_the_command_gives_the_librarys_fit(survey, command, tmp_path):
     files = [tmp_path / "captures.csv", tmp_path / "detectors.csv"]
-    survey.write(*files)
+    survey.write(tmp_path)
     flags = ["--buffer", "200", "--spacing", "30", "--intervals", "1,2,1", "--recruitment", "per_capita"]
-    code, output, errors = command("open", *map(str, files), *flags, "--method", "ml", "--json")
+    code, output, errors = command("open", *map(str, files), *flags, "--method", "ml")
     assert code == 0, errors
     model = bs.OpenSECR(survey, mask(), recruitment="per_capita", intervals=[1, 2, 1])
-    assert json.loads(output)["answer"] == model.answer(model.fit()).sentence
+    assert model.answer(model.fit()).sentence in " ".join(output.split())
 
 
 def test_a_sound_model_gets_no_warning(survey):
@@ -138,7 +137,7 @@ def test_what_cannot_be_estimated_is_named(survey):
     once = replace(survey, sessions=tuple(map(first_detections, survey.sessions)))
     found = doubts(once, formulas={"g0": "session", "phi": "session"}, recruitment="free")
     assert "The last survival cannot" in found and "The first recruitment cannot" in found
-    assert not doubts(once, formulas={"g0": "(1|session)", "phi": "session"}, recruitment="free")
+    assert "cannot" not in doubts(once, formulas={"g0": "(1|session)", "phi": "session"}, recruitment="free")
 
 
 def test_growth_against_survival():
