@@ -20,4 +20,3 @@ staying = bs.OpenSECR(survey)
 moving = bs.OpenSECR(survey, staying.mask, movement="normal")
 fits = {"centres stay": staying.fit(), "centres move": moving.fit()}
 print(survey, bs.compare(fits), *fits.values(), moving.trajectory(fits["centres move"]), sep="\n\n")
-print(moving.answer(moving.sample(500, random_seed=1)))
