@@ -94,8 +94,8 @@ class OpenRecipe(Recipe[OpenSECR]):
         if len(kinds) > 1:
             return {}
         length, per = kinds.pop()
-        densities = dict.fromkeys(["D", "D_super"], area_unit(length, per).density)
-        return densities | dict.fromkeys(["sigma", "move", "spacing", "buffer"], length)
+        density = area_unit(length, per).density
+        return {"D": density, "D_super": density, "sigma": length, "move": length, "spacing": length, "buffer": length}
 
     @override
     def estimators(self) -> dict[str, Estimator]:
