@@ -24,8 +24,8 @@ from .files.rows import reading_as as reading_as
 from .modelling.fit import Fit as Fit
 from .modelling.model import answer as answer
 from .modelling.model import model_of as model_of
-from .open.fit import OpenFit as OpenFit
 from .open.captures.captures import OpenCaptures as OpenCaptures
+from .open.fit import OpenFit as OpenFit
 from .open.model import OpenSECR as OpenSECR
 from .open.simulate import simulate_open_survey as simulate_open_survey
 from .report.writing import write_report as write_report

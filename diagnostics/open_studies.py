@@ -63,7 +63,7 @@ def moving_population(random_seed, move):
 
 def main():
     run, is_right = Runner(__doc__), True
-    for recruitment, replicates in {"growth": 22, "free": 35}.items():
+    for recruitment, replicates in {"growth": 120, "free": 120}.items():
         if run.wants(recruitment):
             study = bs.Study(partial(survey_from_prior, recruitment), {"auto": posterior})
             result = run(f"open_calibration_{recruitment}", study, replicates)

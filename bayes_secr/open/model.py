@@ -220,8 +220,8 @@ class OpenSECR(ResultMethods, CheckMethods):
             Its `posterior` has the coefficients, and by session the expected density `D_expected` and number `N_expected`.
         """
         from bayes_secr.inference.mcmc.independence import run_independence
-        from bayes_secr.inference.mcmc.nuts import run_nuts
         from bayes_secr.modelling.direct import posterior_tree
+        from bayes_secr.open.growth_edge import run_open_nuts
 
         check_choice("sampler", sampler, ["auto", "nuts"])
         run = Run.checked(draws, tune, chains, cores, random_seed, progressbar)
@@ -229,7 +229,7 @@ class OpenSECR(ResultMethods, CheckMethods):
             self._check_latent_size(draws * chains, len(self.design.histories))
         target = self._target
         found = run_independence(target, run, make_measure=lambda: self._measure) if sampler == "auto" else None
-        x, statistics = found[:2] if found else run_nuts(target, run, target_accept)
+        x, statistics = found[:2] if found else run_open_nuts(self.likelihood, target, run, target_accept)
         doubts = doubts_of_estimates(self, np.median(x, axis=(0, 1)))
         idata = posterior_tree(
             self, target, x, statistics, run, {}, doubts, sampler="independence" if found else "nuts"

@@ -12,7 +12,7 @@ from bayes_secr.errors import check_choice, check_count
 from bayes_secr.inference.mcmc.chains import link_draws
 from bayes_secr.modelling.checks import StatisticsCheck
 from bayes_secr.modelling.fit import Fit
-from bayes_secr.modelling.model import Result, UnsupportedError
+from bayes_secr.modelling.model import Result
 from bayes_secr.modelling.pointwise import add_terms, terms_by_draw
 from bayes_secr.open.dynamics import Rates
 from bayes_secr.open.simulate import Population, follow
@@ -130,8 +130,6 @@ class CheckMethods(SpecifiedOpenSECR):
     def _to_simulate_from(self, result: Result) -> Array:
         """A fit's coefficients, or those of each draw, as rows."""
         self.check_own(result)
-        if self.design.detection.animal_effects:
-            raise UnsupportedError("An open population with (1|animal) cannot be simulated. Try two classes instead.")
         if isinstance(result, Fit):
             return result.maximum.x[None]
         return np.concatenate(link_draws(result, self.likelihood.coefficients))

@@ -16,7 +16,7 @@ from bayes_secr.secr.data.covariates import Covariates
 from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.likelihood.design import DetectionDesign
 from bayes_secr.secr.simulation.recording import record
-from bayes_secr.secr.simulation.surveys import _density_by_cell, empty_survey, place_animals
+from bayes_secr.secr.simulation.surveys import density_by_cell, empty_survey, place_animals
 from bayes_secr.space.mask import Mask
 from bayes_secr.space.units import area_unit
 
@@ -110,7 +110,7 @@ def simulate_open_survey(
     area = mask.area / unit.size
     if density is not None and not rates.entry[0, 0]:
         raise InputError("`density` is that of the first session, so the first share of `entry` cannot be 0.")
-    by_cell = np.ones(len(mask)) if density is None else _density_by_cell(density, mask) / rates.entry[0, 0]
+    by_cell = np.ones(len(mask)) if density is None else density_by_cell(density, mask) / rates.entry[0, 0]
     count = None if n_animals is None else check_count("n_animals", n_animals, least=0)
 
     rng = np.random.default_rng(random_seed)
@@ -195,6 +195,7 @@ def follow(
     sessions = []
     living = []
     locations = []
+    deviations = rng.standard_normal((len(xy), len(design.animal_effects)))
     for index, death_rate in enumerate(death_rates):
         if index:
             is_alive &= rng.random(len(xy)) < rates.survival[kinds, index - 1]
@@ -203,7 +204,9 @@ def follow(
             xy[movers] = _moved(xy[movers], scales[movers], mask, rng)
         is_alive |= enters == index
         alive = np.flatnonzero(is_alive)
-        session = record(design, index, xy[alive], x, rng, population.detection_kinds[alive], death_rate)
+        session = record(
+            design, index, xy[alive], x, rng, population.detection_kinds[alive], death_rate, deviations[alive]
+        )
         seen = alive[session.animals.astype(int) - 1]
         is_alive[seen[session.died]] = False
         sessions.append(replace(session, animals=names[seen]))

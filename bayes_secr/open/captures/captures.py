@@ -13,7 +13,7 @@ from bayes_secr.open.captures.drawing import OpenHistorySimulator, counts_of
 from bayes_secr.open.captures.likelihood import OpenCaptureLikelihood
 from bayes_secr.open.captures.parameters import build_open_likelihood
 from bayes_secr.open.histories import checked_intervals
-from bayes_secr.secr.captures.captures import _labels
+from bayes_secr.secr.captures.captures import axis_labels
 from bayes_secr.secr.captures.drawing import HistorySimulator
 from bayes_secr.secr.captures.graph import CaptureValues, HistoriesRV
 from bayes_secr.secr.captures.likelihood import CaptureLikelihood
@@ -105,7 +105,7 @@ class OpenCaptures:
         self.mask = likelihood.mask
         self._unit = setting.unit
         self._count = likelihood.n_animals
-        labels = _labels(survey) | {"animal": [str(animal) for animal in likelihood.kernel.histories.names]}
+        labels = axis_labels(survey) | {"animal": [str(animal) for animal in likelihood.kernel.histories.names]}
         dims = tuple(add_dimension(name, axis, labels[axis]) for axis in ("animal", "session", "occasion", "detector"))
         # The closed model's Ops use only what the two likelihoods have in common.
         values = CaptureValues(cast("CaptureLikelihood", likelihood))(vector)

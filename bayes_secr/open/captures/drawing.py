@@ -9,7 +9,7 @@ from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError
 from bayes_secr.open.captures.likelihood import OpenCaptureLikelihood
-from bayes_secr.secr.captures.drawing import _Animals, _draw_histories
+from bayes_secr.secr.captures.drawing import Animals, draw_histories
 from bayes_secr.secr.kernel.compiled.drawing import draw_cells
 
 
@@ -73,9 +73,9 @@ class OpenHistorySimulator:
             seen = np.flatnonzero((first == index) | (alive & (rng.random(size) < chances[index, cells])))
             alive |= first == index
             if len(seen):
-                animals = _Animals(
+                animals = Animals(
                     likelihood.closed, likelihood.closed_vector(vector), index, np.zeros_like(seen), cells[seen]
                 )
                 with np.errstate(invalid="ignore"):  # A session without captures has no rate of deaths.
-                    counts[seen, index, : session.occasions, : len(session.detectors)] = _draw_histories(animals, rng)
+                    counts[seen, index, : session.occasions, : len(session.detectors)] = draw_histories(animals, rng)
         return counts

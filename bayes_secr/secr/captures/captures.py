@@ -126,7 +126,7 @@ class Captures:
 
         values = CaptureValues(likelihood)(vector)
         terms, expected = values[: likelihood.n_animals], values[likelihood.n_animals :]
-        sessions, *dims = (add_dimension(name, axis, labels) for axis, labels in _labels(self.survey).items())
+        sessions, *dims = (add_dimension(name, axis, labels) for axis, labels in axis_labels(self.survey).items())
         self.n = pm.Poisson(f"{name}_n", expected, observed=likelihood.counts, dims=sessions)
         histories = HistoriesRV.of(simulator, terms, vector, counts)
         self.histories = model.register_rv(histories, name, observed=counts, dims=tuple(dims))
@@ -259,7 +259,7 @@ class Captures:
         return finish_map(axes, shown, self.survey.map_title(title, shown), self.survey.length_unit)
 
 
-def _labels(survey: Survey) -> dict[str, list[str] | list[int]]:
+def axis_labels(survey: Survey) -> dict[str, list[str] | list[int]]:
     """The coordinates of each dimension. Where the sessions' detectors differ, they are numbered within each session."""
     sessions = survey.sessions
     animals = [str(animal) for animal in sessions[0].animals]

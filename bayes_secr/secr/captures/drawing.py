@@ -44,12 +44,12 @@ class HistorySimulator:
             if not len(own) or not detected.any():  # Where nothing can be detected, the histories stay empty.
                 continue
             places = draw_cells(detected.reshape(1, -1), np.zeros(len(own), np.int64), rng.random(len(own)))
-            animals = _Animals(likelihood, vector, session, *np.divmod(places, detected.shape[1]))
-            own[:] = _draw_calls(animals, rng)[:, None] if structure.is_acoustic else _draw_histories(animals, rng)
+            animals = Animals(likelihood, vector, session, *np.divmod(places, detected.shape[1]))
+            own[:] = _draw_calls(animals, rng)[:, None] if structure.is_acoustic else draw_histories(animals, rng)
         return counts
 
 
-class _Animals:
+class Animals:
     """Some animals of one session, with their classes and cells."""
 
     def __init__(self, likelihood: CaptureLikelihood, vector: Array, index: int, classes: Array, cells: Array) -> None:
@@ -87,7 +87,7 @@ class _Animals:
             return self.structure.curve.hazard(self.distances, self.parameters(rows))
 
 
-def _draw_histories(animals: _Animals, rng: np.random.Generator) -> Array:
+def draw_histories(animals: Animals, rng: np.random.Generator) -> Array:
     """By animal, occasion and detector.
 
     Each animal waits for its next encounter, with time measured in expected encounters, so that a wait is a standard
@@ -140,7 +140,7 @@ def _draw_until_detected(kind: DetectorType, rates: Array, rng: np.random.Genera
     raise InputError(f"Detections at {kind.name} detectors are too rare to draw with these parameters.")
 
 
-def _hearing_chances(animals: _Animals) -> tuple[Array, Array]:
+def _hearing_chances(animals: Animals) -> tuple[Array, Array]:
     """By scene, call and detector; and each scene's share of all calls. A scene is a depth and a quadrature node."""
     acoustics, curve, session = animals.structure.acoustics, animals.structure.curve, animals.session
     assert curve is not None
@@ -159,7 +159,7 @@ def _hearing_chances(animals: _Animals) -> tuple[Array, Array]:
     return chances.reshape(-1, *animals.distances.shape), np.outer(depth_shares, node_shares).ravel()
 
 
-def _draw_calls(animals: _Animals, rng: np.random.Generator) -> Array:
+def _draw_calls(animals: Animals, rng: np.random.Generator) -> Array:
     """Which detectors heard each call, given that enough did."""
     chances, shares = _hearing_chances(animals)
     n_calls, n_detectors = animals.distances.shape

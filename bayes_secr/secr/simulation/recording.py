@@ -19,6 +19,7 @@ def record(
     rng: np.random.Generator,
     kinds: Array | None = None,
     death_rate: float = 0.0,
+    deviations: Array | None = None,
 ) -> Session:
     """Simulate one session's detections.
 
@@ -36,6 +37,8 @@ def record(
         A row an animal: its group and its class.
     death_rate : float
         The chance that an occasion's capture kills the animal.
+    deviations : array, optional
+        For `(1|animal)`, each animal's effects in SDs. By default they are drawn.
 
     Returns
     -------
@@ -45,7 +48,8 @@ def record(
     session = design.survey.sessions[index]
     if kinds is None:
         kinds = np.zeros((len(xy), 2), dtype=int)
-    deviations = rng.standard_normal((len(xy), len(design.animal_effects)))
+    if deviations is None:
+        deviations = rng.standard_normal((len(xy), len(design.animal_effects)))
     effects = deviations * design.animal_sds(x)
     if design.is_acoustic:
         return record_calls(design, index, xy, x, rng, kinds, effects)

@@ -172,7 +172,7 @@ def simulate_survey(
         raise InputError("A call rate needs a `duration`.")
     mask = mask or Mask.around(template, float(design.function.reach(parameters, 1e-5)))
     mask = mask.in_unit(length_unit).clip(exclude=acoustics.islands)
-    expected = _density_by_cell(1.0 if density is None else density, mask) * mask.cell_area / unit.size
+    expected = density_by_cell(1.0 if density is None else density, mask) * mask.cell_area / unit.size
     count = None if n_animals is None else check_count("n_animals", n_animals, least=0)
 
     truth: dict[str, Any] = dict(parameters)
@@ -194,7 +194,7 @@ def simulate_survey(
     return misassociate(replace(template, sessions=tuple(recorded), truth=truth), split_rate, merge_rate, rng)
 
 
-def _density_by_cell(density: Any, mask: Mask) -> Array:
+def density_by_cell(density: Any, mask: Mask) -> Array:
     if np.shape(density) not in ((), (len(mask),)) or not np.all(np.greater_equal(density, 0)):
         raise InputError(f"density must be a number, or one for each of the {len(mask):,} cells, and not negative.")
     return np.broadcast_to(density, len(mask))

@@ -1,0 +1,81 @@
+"""NUTS for a model whose growth cannot fall below its survival.
+
+NUTS diverges at such an edge. So it moves growth's relative *excess* over the least value that the other coefficients
+allow, which is free on the log scale. The posterior is the same.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from bayes_secr._types import Array
+from bayes_secr.inference.mcmc.chains import Run
+from bayes_secr.inference.mcmc.nuts import run_nuts
+from bayes_secr.inference.mcmc.target import Target
+from bayes_secr.open.likelihood import OpenLikelihood
+from bayes_secr.parameters.priors import make_prior
+
+_STEP = 1e-6
+
+
+class _Excess:
+    """The log-likelihood, with growth's prior, as a function of coefficients that hold the log excess in growth's place."""
+
+    def __init__(self, likelihood: OpenLikelihood, target: Target) -> None:
+        self._likelihood = likelihood
+        self._design = likelihood.design.dynamics.design
+        self._prior = target.priors["growth"]
+        self._place = [item.name for item in target.coefficients].index("growth")
+        self._low, self._high = self._prior.bounds(target.coefficients[self._place])
+
+    def _log_least(self, x: Array) -> tuple[float, Array]:
+        """The log of the intercept at which growth equals phi in some interval, and its gradient."""
+        part = self._likelihood.of_dynamics
+        links = self._design.links(x[part])
+        logit_phi, log_growth = links[:, 0], links[:, 1]
+        gaps = special.log_expit(logit_phi) - log_growth
+        row = np.argmax(gaps)
+        by_links = np.zeros(links.shape)
+        by_links[row, :2] = special.expit(-logit_phi[row]), -1.0
+        gradient = np.zeros(len(x))
+        gradient[part] = self._design.pullback(x[part], by_links)
+        gradient[self._place] = 0.0
+        return gaps[row] + x[self._place], gradient
+
+    def to_growth(self, x: Array) -> Array:
+        point = x.copy()
+        point[self._place] = self._log_least(x)[0] + np.logaddexp(0, x[self._place])
+        return point
+
+    def from_growth(self, x: Array) -> Array:
+        point = x.copy()
+        point[self._place] = np.log(max(np.expm1(x[self._place] - self._log_least(x)[0]), 1e-3))
+        return point
+
+    def __call__(self, x: Array) -> tuple[float, Array]:
+        log_least, least_by_x = self._log_least(x)
+        point = self.to_growth(x)
+        growths = np.exp(point[self._place] + np.array([-_STEP, _STEP]))
+        if not self._low < growths[0] < growths[1] < self._high:
+            return -np.inf, np.zeros(len(x))
+        below, above = self._prior.log_density(growths)
+        value, gradient = self._likelihood(point)
+        by_growth = gradient[self._place] + (above - below) / (2 * _STEP)
+        gradient += (by_growth + 1) * least_by_x
+        gradient[self._place] = by_growth * special.expit(x[self._place])
+        # Growth is least * (1 + excess), so `least` is the Jacobian.
+        return value + (below + above) / 2 + log_least, gradient
+
+
+def run_open_nuts(
+    likelihood: OpenLikelihood, target: Target, run: Run, target_accept: float
+) -> tuple[Array, dict[str, Array]]:
+    """As `run_nuts`, but clear of the edge, if growth is estimated."""
+    if "growth" not in target.priors:
+        return run_nuts(target, run, target_accept)
+    excess = _Excess(likelihood, target)
+    priors = {**target.priors, "growth": make_prior("HalfFlat()", "growth")}
+    moved = replace(target, priors=priors, make_loglik=lambda: excess, start=excess.from_growth(target.start))
+    x, statistics = run_nuts(moved, run, target_accept)
+    return np.apply_along_axis(excess.to_growth, -1, x), statistics
