@@ -32,7 +32,7 @@ from bayes_secr.open.results import ResultMethods
 from bayes_secr.open.starts import default_mask, default_priors, starting_points
 from bayes_secr.parameters.priors import make_prior, resolve_priors
 from bayes_secr.secr.components.catalogue import CURVES
-from bayes_secr.secr.data.masks import check_masks_are_near, masks_by_session, read_habitat
+from bayes_secr.secr.data.masks import one_mask, read_habitat
 from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.specification import restored_mask, restored_survey
 from bayes_secr.space.mask import Mask
@@ -139,11 +139,7 @@ class OpenSECR(ResultMethods, CheckMethods):
         given = self._given_mask
         if isinstance(given, Real | None):
             return default_mask(self.design, None if given is None else float(given), *self._habitat)
-        masks = masks_by_session(given, self.survey, *self._habitat)
-        if any(mask is not masks[0] for mask in masks):
-            raise InputError("Animals stay in the population between sessions, so all sessions need the same mask.")
-        check_masks_are_near(masks, self.survey)
-        return masks[0]
+        return one_mask(given, self.survey, *self._habitat)
 
     @cached_property
     def _maximum(self) -> Maximum:

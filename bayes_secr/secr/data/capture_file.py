@@ -17,10 +17,10 @@ from bayes_secr.files.lengths import converted, read_places
 from bayes_secr.files.roles import ColumnRoles
 from bayes_secr.files.rows import Rows, Source, TextFormat
 from bayes_secr.files.separators import is_number
-from bayes_secr.files.table import X_NAMES, Y_NAMES, Layout, Table, interpret
+from bayes_secr.files.table import MISSING, X_NAMES, Y_NAMES, Layout, Table, interpret
 from bayes_secr.secr.data.detector_file import DETECTOR_NAMES, SESSION_NAMES
 from bayes_secr.secr.data.measurements import MEASUREMENTS
-from bayes_secr.secr.data.session import Detectors
+from bayes_secr.secr.data.session import UNIDENTIFIED, Detectors
 
 OCCASION_NAMES = "occasion occ occasionid so occasionno occasionnum occasionnumber samplingoccasion"
 _LAYOUT = Layout(
@@ -72,7 +72,11 @@ class CaptureFile:
 
 
 def read_captures(
-    source: Source, detector_names: Sequence[str], form: TextFormat, columns: ColumnRoles | None = None
+    source: Source,
+    detector_names: Sequence[str],
+    form: TextFormat,
+    columns: ColumnRoles | None = None,
+    unidentified: bool = False,
 ) -> CaptureFile:
     """Read a capture file.
 
@@ -88,25 +92,34 @@ def read_captures(
     -------
     CaptureFile
     """
-    layout = replace(_LAYOUT, given=columns)
+    needed = () if unidentified else ("animal",)
+    layout = replace(_LAYOUT, given=columns, required=(*needed, "detector"))
     rows = layout.read_rows(source, form)
     table = _from_matrix(_without_extra_numbering(rows, detector_names), detector_names)
     if table is None:
-        by_place = any({"animal", "x", "y"} <= set(layout.match(row)) for row in rows.fields[:40])
-        table = interpret(rows, replace(layout, required=("animal", "x", "y")) if by_place else layout)
+        by_place = any({*needed, "x", "y"} <= set(layout.match(row)) for row in rows.fields[:40])
+        table = interpret(rows, replace(layout, required=(*needed, "x", "y")) if by_place else layout)
     if not len(table):
         raise InputError(f"{table.label}: there are no captures.")
     if "count" in table:
         table = _repeat_counts(table)
     session = table.text("session") if "session" in table else np.full(len(table), "1", dtype=object)
+    animal = _with_unidentified(table) if unidentified else table.text("animal")
     if "occasion" in table and _has_dates(table, session):
-        return CaptureFile(table, session, table.text("animal"), np.ones(len(table), dtype=np.int64), is_dated=True)
+        return CaptureFile(table, session, animal, np.ones(len(table), dtype=np.int64), is_dated=True)
     occasion = table.whole_numbers("occasion") if "occasion" in table else np.ones(len(table), dtype=np.int64)
     if "occasion" in table:
         table.require(occasion != 0, "occasion", "occasions are numbered from 1")
         cause = f"the limit is {limits.OCCASIONS:,}, and dates cannot be mixed with numbers"
         table.require(np.abs(occasion) <= limits.OCCASIONS, "occasion", cause)
-    return CaptureFile(table, session, table.text("animal"), occasion)
+    return CaptureFile(table, session, animal, occasion)
+
+
+def _with_unidentified(table: Table) -> Array:
+    """The animals' names, with one of its own for each detection that has none."""
+    written = table.raw("animal") if "animal" in table else [""] * len(table)
+    names = [f"{UNIDENTIFIED}{row}" if name in MISSING else name for row, name in enumerate(written, 1)]
+    return np.array(names, dtype=object)
 
 
 def _has_dates(table: Table, session: Array) -> bool:

@@ -46,6 +46,15 @@ def masks_by_session(mask: Any, survey: Survey, habitat: Any = None, exclude: An
     return [read[id(item)] for item in given]
 
 
+def one_mask(mask: Any, survey: Survey, habitat: Any = None, exclude: Any = None) -> Mask:
+    """Read the mask of a model whose sessions must all share one."""
+    masks = masks_by_session(mask, survey, habitat, exclude)
+    if any(other is not masks[0] for other in masks):
+        raise InputError("This model needs the same mask for every session.")
+    check_masks_are_near(masks, survey)
+    return masks[0]
+
+
 def check_masks_are_near(masks: Sequence[Mask], survey: Survey) -> None:
     """Refuse a mask that lies so far from its detectors that the two must have different coordinates.
 

@@ -65,6 +65,7 @@ def read_survey(
     start: str | date | Sequence[str | date] | Mapping[str, str | date] | None = None,
     missing_effort: float | None = None,
     no_animal: str | int = NO_ANIMAL,
+    unidentified: bool = False,
 ) -> Survey:
     """Read and check a capture-recapture survey. docs/files.md describes the layouts.
 
@@ -101,6 +102,8 @@ def read_survey(
         What a gap in the columns of effort stands for, such as 0. By default a gap is refused.
     no_animal : str or int
         The animal on a line that stands for a session without captures, such as 9999.
+    unidentified : bool
+        Whether an empty or absent animal is a detection of an unknown animal, for `PartialSECR`.
 
     Returns
     -------
@@ -131,7 +134,7 @@ def read_survey(
         detectors, lambda source: read_detectors(source, detector_covariates, form, roles, bool(project))
     )
     first = next(iter(files.values())) if isinstance(files, dict) else files[0]
-    rows = read_captures(captures, list(first.detectors.names), form, roles)
+    rows = read_captures(captures, list(first.detectors.names), form, roles, unidentified)
     roles.check_found()
     rows = with_empty_sessions(rows, no_animal)
     if not isinstance(occasions, int) or occasions > 1:

@@ -11,6 +11,9 @@ import pandas as pd
 
 from bayes_secr._types import Array
 
+# A detection without an identity is held as an animal of its own, whose name is this and then a number.
+UNIDENTIFIED = "unidentified #"
+
 
 @dataclass(frozen=True, eq=False)
 class Detectors:
@@ -72,6 +75,11 @@ class Session:
     def n_animals(self) -> int:
         """The number of animals detected."""
         return len(self.animals)
+
+    @cached_property
+    def is_unidentified(self) -> Array:
+        """Whether each of `animals` is really one detection of an unknown animal."""
+        return np.array([name.startswith(UNIDENTIFIED) for name in self.animals], dtype=bool)
 
     @property
     def detector_xy(self) -> Array:

@@ -52,7 +52,8 @@ class _Given(NamedTuple):
         return np.moveaxis(hazards[self.exposure.hazards], -1, 0) * self.exposure.effort
 
 
-def _as_sums(parts: Iterable[tuple[Sequence[int] | Array, Sequence[float] | Array]]) -> Sums:
+def as_sums(parts: Iterable[tuple[Sequence[int] | Array, Sequence[float] | Array]]) -> Sums:
+    """Pack some sums, each given as its items and their weights."""
     listed = list(parts)
     starts = np.cumsum([0, *(len(items) for items, _ in listed)])
     items = np.concatenate([[], *(items for items, _ in listed)]).astype(np.int64)
@@ -178,6 +179,10 @@ class Records:
         """Give the record of an animal of some group and class that a session did not detect."""
         return [(self._exposure(index, group, kind, None, self._sessions[index].occasions).total, -1.0)]
 
+    def naive_hazards(self, index: int) -> Array:
+        """Give the hazards of an animal of the first group and class, by occasion and detector."""
+        return self._exposure(index, 0, 0, None, self._sessions[index].occasions).hazards
+
     def seen(self, index: int, animal: int, kind: int, finds: Array | None = None) -> Record:
         """Give the record of a detected animal, if it is of some class.
 
@@ -243,12 +248,12 @@ class Records:
         size = 24 * cells * (len(self._hazards) + len(self._tables))
         remedy = "Use a coarser mask, or formulas with fewer distinct values."
         limits.check_limit("The likelihood's memory in bytes", size, limits.KERNEL_BYTES, remedy)
-        tables = _as_sums(
+        tables = as_sums(
             (np.frombuffer(items, dtype=np.int64), np.frombuffer(weights if items else b""))
             for _, items, weights in self._tables
         )
         # Sorting has put each row's constant first.
-        rows = _as_sums(([table for table, _ in row[1:]], [weight for _, weight in row[1:]]) for row in self._rows)
+        rows = as_sums(([table for table, _ in row[1:]], [weight for _, weight in row[1:]]) for row in self._rows)
         kinds = np.array([kind for kind, _, _ in self._tables], dtype=np.int64)
         terms = Terms(kinds, tables, rows, np.array([row[0][1] for row in self._rows], dtype=float))
         curves, places = np.array(list(self._hazards), dtype=np.int64).T.copy()

@@ -1,0 +1,262 @@
+"""The compiled moves between groupings. Each leaves the posterior of the grouping, given the parameters, unchanged."""
+
+# ruff: noqa: NPY002  (In compiled code, these calls use a generator that belongs to the thread.)
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_secr._types import Array
+from bayes_secr.lanes import entry_point, helper
+from bayes_secr.partial.weights import (
+    NEGLIGIBLE,
+    Field,
+    Items,
+    Shares,
+    Work,
+    draw_cell,
+    log_arrival,
+    log_at_cell,
+    log_factor,
+    log_weight,
+    pick,
+)
+
+_LARGEST_LOG_ODDS = 4.0  # so that a split can put any item on either side
+
+
+class Groups(NamedTuple):
+    """A grouping. Each array has a value for each item."""
+
+    leader: Array  # one member of its group, which stands for them all
+    following: Array  # the next member of its group, in a ring
+    log_weight: Array  # for a leader, its group's `log_weight`, and otherwise 0
+
+
+@helper
+def _members(groups: Groups, item: int, out: Array, start: int, without: int) -> int:
+    """List an item's group, less one member, from `out[start]`. Gives where the list ends."""
+    member = item
+    while True:
+        if member != without:
+            out[start] = member
+            start += 1
+        member = groups.following[member]
+        if member == item:
+            return start
+
+
+@helper
+def _form(groups: Groups, members: Array, weight: float) -> None:
+    for place, member in enumerate(members):
+        groups.leader[member] = members[0]
+        groups.following[member] = members[(place + 1) % len(members)]
+        groups.log_weight[member] = 0.0 if place else weight
+
+
+@entry_point
+def weigh(items: Items, field: Field, groups: Groups, work: Work, out: Array) -> float:
+    """Write each group's log weight at its leader, and give their sum."""
+    members = np.empty(len(out), dtype=np.int64)
+    found = 0.0
+    for item, leader in enumerate(groups.leader):
+        out[item] = 0.0
+        if item == leader:
+            out[item] = log_weight(items, field, members[: _members(groups, item, members, 0, -1)], work)
+            found += out[item]
+    return found
+
+
+@helper
+def _present(items: Items, shares: Shares, groups: Groups, item: int, scratch: Array) -> float:
+    """The whole log weight of an item's group."""
+    members = scratch[: _members(groups, item, scratch, 0, -1)]
+    return groups.log_weight[groups.leader[item]] + log_factor(items, shares, members)
+
+
+@helper
+def _offer(
+    items: Items,
+    field: Field,
+    shares: Shares,
+    groups: Groups,
+    work: Work,
+    first: Array,
+    second: Array,
+    threshold: float,
+) -> None:
+    """Form two new groups, of which the second may be empty, if their log weight beats a random threshold."""
+    factors = log_factor(items, shares, first) + (log_factor(items, shares, second) if len(second) else 0.0)
+    if factors == -np.inf:
+        return
+    of_first = log_weight(items, field, first, work)
+    of_second = log_weight(items, field, second, work) if len(second) else 0.0
+    if factors + of_first + of_second > threshold - np.random.exponential():
+        _form(groups, first, of_first)
+        _form(groups, second, of_second)
+
+
+@helper
+def _chance_of_side(items: Items, field: Field, member: int, anchor: int, other: int) -> float:
+    """The chance that a split puts a member with one anchor, and not with the other."""
+    nearer = 0.0
+    for axis in range(2):
+        place = items.xy[member, axis]
+        nearer += (place - items.xy[other, axis]) ** 2 - (place - items.xy[anchor, axis]) ** 2
+    return 1 / (1 + math.exp(-min(max(field.sharpness * nearer, -_LARGEST_LOG_ODDS), _LARGEST_LOG_ODDS)))
+
+
+@helper
+def _log_chance_of_part(items: Items, field: Field, part: Array, other: int) -> float:
+    """The first member of a part is its anchor."""
+    found = 0.0
+    for member in part[1:]:
+        found += math.log(_chance_of_side(items, field, member, part[0], other))
+    return found
+
+
+@helper
+def _split(
+    items: Items, field: Field, shares: Shares, groups: Groups, work: Work, lists: Array, i: int, j: int
+) -> None:
+    present = _present(items, shares, groups, i, lists[2])
+    lists[0, 0] = i
+    lists[1, 0] = j
+    with_i = with_j = 1
+    for member in lists[2, 1 : _members(groups, i, lists[2], 0, j)]:
+        if np.random.random() < _chance_of_side(items, field, member, i, j):
+            lists[0, with_i] = member
+            with_i += 1
+        else:
+            lists[1, with_j] = member
+            with_j += 1
+    first = lists[0, :with_i]
+    second = lists[1, :with_j]
+    proposed = _log_chance_of_part(items, field, first, j) + _log_chance_of_part(items, field, second, i)
+    _offer(items, field, shares, groups, work, first, second, present + proposed)
+
+
+@helper
+def _merge(
+    items: Items, field: Field, shares: Shares, groups: Groups, work: Work, lists: Array, i: int, j: int
+) -> None:
+    present = _present(items, shares, groups, i, lists[2]) + _present(items, shares, groups, j, lists[2])
+    middle = _members(groups, i, lists[0], 0, -1)
+    both = lists[0, : _members(groups, j, lists[0], middle, -1)]
+    back = _log_chance_of_part(items, field, both[:middle], j) + _log_chance_of_part(items, field, both[middle:], i)
+    _offer(items, field, shares, groups, work, both, both[:0], present - back)
+
+
+@helper
+def _exchange(
+    items: Items, field: Field, shares: Shares, groups: Groups, work: Work, lists: Array, i: int, j: int, moving: int
+) -> None:
+    """Between the groups of i and j: swap those two if `moving` is -1, or else pass that item from i's group to j's."""
+    present = _present(items, shares, groups, i, lists[2]) + _present(items, shares, groups, j, lists[2])
+    first = lists[0, : _members(groups, i, lists[0], 0, moving)]
+    second = lists[1, : _members(groups, j, lists[1], 0, -1) + (moving >= 0)]
+    if moving >= 0:
+        second[-1] = moving
+    else:
+        first[0] = j
+        second[0] = i
+    _offer(items, field, shares, groups, work, first, second, present)
+
+
+@helper
+def _near(items: Items, item: int) -> int:
+    return items.neighbours.items[items.neighbours.starts[item] + int(np.random.random() * items.n_near[item])]
+
+
+@entry_point
+def _move_pairs(items: Items, field: Field, shares: Shares, groups: Groups, work: Work, count: int) -> None:
+    """Metropolis-Hastings moves, each on the groups of two neighbours that are chosen without regard to the grouping."""
+    lists = np.empty((3, len(groups.leader)), dtype=np.int64)
+    leader = groups.leader
+    for _ in range(count):
+        i = int(np.random.random() * len(items.slot))
+        if not items.n_near[i]:
+            continue
+        j = _near(items, i)
+        kind = np.random.random()
+        if kind < 0.4:
+            if leader[i] == leader[j]:
+                _split(items, field, shares, groups, work, lists, i, j)
+            else:
+                _merge(items, field, shares, groups, work, lists, i, j)
+        elif leader[i] != leader[j]:
+            moving = _near(items, i) if kind < 0.8 else -1
+            if moving < 0 or leader[moving] == leader[i]:
+                _exchange(items, field, shares, groups, work, lists, i, j, moving)
+            elif moving != j and leader[moving] == leader[j]:
+                _exchange(items, field, shares, groups, work, lists, j, i, moving)
+
+
+@entry_point
+def _reassign(items: Items, field: Field, shares: Shares, groups: Groups, work: Work) -> None:
+    """Draw every group's centre, and then by Gibbs steps the groups of random items. The weights are left out of date."""
+    size = len(groups.leader)
+    members = np.empty(size, dtype=np.int64)
+    cells = np.empty(size, dtype=np.int64)
+    for item in range(size):
+        if groups.leader[item] == item:
+            own = members[: _members(groups, item, members, 0, -1)]
+            log_weight(items, field, own, work)
+            cells[own] = draw_cell(work)
+    alone = np.full(size, np.nan)
+    last_offered = np.full(size, -1)
+    hosts = np.empty(size + 1, dtype=np.int64)
+    logs = np.empty(size + 1)
+    single = np.empty(1, dtype=np.int64)
+    # No arrival time's log density exceeds this.
+    most_by_time = -math.log(field.sd_toa) if len(items.arrivals.items) else 0.0
+    for step in range(len(items.slot)):
+        item = single[0] = int(np.random.random() * len(items.slot))
+        if np.isnan(alone[item]):
+            alone[item] = log_weight(items, field, single, work) + log_factor(items, shares, single)
+        logs[0] = alone[item]
+        count = 1
+        for host in items.neighbours.items[items.neighbours.starts[item] : items.neighbours.starts[item + 1]]:
+            if last_offered[groups.leader[host]] == step:
+                continue
+            last_offered[groups.leader[host]] = step
+            gain = log_at_cell(items, field, item, cells[host])
+            if gain + most_by_time < alone[item] - NEGLIGIBLE:
+                continue
+            end = _members(groups, host, members, 0, item)
+            members[end] = item
+            gain += log_factor(items, shares, members[: end + 1]) - log_factor(items, shares, members[:end])
+            logs[count] = gain + log_arrival(items, field, item, members[:end], cells[host], work)
+            hosts[count] = host
+            count += 1
+        # An item whose own group was not on offer could not come back to it, so it must stay.
+        if groups.following[item] != item and last_offered[groups.leader[item]] != step:
+            continue
+        top = logs[:count].max()
+        for choice in range(count):
+            logs[choice] = math.exp(logs[choice] - top)
+        choice = pick(logs[:count], np.random.random())
+        _form(groups, members[: _members(groups, item, members, 0, item)], 0.0)
+        if choice:
+            end = _members(groups, hosts[choice], members, 0, -1)
+            members[end] = item
+            _form(groups, members[: end + 1], 0.0)
+            cells[item] = cells[hosts[choice]]
+        else:
+            _form(groups, single, 0.0)
+            log_weight(items, field, single, work)
+            cells[item] = draw_cell(work)
+
+
+@entry_point
+def regroup(items: Items, field: Field, shares: Shares, groups: Groups, work: Work, pair_moves: int, seed: int) -> None:
+    """Make one sweep. The groups' weights must be those of this field, and are so again afterwards.
+
+    Its steps read the same in both directions, so the sweep is reversible, as moving parameters with it requires.
+    """
+    np.random.seed(seed)  # Each thread has a generator of its own.
+    _move_pairs(items, field, shares, groups, work, pair_moves)
+    _reassign(items, field, shares, groups, work)
+    weigh(items, field, groups, work, groups.log_weight)
+    _move_pairs(items, field, shares, groups, work, pair_moves)
