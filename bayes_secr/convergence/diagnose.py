@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.convergence.gelman_rubin import multivariate_reduction, scale_reduction
+from bayes_secr.convergence.groupings import disagreement
 from bayes_secr.convergence.summary import mixing
 from bayes_secr.convergence.variables import chains_and_length, scalar_draws
 from bayes_secr.display import Displayed, Section
@@ -17,7 +18,7 @@ from bayes_secr.errors import check_choice, check_positive
 
 SHORTEST_CHAIN = 50
 _BURN_IN_SHARES = (0, 0.002, 0.005, 0.01, 0.02, 0.035, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5)
-_AGREEMENT = ("r_hat", "psrf", "multivariate")
+_AGREEMENT = ("r_hat", "psrf", "multivariate", "grouping")
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ def diagnose(
     idata : DataTree
         From any sampler, or from `read_draws`.
     var_names : list of str, optional
-        By default, all but those with a value for every animal.
+        By default, all but those with a value for every animal, and also the groupings if identities were unknown.
     preset : {"default", "report"}
         The default asks for R-hat under 1.01, Gelman-Rubin factors under 1.05, 400 effective draws, and a Monte Carlo
         error under 10% of the SD. "report" asks for 1.05, 1.05, 5,000 and 5%.
@@ -157,6 +158,8 @@ def diagnose(
     failures = _faults(draws) | _shortfalls(table, multivariate, limit)
     if divergences := _divergences(idata):
         failures["divergences"] = f"The sampler diverged {divergences:,} times. Raise target_accept, or reparametrise."
+    if var_names is None and (dispute := _grouping_dispute(idata)):
+        failures["grouping"] = dispute
     if failures.keys() & {"short", "not_finite", "stuck"} or table["ess_bulk"].isna().all():
         return Diagnosis(table, multivariate, limit, failures, "Mend that first, then check again.", None, None)
     worst = table.dropna(subset="ess_bulk").sort_values("ess_bulk").index[:10]
@@ -266,6 +269,11 @@ def _shortfalls(table: pd.DataFrame, multivariate: float, limit: Thresholds) -> 
 def _divergences(idata: Any) -> int:
     has_record = "sample_stats" in getattr(idata, "children", ()) and "diverging" in idata["sample_stats"]
     return int(idata["sample_stats"]["diverging"].sum()) if has_record else 0
+
+
+def _grouping_dispute(idata: Any) -> str | None:
+    has_record = "groupings" in getattr(idata, "children", ()) and "group" in idata["groupings"]
+    return disagreement(idata["groupings"]["group"].to_numpy()) if has_record else None
 
 
 def _burn_in(variables: list[Array], limit: Thresholds) -> int | None:
