@@ -29,6 +29,7 @@ from .open.fit import OpenFit as OpenFit
 from .open.model import OpenSECR as OpenSECR
 from .open.simulate import simulate_open_survey as simulate_open_survey
 from .partial.model import PartialSECR as PartialSECR
+from .partial.simulate import hide_identities as hide_identities
 from .report.writing import write_report as write_report
 from .saving.results import load as load
 from .saving.results import save as save
