@@ -155,7 +155,7 @@ def words_in_code(tree):
 @pytest.mark.parametrize("package", ["cli", "commands", "saving", "studies", "report", "comparison", "modelling"])
 def test_the_generic_layers_name_no_family(package):
     names = {*families(), *(name.replace("_", "-") for name in families())}
-    names.remove("open")  # It is also Python's word for opening a file.
+    names -= {"open", "partial"}  # These are also the names of Python's own functions.
     classes = re.compile(rf"\b({'|'.join(family.model_name for family in families().values())})\b")
     named = []
     for module, tree in TREES.items():

@@ -1,0 +1,143 @@
+"""`bayes-secr partial`: density when some or all of the detections have no identity."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+from bayes_secr.commands import options as common
+from bayes_secr.commands.command import Command
+from bayes_secr.errors import check_count
+from bayes_secr.open.command import _one_mask
+from bayes_secr.secr.command import survey_files
+
+_DEFAULT_DRAWS = 2000
+
+
+def partial_identities(
+    captures: Annotated[
+        Path, Argument(help="A line a detection, whose animal may be empty. Or camera records, or a Raven table.")
+    ],
+    detectors: Annotated[
+        list[Path] | None, Argument(help="A line a detector: name, x, y, effort. One file, or one for each session.")
+    ] = None,
+    detector: Annotated[
+        str | None, Option(metavar="TYPE", help="Such as count, multi or signal. [default: proximity]")
+    ] = None,
+    detection: Annotated[str, Option(metavar="NAME", help="The detection function.")] = "halfnormal",
+    marking: Annotated[
+        str | None, Option(metavar="N[,N...]", help="Mark-resight: the occasions on which animals were marked.")
+    ] = None,
+    traits: Annotated[
+        str | None, Option(metavar="A,B|none", help="Covariates that can tell two animals apart. [default: sex]")
+    ] = None,
+    length_unit: Annotated[
+        Literal["m", "km", "nmi"] | None, Option(help="The unit of lengths. [default: from the headers, or m]")
+    ] = None,
+    project: common.Project = False,
+    crs: common.Crs = None,
+    occasions: Annotated[str | None, Option(metavar="N[,N...]", help="Occasions, for all sessions or each.")] = None,
+    covariates: Annotated[
+        str | None, Option(metavar="A,B", help="Names of the capture file's further columns.")
+    ] = None,
+    detector_covariates: Annotated[str | None, Option(metavar="A,B", help="Likewise for the detector file.")] = None,
+    mask: Annotated[Path | None, Option(help="A file of cells, or a GeoTIFF, for all the sessions.")] = None,
+    buffer: Annotated[
+        float | None, Option(help="The mask's width around the detectors. [default: from the data]")
+    ] = None,
+    spacing: Annotated[float | None, Option(help="The side of a mask cell. [default: from the data]")] = None,
+    habitat: Annotated[Path | None, Option(help="Polygons of habitat: shapefile, GeoPackage, GeoJSON or x, y.")] = None,
+    exclude: Annotated[Path | None, Option(help="Polygons that hold no animals, such as lakes.")] = None,
+    formula: common.Formulas = None,
+    session_covariates: Annotated[Path | None, Option(help="A table with a session column.")] = None,
+    occasion_covariates: Annotated[Path | None, Option(help="A table with an occasion column.")] = None,
+    cutoff: Annotated[float | None, Option(help="The least received level that counts as a detection.")] = None,
+    use: Annotated[str | None, Option(metavar="A,B", help="Either or both of toa and bearing.")] = None,
+    sound_speed: Annotated[float | None, Option(help="In the unit of length a second.")] = None,
+    bearing_unit: Annotated[
+        Literal["degrees", "radians"] | None,
+        Option(help="The unit of bearings. [default: from the header, or degrees]"),
+    ] = None,
+    duration: Annotated[
+        str | None, Option(metavar="T[,T...]", help="Of all sessions or each: hours, or like '25 s'.")
+    ] = None,
+    fix: common.Fixed = None,
+    per: common.Per = None,
+    level: common.Level = 0.95,
+    prior: common.Priors = None,
+    draws: common.Draws = None,
+    tune: common.Tune = None,
+    chains: common.Chains = 4,
+    seed: common.RandomSeed = None,
+    strict: common.Strict = False,
+    encoding: common.Encoding = None,
+    decimal: common.Decimal = None,
+    as_json: common.Json = False,
+    out: common.Out = None,
+    overwrite: common.Overwrite = False,
+    column: common.Columns = None,
+    missing_effort: survey_files.MissingEffort = None,
+    no_animal: survey_files.NoAnimal = None,
+    start: survey_files.Start = None,
+    day_first: survey_files.DayFirst = None,
+    species: survey_files.Species = None,
+    occasion: survey_files.Occasion = None,
+    independence: survey_files.Independence = None,
+) -> None:
+    """Estimate density from unidentified photographs, mark-resight data, or calls without association."""
+    from bayes_secr.commands.delivery import delivering
+    from bayes_secr.partial.findings import PartialFindings
+    from bayes_secr.partial.model import PartialSECR
+
+    with delivering(as_json, out, overwrite, strict, encoding, decimal) as outcome:
+        shared = {
+            "detector": detector,
+            "length_unit": length_unit,
+            "columns": common.column_roles(column),
+            "project": crs or project,
+            "start": start or None,
+            "day_first": day_first,
+            "unidentified": True,
+        }
+        for_cameras = {"species": species, "occasion": occasion, "independence": independence}
+        for_captures = {
+            "covariates": common.names(covariates),
+            "detector_covariates": common.names(detector_covariates),
+            "occasions": common.number_list("--occasions", occasions),
+            "bearing_unit": bearing_unit,
+            "missing_effort": missing_effort,
+            "no_animal": no_animal,
+        }
+        survey = survey_files.read_files(captures, detectors, shared, for_cameras, for_captures)
+        model = PartialSECR(
+            survey,
+            _one_mask(survey, mask, buffer, spacing),
+            detection,
+            _occasions(marking),
+            common.assignments("--formula", formula),
+            fixed=common.numbers("--fix", fix),
+            priors=common.assignments("--prior", prior),
+            traits=[] if traits == "none" else common.names(traits),
+            per=per,
+            session_covariates=session_covariates,
+            occasion_covariates=occasion_covariates,
+            habitat=habitat,
+            exclude=exclude,
+            cutoff=cutoff,
+            use=common.names(use) or (),
+            sound_speed=sound_speed,
+            duration=common.names(duration),
+        )
+        findings = PartialFindings(model, level, outcome)
+        findings.introduce()
+        posterior = model.sample(draws or _DEFAULT_DRAWS, chains, random_seed=seed, tune=tune)
+        findings.add_posterior(posterior)
+        findings.conclude(posterior)
+
+
+def _occasions(marking: str | None) -> list[int] | None:
+    numbers = common.number_list("--marking", marking)
+    return None if numbers is None else [check_count("Each of --marking", number) for number in numbers]
+
+
+COMMANDS = [Command("partial", partial_identities)]
