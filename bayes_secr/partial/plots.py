@@ -55,7 +55,7 @@ def plot_map(ax: Any, session: Session, labels: Array, chances: Array, spacing: 
     groups = np.unique(labels, return_inverse=True)[1]
     middles = np.column_stack([np.bincount(groups, axis) / np.bincount(groups) for axis in points.T])
     is_unidentified = session.is_unidentified[session.animal]
-    is_known = ~is_unidentified & ~np.isnan(chances)
+    is_known = ~is_unidentified & (np.bincount(session.animal)[session.animal] > 1)
     _draw_links(ax, np.stack([points, middles[groups]], axis=1), np.where(is_known, 1.0, chances))
     _draw_detections(ax, points, is_unidentified)
     return finish_map(ax, session, title, unit)

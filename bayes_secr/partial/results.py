@@ -71,7 +71,8 @@ class ResultMethods(SpecifiedPartialSECR):
     def best_grouping(self, idata: "xr.DataTree") -> Survey:
         """Find the drawn grouping that is expected to get the fewest pairs wrong (the least Binder loss).
 
-        Take density from `idata`. A fit to this one grouping ignores the doubt about it, and may be biased.
+        Take density from `idata`. Where few pairs are probable, as with photographs, this grouping leaves many
+        detections alone. It then has too many animals, and a fit to it overstates density.
 
         Parameters
         ----------
