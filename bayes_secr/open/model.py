@@ -33,7 +33,7 @@ from bayes_secr.open.starts import default_mask, default_priors, starting_points
 from bayes_secr.parameters.priors import make_prior, resolve_priors
 from bayes_secr.secr.components.catalogue import CURVES
 from bayes_secr.secr.data.masks import one_mask, read_habitat
-from bayes_secr.secr.data.survey import Survey
+from bayes_secr.secr.data.survey import Survey, require_identified
 from bayes_secr.secr.specification import restored_mask, restored_survey
 from bayes_secr.space.mask import Mask
 from bayes_secr.space.units import area_unit
@@ -96,6 +96,7 @@ class OpenSECR(ResultMethods, CheckMethods):
     ) -> None:
         if not isinstance(survey, Survey):
             raise InputError(f"OpenSECR needs a survey from `read_survey`, not {type(survey).__name__}.")
+        require_identified(survey, "OpenSECR")
         curve = CURVES.named(detection)
         if curve.is_signal:
             raise InputError("A call lasts for one session, so an open population takes no signal curve.")

@@ -17,7 +17,7 @@ from bayes_secr.secr.bayes.priors import default_priors
 from bayes_secr.secr.components.catalogue import CURVES
 from bayes_secr.secr.data.covariates import Covariates
 from bayes_secr.secr.data.masks import check_masks_are_near, read_habitat
-from bayes_secr.secr.data.survey import Survey
+from bayes_secr.secr.data.survey import Survey, require_identified
 from bayes_secr.secr.identity import identity_parts
 from bayes_secr.secr.likelihood.design import DetectionDesign
 from bayes_secr.secr.results.fit import SECRFit
@@ -102,6 +102,7 @@ class SECR(ResultMethods):
     ) -> None:
         if not isinstance(survey, Survey):
             raise InputError(f"SECR needs a survey from `read_survey`, not {type(survey).__name__}.")
+        require_identified(survey, "SECR")
         function = CURVES.named(detection)
         acoustics = Acoustics(
             cutoff=cutoff,

@@ -16,7 +16,7 @@ from bayes_secr.secr.components.curve import Curve
 from bayes_secr.secr.components.distance import Distance
 from bayes_secr.secr.data.covariates import Covariates
 from bayes_secr.secr.data.masks import check_masks_are_near, masks_by_session
-from bayes_secr.secr.data.survey import Survey
+from bayes_secr.secr.data.survey import Survey, require_identified
 from bayes_secr.space.mask import Mask
 from bayes_secr.space.units import AreaUnit, area_unit
 
@@ -52,6 +52,7 @@ class Setting:
         """Check the arguments of `Captures` that have these names."""
         if not isinstance(survey, Survey):
             raise InputError(f"Captures needs a survey from `read_survey`, not {type(survey).__name__}.")
+        require_identified(survey, "This model")
         if not isinstance(acoustics, Acoustics | None):
             raise InputError(f"`acoustics` must be a `bs.Acoustics`, not {type(acoustics).__name__}.")
         curve = _curve_of(detection)

@@ -13,6 +13,7 @@ from bayes_secr.files.names import warn_of_similar_names
 from bayes_secr.files.roles import COVARIATE, how_to_settle
 from bayes_secr.files.table import MISSING, Table
 from bayes_secr.secr.components.catalogue import DETECTOR_TYPES
+from bayes_secr.secr.data.unidentified import HOW_TO_KEEP
 
 _BEFORE = r"(?:sampl(?:e|ing)|survey|study|trap(?:ping)?|capture|field|primary|secondary)?"
 _AFTER = r"(?:id|no|nr|num|number|name|code|label)?"
@@ -77,6 +78,7 @@ def _warn_of_names(table: Table, session: Array, animal: Array) -> None:
     for name in dict.fromkeys(animal):
         if name.casefold().rstrip(".") in _UNIDENTIFIED:
             cause = f"every line with the animal {name!r} counts as one animal. Remove detections of unknown animals."
+            cause += f" {HOW_TO_KEEP}"
             warn(str(table.error(list(animal).index(name), cause)))
 
 

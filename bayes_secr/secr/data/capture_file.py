@@ -17,10 +17,12 @@ from bayes_secr.files.lengths import converted, read_places
 from bayes_secr.files.roles import ColumnRoles
 from bayes_secr.files.rows import Rows, Source, TextFormat
 from bayes_secr.files.separators import is_number
-from bayes_secr.files.table import MISSING, X_NAMES, Y_NAMES, Layout, Table, interpret
+from bayes_secr.files.table import X_NAMES, Y_NAMES, Layout, Table, interpret
 from bayes_secr.secr.data.detector_file import DETECTOR_NAMES, SESSION_NAMES
 from bayes_secr.secr.data.measurements import MEASUREMENTS
-from bayes_secr.secr.data.session import UNIDENTIFIED, Detectors
+from bayes_secr.secr.data.raven import is_selection_table, read_selections
+from bayes_secr.secr.data.session import Detectors
+from bayes_secr.secr.data.unidentified import HOW_TO_KEEP, name_unidentified, written_animals
 
 OCCASION_NAMES = "occasion occ occasionid so occasionno occasionnum occasionnumber samplingoccasion"
 _LAYOUT = Layout(
@@ -87,6 +89,8 @@ def read_captures(
         By which a table of sounds by detectors is known.
     form : TextFormat
     columns : ColumnRoles, optional
+    unidentified : bool
+        Whether the animal may be empty or absent.
 
     Returns
     -------
@@ -95,16 +99,18 @@ def read_captures(
     needed = () if unidentified else ("animal",)
     layout = replace(_LAYOUT, given=columns, required=(*needed, "detector"))
     rows = layout.read_rows(source, form)
-    table = _from_matrix(_without_extra_numbering(rows, detector_names), detector_names)
-    if table is None:
-        by_place = any({*needed, "x", "y"} <= set(layout.match(row)) for row in rows.fields[:40])
-        table = interpret(rows, replace(layout, required=(*needed, "x", "y")) if by_place else layout)
+    try:
+        table = _find_columns(rows, layout, detector_names)
+    except InputError as error:
+        if "no column for animal" in str(error):
+            raise InputError(f"{error} {HOW_TO_KEEP}") from None
+        raise
     if not len(table):
         raise InputError(f"{table.label}: there are no captures.")
     if "count" in table:
         table = _repeat_counts(table)
     session = table.text("session") if "session" in table else np.full(len(table), "1", dtype=object)
-    animal = _with_unidentified(table) if unidentified else table.text("animal")
+    animal = written_animals(table, unidentified)
     if "occasion" in table and _has_dates(table, session):
         return CaptureFile(table, session, animal, np.ones(len(table), dtype=np.int64), is_dated=True)
     occasion = table.whole_numbers("occasion") if "occasion" in table else np.ones(len(table), dtype=np.int64)
@@ -115,11 +121,36 @@ def read_captures(
     return CaptureFile(table, session, animal, occasion)
 
 
-def _with_unidentified(table: Table) -> Array:
-    """The animals' names, with one of its own for each detection that has none."""
-    written = table.raw("animal") if "animal" in table else [""] * len(table)
-    names = [f"{UNIDENTIFIED}{row}" if name in MISSING else name for row, name in enumerate(written, 1)]
-    return np.array(names, dtype=object)
+def _find_columns(rows: Rows, layout: Layout, detector_names: Sequence[str]) -> Table:
+    if is_selection_table(rows):
+        return read_selections(rows, layout)
+    table = _from_matrix(_without_extra_numbering(rows, detector_names), detector_names)
+    if table is not None:
+        return table
+    with_places = (*layout.required[:-1], "x", "y")
+    by_place = any(set(with_places) <= set(layout.match(row)) for row in rows.fields[:40])
+    return interpret(rows, replace(layout, required=with_places) if by_place else layout)
+
+
+def with_unidentified(rows: CaptureFile, detector_names: Sequence[str]) -> CaptureFile:
+    """Give each detection of an unknown animal a name of its own.
+
+    Parameters
+    ----------
+    rows : CaptureFile
+        From `with_empty_sessions`.
+    detector_names : list of str
+
+    Returns
+    -------
+    CaptureFile
+    """
+    if "detector" in rows.table:
+        has_company = pd.Index(rows.session).duplicated(keep=False)
+        is_doubtful = (rows.animal == NO_ANIMAL) & has_company & np.isin(rows.table.raw("detector"), detector_names)
+        cause = "that stands for a session without captures. Leave an unknown animal empty, or delete the line"
+        rows.table.require(~is_doubtful, "animal", cause)
+    return replace(rows, animal=name_unidentified(rows.table, rows.animal, NO_ANIMAL))
 
 
 def _has_dates(table: Table, session: Array) -> bool:

@@ -10,6 +10,7 @@ from bayes_secr.figures import as_map, axes_for, legend_below, plain
 from bayes_secr.secr.data.session import Session
 
 MAP_SIZE = (6.4, 6.0)
+_UNIDENTIFIED_STYLE = {"facecolors": "white", "edgecolors": "black", "linewidths": 0.6}
 _MOST_NAMES = 50  # on an axis
 
 
@@ -59,6 +60,10 @@ def plot_detections(ax: Any, session: Session, title: str, length_unit: str) -> 
         style = {"facecolors": "tab:blue", "alpha": 0.4, "edgecolors": "navy"}
         ax.scatter(*session.detector_xy.T, s=largest * counts / most, **style)
         ax.scatter([], [], s=largest, label=f"{most} detections (area to scale)", **style)
+        if session.n_unidentified:
+            unknown = np.bincount(session.detector[session.lacks_identity], minlength=len(counts))
+            ax.scatter(*session.detector_xy.T, s=largest * unknown / most, **_UNIDENTIFIED_STYLE)
+            ax.scatter([], [], s=largest / 2, label="of which unidentified", **_UNIDENTIFIED_STYLE)
     ax.set_adjustable("datalim")
     return finish_map(ax, session, title, length_unit)
 

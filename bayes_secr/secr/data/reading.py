@@ -29,6 +29,7 @@ from bayes_secr.secr.data.capture_file import (
     read_captures,
     with_empty_sessions,
     with_signal,
+    with_unidentified,
 )
 from bayes_secr.secr.data.dated_occasions import number_occasions, with_date_column
 from bayes_secr.secr.data.detector_file import (
@@ -40,8 +41,10 @@ from bayes_secr.secr.data.detector_file import (
     read_detectors,
 )
 from bayes_secr.secr.data.measurements import read_measurements
+from bayes_secr.secr.data.raven import describe_unused
 from bayes_secr.secr.data.session import Detectors, Session
 from bayes_secr.secr.data.survey import Survey
+from bayes_secr.secr.data.unidentified import as_one_animal, describe_repeats, without_first_marks
 from bayes_secr.space.projection import Projection, read_degrees
 from bayes_secr.space.units import METRES
 
@@ -103,7 +106,8 @@ def read_survey(
     no_animal : str or int
         The animal on a line that stands for a session without captures, such as 9999.
     unidentified : bool
-        Whether an empty or absent animal is a detection of an unknown animal, for `PartialSECR`.
+        Whether an animal that is empty, absent or a word such as "unknown" means that it was not identified. Such a
+        survey is for `PartialSECR`.
 
     Returns
     -------
@@ -120,6 +124,7 @@ def read_survey(
         unwanted: dict[str, object] = {"detectors": detectors, "occasions": occasions, "columns": columns or None}
         unwanted |= {"project": project, "start": start, "day_first": day_first, "missing_effort": missing_effort}
         unwanted["no_animal"] = None if no_animal == NO_ANIMAL else no_animal
+        unwanted["unidentified"] = unidentified or None
         return read_capthist(captures, detector, length_unit, covariates, detector_covariates, **unwanted)
     detector = detector or "proximity"
     if missing_effort is not None and missing_effort != 0:
@@ -137,12 +142,15 @@ def read_survey(
     rows = read_captures(captures, list(first.detectors.names), form, roles, unidentified)
     roles.check_found()
     rows = with_empty_sessions(rows, no_animal)
+    if unidentified:
+        rows = with_unidentified(rows, list(first.detectors.names))
     if not isinstance(occasions, int) or occasions > 1:
         every_file = list(files.values()) if isinstance(files, dict) else files
         wanted = asked_for(rows.table, covariates)
         rows = with_date_column(rows, every_file, wanted, start is not None, DETECTOR_TYPES[detector].repeats)
     caught = rows.select(rows.animal != NO_ANIMAL)
-    check_columns(caught.table, caught.session, caught.animal, detector, asked_for(caught.table, covariates))
+    pooled = as_one_animal(caught.animal)
+    check_columns(caught.table, caught.session, pooled, detector, asked_for(caught.table, covariates))
     names = session_order(set(rows.session))
     if isinstance(files, dict) and None not in files and (unlisted := set(files) - set(names)):
         raise InputError(
@@ -164,6 +172,8 @@ def read_survey(
     table = with_signal(table, detector)
     measurements = read_measurements(table, length_unit, bearing_unit)
     values = animal_covariates(table, name_extra_columns(table, table.other_places(), covariates))
+    if unidentified:
+        values = without_first_marks(values, caught.session, caught.animal, np.abs(caught.occasion))
     projection = None
     if project:
         projection, by_session = _projected(by_session, project, length_unit)
@@ -185,7 +195,12 @@ def read_survey(
         )
     effort_files = [by_session[session.name] for session in sessions if session.detectors.effort is not None]
     sources = _columns_used(table, effort_files)
-    survey = Survey(tuple(sessions), detector, length_unit, projection=projection, columns=sources)
+    account = describe_unused(table)
+    if not DETECTOR_TYPES[detector].repeats:
+        account += describe_repeats(sessions)
+    survey = Survey(
+        tuple(sessions), detector, length_unit, projection=projection, columns=sources, account=tuple(account)
+    )
     _warn_of_oddities(survey, first)
     return survey
 
@@ -365,5 +380,5 @@ def _warn_of_oddities(survey: Survey, file: DetectorFile) -> None:
     compact = np.ptp(xy, axis=0).max() < 3 and survey.detector_spacing < 0.2 and np.abs(xy).min(axis=0).max() > 3
     if in_range and not survey.projection and (compact or written[1].startswith("lat")):
         warn(f"{label}: the coordinates look like degrees, but are taken to be {survey.length_unit}. Set `project`.")
-    if survey.n_animals and not survey.spatial_recaptures:
+    if survey.n_animals and not (survey.spatial_recaptures or survey.n_unidentified):
         warn("No animal was recorded at two places, so the detections say nothing about sigma.")

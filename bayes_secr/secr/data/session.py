@@ -82,6 +82,16 @@ class Session:
         return np.array([name.startswith(UNIDENTIFIED) for name in self.animals], dtype=bool)
 
     @property
+    def lacks_identity(self) -> Array:
+        """Whether each detection is of an unknown animal."""
+        return self.is_unidentified[self.animal]
+
+    @property
+    def n_unidentified(self) -> int:
+        """The number of detections of unknown animals. `n_animals` counts each as an animal."""
+        return int(self.is_unidentified.sum())
+
+    @property
     def detector_xy(self) -> Array:
         """The coordinates, a row a detector."""
         return self.detectors.xy
@@ -148,13 +158,14 @@ class Session:
         Returns
         -------
         DataFrame
-            A row a detection. Occasions count from 1, and one on which the animal died is negative.
+            A row a detection. Occasions count from 1, and one on which the animal died is negative. An
+            unidentified detection has no animal.
         """
         last = np.array([self.occasion[span.stop - 1] for span in self.spans], dtype=int)
         fatal = self.died[self.animal] & (self.occasion == last[self.animal])
         columns = {
             "session": self.name,
-            "animal": self.animals[self.animal],
+            "animal": np.where(self.lacks_identity, np.array(None), self.animals[self.animal]),
             "occasion": np.where(fatal, -1, 1) * (self.occasion + 1),
             "detector": self.detectors.names[self.detector],
         }

@@ -55,7 +55,7 @@ class Survey(Displayed):
     occasion_days : float or None
         For camera traps, the length of an occasion in days.
     account : list of str
-        For camera traps, which records and columns were kept and dropped, and why.
+        For camera traps, selection tables and unidentified detections, which records and columns were kept and dropped, and why.
     """
 
     sessions: tuple[Session, ...]
@@ -77,8 +77,13 @@ class Survey(Displayed):
 
     @property
     def n_animals(self) -> int:
-        """The number of animals detected, summed over the sessions."""
-        return sum(session.n_animals for session in self.sessions)
+        """The number of animals detected, summed over the sessions. Unidentified detections are not counted."""
+        return sum(session.n_animals for session in self.sessions) - self.n_unidentified
+
+    @property
+    def n_unidentified(self) -> int:
+        """The number of detections of unknown animals."""
+        return sum(session.n_unidentified for session in self.sessions)
 
     @property
     def n_detections(self) -> int:
@@ -104,7 +109,7 @@ class Survey(Displayed):
         if not self.spatial_recaptures:
             return self.detector_spacing / 2 or 1.0
         squares = sum(np.sum((s.detector_xy[s.detector] - s.centroids[s.animal]) ** 2) for s in self.sessions)
-        return math.sqrt(squares / (2 * (self.n_detections - self.n_animals)))
+        return math.sqrt(squares / (2 * (self.n_detections - self.n_unidentified - self.n_animals)))
 
     @cached_property
     def detector_spacing(self) -> float:
@@ -170,21 +175,37 @@ class Survey(Displayed):
             sessions.append(replace(session, detectors=replace(session.detectors, covariates=table)))
         return replace(self, sessions=tuple(sessions))
 
+    def identified(self) -> "Survey":
+        """Drop the unidentified detections.
+
+        Returns
+        -------
+        Survey
+            With the named animals alone, which any model can take. Detection then means being detected and identified.
+        """
+        if not self.n_unidentified:
+            return self
+        sessions = tuple(session.keep_detections(~session.lacks_identity) for session in self.sessions)
+        note = f"Unidentified detections since dropped: {self.n_unidentified:,}."
+        return replace(self, sessions=sessions, account=(*self.account, note))
+
     def summary(self) -> pd.DataFrame:
         """Count what each session holds.
 
         Returns
         -------
         DataFrame
-            A row a session: its occasions, detectors, effort, animals, detections, spatial recaptures and deaths.
+            A row a session: its occasions, detectors, effort, animals, detections, spatial recaptures and deaths. If
+            any detections are unidentified, a further column says how many.
         """
         rows = {
             session.name: {
                 "occasions": session.occasions,
                 "detectors": len(session.detectors),
                 "effort": session.effort.sum(),
-                "animals": session.n_animals,
+                "animals": session.n_animals - session.n_unidentified,
                 "detections": len(session.animal),
+                **({"unidentified": session.n_unidentified} if self.n_unidentified else {}),
                 "spatial recaptures": session.spatial_recaptures,
                 "deaths": int(session.died.sum()),
             }
@@ -199,7 +220,7 @@ class Survey(Displayed):
         -------
         DataFrame
             A row a detection: its session, animal, occasion and detector, then any measurements and covariates. The
-            occasion is negative where the animal died.
+            occasion is negative where the animal died. An unidentified detection has no animal.
         """
         return pd.concat([session.captures() for session in self.sessions], ignore_index=True)
 
@@ -231,6 +252,7 @@ class Survey(Displayed):
         """
         check_choice("form", form, ["csv", "secr"])
         if form == "secr":
+            require_identified(self, "secr's capture file")
             texts = secr_files(self.sessions, self.detector, self.length_unit, mask)
         elif mask is None:
             texts = self._csv_files()
@@ -310,7 +332,7 @@ class Survey(Displayed):
         matplotlib Axes
         """
         shown = self.sessions[self.session_index(session)]
-        title = self.map_title(f"{shown.n_animals} animals, {len(shown.animal)} detections", shown)
+        title = self.map_title(_describe_counts([shown], ""), shown)
         return plot_detections(ax, shown, title, self.length_unit)
 
     def plot_operation(self, ax: Any = None, session: str | None = None) -> Any:
@@ -375,7 +397,7 @@ class Survey(Displayed):
         """
         kind = "Simulated survey" if self.truth else "Survey"
         parts: list[Section] = [
-            f"{kind} with {self.detector} detectors: {self.n_animals:,} animals, {self.n_detections:,} detections",
+            f"{kind} with {self.detector} detectors: {_describe_counts(self.sessions, ',')}",
             self.summary(),
             f"Detector spacing {self.detector_spacing:.4g} {self.length_unit}.",
         ]
@@ -389,3 +411,21 @@ class Survey(Displayed):
         elif self.crs:
             parts.append(f"Coordinates in {self.crs}")
         return parts
+
+
+def _describe_counts(sessions: Sequence[Session], thousands: str) -> str:
+    unidentified = sum(session.n_unidentified for session in sessions)
+    animals = sum(session.n_animals for session in sessions) - unidentified
+    detections = sum(len(session.animal) for session in sessions)
+    if not unidentified:
+        return f"{animals:{thousands}} animals, {detections:{thousands}} detections"
+    return f"{animals:,} named animals, {detections:,} detections ({unidentified:,} unidentified)"
+
+
+def require_identified(survey: Survey, user: str) -> None:
+    """Refuse a survey with unidentified detections, each of which `user` would take for a new animal."""
+    if survey.n_unidentified:
+        raise InputError(
+            f"{user} needs every detection's animal, but {survey.n_unidentified:,} of {survey.n_detections:,} are "
+            "unidentified. Use `PartialSECR`, or drop them with `survey.identified()`."
+        )

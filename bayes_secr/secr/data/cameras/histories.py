@@ -15,6 +15,28 @@ from bayes_secr.secr.data.cameras.long_table import Coded, LongTable
 from bayes_secr.secr.data.cameras.matching import Matches
 from bayes_secr.secr.data.cameras.records import covariate_places, session_like_places
 from bayes_secr.secr.data.capture_columns import animal_covariates
+from bayes_secr.secr.data.unidentified import own_names
+
+
+def separate_visits(is_unknown: Array, detector: Array, time: Array, seconds: int, tally: Tally) -> Array:
+    """Keep all but the unidentified records that follow any record at their station, or precede a named one, closely."""
+    order = np.lexsort((is_unknown, time, detector))
+    unknown = is_unknown[order]
+    follows = np.zeros(len(order), dtype=bool)
+    follows[1:] = _same_as_last(detector[order]) & (np.diff(time[order]) <= seconds)
+    next_named = pd.Series(np.where(unknown, np.nan, time[order])).groupby(detector[order]).bfill().to_numpy()
+    is_repeat = np.zeros(len(order), dtype=bool)
+    is_repeat[order] = unknown & (follows | (next_named - time[order] <= seconds))
+    return tally.drop(is_repeat, f"unidentified and within {seconds / 60:g} min of another record at that station")
+
+
+def with_own_names(table: LongTable, records: Array) -> Coded:
+    """The individual of some records, with a name of its own for each that has none."""
+    column = table["animal"].take(records)
+    is_unknown = ~column.where(bool)
+    names = own_names(table.lines[records[is_unknown]], table.head.rows.line_word)
+    codes = np.where(is_unknown, len(column.values) + np.cumsum(is_unknown) - 1, column.codes)
+    return Coded(codes, np.array([*column.values, *names], dtype=object))
 
 
 def number_animals(column: Coded) -> tuple[Array, Array]:

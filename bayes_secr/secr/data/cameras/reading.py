@@ -58,6 +58,7 @@ def read_camera_traps(
     encoding: str | None = None,
     decimal: str | None = None,
     quiet: bool = False,
+    unidentified: bool = False,
 ) -> Survey:
     """Read a camera-trap survey from camtrapR's tables, a Camtrap DP package or a Wildlife Insights download.
 
@@ -101,6 +102,9 @@ def read_camera_traps(
         Needed only when a message asks for them.
     quiet : bool
         Whether to omit the account of what was kept and dropped, which is otherwise printed to standard error.
+    unidentified : bool
+        Whether to keep records without an individual, for `PartialSECR`. It needs detector="count". One is dropped if
+        it is within `independence` after any record at its station, or before one of a named animal.
 
     Returns
     -------
@@ -118,6 +122,10 @@ def read_camera_traps(
     [[6.5, 3.5], [6.5, 3.5]]
     """
     _check_options(detector, length_unit, species, day_first)
+    if unidentified and not DETECTOR_TYPES[detector].repeats:
+        raise InputError(
+            "unidentified=True needs detector='count': nobody knows which unidentified records repeat an animal."
+        )
     length = read_duration("occasion", occasion, bare_unit="day")
     if length < 1:
         raise InputError(f"`occasion` is {occasion!r}, but an occasion must last a second or more.")
@@ -127,7 +135,8 @@ def read_camera_traps(
 
     record_source, deployment_source, precision = _find_tables(records, deployments)
     placed = read_whole(deployment_source, replace(DEPLOYMENTS, given=roles), form)
-    table = read_long(record_source, replace(RECORDS, given=roles), form, needed_places)
+    required = ("time",) if unidentified else RECORDS.required
+    table = read_long(record_source, replace(RECORDS, given=roles, required=required), form, needed_places)
     roles.check_found()
     cameras = read_deployments(placed, day_first)
     positions = read_positions(placed, length_unit, project)
@@ -138,7 +147,7 @@ def read_camera_traps(
     limits.check_limit("Stations times occasions", size, limits.DETECTOR_OCCASIONS, "Choose a longer `occasion`.")
 
     tally = Tally(len(table))
-    chosen = choose_records(table, species, day_first, tally)
+    chosen = choose_records(table, species, day_first, tally, unidentified)
     matches = match_records(chosen, cameras, tally)
     histories.check_for_sessions(chosen.table, cameras, matches)
     of_stations, disputed = station_covariates(cameras)
@@ -149,8 +158,13 @@ def read_camera_traps(
         detectors = detectors_of(cameras, name, positions, of_stations, edges[name])
         here = matches.take((cameras.session == name)[matches.deployment])
         here = here.take(tally.drop(here.working_time < edges[name][0], "taken before `start`"))
-        animals, animal = histories.number_animals(chosen.table["animal"].take(here.record))
         station = pd.Index(detectors.names).get_indexer(pd.Index(cameras.station))[here.deployment]
+        if unidentified:
+            is_unknown = ~chosen.table["animal"].take(here.record).where(bool)
+            separate = histories.separate_visits(is_unknown, station, here.time, gap, tally)
+            here = here.take(separate)
+            station = station[separate]
+        animals, animal = histories.number_animals(histories.with_own_names(chosen.table, here.record))
         period = (here.working_time - edges[name][0]) // length
         kept = histories.independent(animal, station, here.time, gap, tally)
         repeats = DETECTOR_TYPES[detector].repeats
@@ -276,9 +290,9 @@ def _warn_of_oddities(survey: Survey, precision: float, label: str) -> None:
                 f"{label}: coordinatePrecision says that positions are rounded to {precision:g} degrees, or about "
                 f"{metres:,.0f} m. Unless the animals range much farther, ask for the exact coordinates."
             )
-    if not survey.n_animals:
+    if not survey.n_detections:
         warn("No record is left after `start`.")
-    elif not any(_has_moves(session) for session in survey.sessions):
+    elif not survey.n_unidentified and not any(_has_moves(session) for session in survey.sessions):
         warn("No animal was recorded at two places, so the detections say nothing about sigma.")
 
 

@@ -1,6 +1,6 @@
 """Choosing the records that show known individuals of one species, and reading their times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from bayes_secr.secr.data.cameras.clock import as_seconds
 from bayes_secr.secr.data.cameras.deployments import with_time_of_day
 from bayes_secr.secr.data.cameras.layouts import ANIMAL_COVARIATE, SESSION_LIKE, TIMESTAMP_NAMES
 from bayes_secr.secr.data.cameras.long_table import Coded, LongTable
+from bayes_secr.secr.data.session import UNIDENTIFIED
+from bayes_secr.secr.data.unidentified import HOW_TO_KEEP, RESERVED, means_unknown
 
 _NOT_ANIMALS = frozenset({"blank", "empty", "no cv result", "vehicle", "human", "homo sapiens"})
 _UNIDENTIFIED = frozenset(
@@ -61,8 +63,10 @@ def needed_places(head: Table) -> list[int]:
     return sorted({*used_places(head), *covariate_places(head).values(), *session_like_places(head).values()})
 
 
-def choose_records(table: LongTable, species: str | None, day_first: bool | None, tally: Tally) -> Records:
-    """Keep one species, one level of observation, and the records that name an individual."""
+def choose_records(
+    table: LongTable, species: str | None, day_first: bool | None, tally: Tally, unidentified: bool = False
+) -> Records:
+    """Keep one species, one level of observation, and unless `unidentified`, the records that name an individual."""
     if not len(table):
         raise InputError(f"{table.head.label}: there are no records.")
     rows = _of_species(table, species, tally)
@@ -72,7 +76,11 @@ def choose_records(table: LongTable, species: str | None, day_first: bool | None
         if is_event.any():
             has_media_left = not is_event.all()
             rows = rows[tally.drop(~is_event, "at the media level, because the events are used")]
-    rows = _identified(table, rows, has_media_left, tally)
+    if unidentified:
+        table = _without_words_for_unknown(table, rows)
+    else:
+        rows = _identified(table, rows, has_media_left, tally)
+    _check_names(table, rows)
 
     written = table["time"]
     if table.head.places.get("time_of_day") in table.columns:
@@ -147,6 +155,8 @@ def _of_species(table: LongTable, species: str | None, tally: Tally) -> Array:
 
 
 def _lacks_individual(table: LongTable, rows: Array) -> Array:
+    if "animal" not in table:
+        return np.ones(len(rows), dtype=bool)
     return table["animal"].take(rows).where(lambda name: name.casefold().rstrip(".") in _UNIDENTIFIED)
 
 
@@ -157,15 +167,36 @@ def _identified(table: LongTable, rows: Array, has_media_left: bool, tally: Tall
         hint = " If the individuals are named at the media level, remove the events." if has_media_left else ""
         raise InputError(
             f"{table.head.label}: {header} names no individual in any of the {len(rows):,} records of this species. "
-            f"Capture-recapture needs animals that can be told apart.{hint}"
+            f"Capture-recapture needs animals that can be told apart.{hint} {HOW_TO_KEEP}"
         )
     if is_unknown.any():
         cause = f"{header} names no individual. Such records are dropped: {is_unknown.sum():,} of {len(rows):,}."
+        cause += f" {HOW_TO_KEEP}"
         warn(str(table.error(rows[is_unknown.argmax()], cause)))
-    rows = rows[tally.drop(is_unknown, "without an individual")]
+    return rows[tally.drop(is_unknown, "without an individual")]
+
+
+def _without_words_for_unknown(table: LongTable, rows: Array) -> LongTable:
+    """Leave the individual empty wherever it is unknown, or has no column."""
+    if "animal" not in table:
+        warn(f"{table.head.label}: no column gives the individual, so every record is unidentified.")
+        place = table.head.width
+        head = replace(table.head, places=table.head.places | {"animal": place})
+        return replace(table, head=head, columns=table.columns | {place: Coded.of([""] * len(table))})
+    column = table["animal"]
+    if words := [name for name in column.take(rows).present() if means_unknown(name)]:
+        cause = f"the individual {' or '.join(map(repr, words))} is taken as unidentified, and not as one animal."
+        warn(f"{table.head.label}: {cause}")
+    names = Coded.of("" if means_unknown(name) else name for name in column.values).take(column.codes)
+    return replace(table, columns=table.columns | {table.head.places["animal"]: names})
+
+
+def _check_names(table: LongTable, rows: Array) -> None:
+    header = table.head.header("animal")
     animals = table["animal"].take(rows)
     if (is_error := animals.where(lambda name: name in SPREADSHEET_ERRORS)).any():
         row = rows[is_error.argmax()]
         raise table.error(row, f"{header} is {table['animal'][row]!r}, which is a spreadsheet's error, and not a name.")
+    if (is_reserved := animals.where(lambda name: name.startswith(UNIDENTIFIED))).any():
+        raise table.error(rows[is_reserved.argmax()], f"{RESERVED}.")
     warn_of_similar_names(animals.present(), "animals", table.head.label)
-    return rows
