@@ -7,10 +7,11 @@ import pytest
 
 from tests.support import SHARED, needs_shared
 
-PARTS = {"core", "teaching", "covariates", "acoustic", "two_camera", "transect", "hierarchical", "open"}
+PARTS = {"core", "teaching", "covariates", "acoustic", "two_camera", "transect", "hierarchical", "open", "identity"}
 CASES = [case for file in sorted((SHARED / "reference").rglob("*.json")) for case in json.loads(file.read_text())]
 CASES = [case for case in CASES if case["part"] in PARTS]
 LONG = {"wolverine posterior", "boings posterior by Gibbs"}
+LONG |= {case["name"] for case in CASES if case["part"] == "identity"}
 
 
 @needs_shared

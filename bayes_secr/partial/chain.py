@@ -20,7 +20,8 @@ _ACCEPTANCE = 0.3
 _CURVATURE_STEP = 0.02
 
 
-def _groups_of(leaders: Array) -> Groups:
+def groups_of(leaders: Array) -> Groups:
+    """Link up a grouping that is given by each item's leader. Its weights are left at 0."""
     following = np.arange(len(leaders))
     for item, leader in enumerate(leaders):
         if item != leader:
@@ -74,7 +75,7 @@ class Chain:
         self._pair_moves = max(self._unidentified // (2 if likelihood.has_times else 8), 4)
         self._trait_sizes = [len(values) for values in likelihood.rules.trait_values.values()]
         self.trait_shares = np.ones((len(self._trait_sizes), max(self._trait_sizes, default=0)))
-        self.groups = _groups_of(likelihood.rules.first_leaders())
+        self.groups = groups_of(likelihood.rules.first_leaders())
         self._history: list[Array] = []
         self._within = self._joint = np.zeros((0, 0))
         self._step = 2.0 / math.sqrt(max(len(start) - 1, 1))
@@ -109,7 +110,7 @@ class Chain:
         return weigh(self._items, evaluation.field, groups or self.groups, self._work, out)
 
     def _loglik(self, log_density: float, evaluation: Evaluation, count: int, weights: Array) -> float:
-        return count * log_density - math.exp(log_density) * evaluation.detected + evaluation.constant + weights.sum()
+        return count * log_density - np.exp(log_density) * evaluation.detected + evaluation.constant + weights.sum()
 
     def _accepts(self, log_ratio: float) -> bool:
         return bool(log_ratio > -self._rng.exponential())

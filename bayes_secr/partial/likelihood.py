@@ -129,7 +129,8 @@ class PartialLikelihood:
             levels = detections["signal"].to_numpy()
             evidence.append(Levels(curve, distances[self._tables.places], items, hazards, levels))
         if "bearing" in self.design.acoustics.use:
-            evidence.append(Bearings(self._xy, self.mask.xy, items, self._place, detections["bearing"].to_numpy()))
+            bearings = np.radians(detections["bearing"].to_numpy())
+            evidence.append(Bearings(self._xy, self.mask.xy, items, self._place, bearings))
         return evidence
 
     def _all_rows(self, entries: Sequence[tuple[int, int, float]]) -> Sums:
@@ -214,4 +215,4 @@ class PartialLikelihood:
             constant = sum(constants)
         sharpness = 0.0 if self.has_times or "sigma" not in by_name else 0.25 / by_name["sigma"][0, 0] ** 2
         field = Field(tables, base, float(curves.extras.get("sd_toa", 1.0)), float(sharpness))
-        return Evaluation(field, float(-np.vdot(np.exp(log_animals), np.expm1(log_missed))), constant)
+        return Evaluation(field, -float(np.vdot(np.exp(log_animals), np.expm1(log_missed))), constant)

@@ -25,7 +25,7 @@ from bayes_secr.partial.masks import default_mask
 from bayes_secr.partial.predictive import CheckMethods
 from bayes_secr.partial.results import ResultMethods
 from bayes_secr.partial.rules import Rules
-from bayes_secr.partial.sampling import run_sampler
+from bayes_secr.partial.sampling import UNBOUNDED, run_sampler
 from bayes_secr.secr.acoustics import Acoustics
 from bayes_secr.secr.bayes.priors import default_priors
 from bayes_secr.secr.components.catalogue import CURVES
@@ -216,6 +216,9 @@ class PartialSECR(ResultMethods, CheckMethods):
         listed = "; ".join(f"{name} ~ {prior}" for name, prior in priors.items())
         idata = make_tree(groups, run, "groupings", priors=listed, **source)
         doubts = doubts_of_posterior(self, idata)
+        # Without a recapture, ever more animals that are ever harder to detect fit as well, and a flat prior allows it.
+        if found.could_all_differ and not priors["D"].is_proper and len(coefficients) > 1:
+            doubts.append(UNBOUNDED)
         for message in doubts:
             warn(message)
         doubts += pressed_bounds(coefficients, priors, naturals(coefficients, found.x))

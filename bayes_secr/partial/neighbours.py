@@ -31,7 +31,15 @@ def by_place(catalogue: Catalogue, xy: Array, near: float) -> tuple[Sums, Array]
     counts = []
     for unidentified, every in _by_session(catalogue):
         ranks = list(range(1, min(len(every), _MOST_BY_PLACE) + 1))
-        distances, nearest = KDTree(xy[every]).query(xy[unidentified], k=ranks)
+        tree = KDTree(xy[every])
+        distances, nearest = tree.query(xy[unidentified], k=ranks)
+        # At a busy detector the nearest are all its own, and no group could reach the next one. So sample the near.
+        for row in np.flatnonzero((distances[:, -1] < near) & (len(every) > _MOST_BY_PLACE)):
+            place = xy[unidentified[row]]
+            chosen = np.random.default_rng(row).choice(tree.query_ball_point(place, near), len(ranks), replace=False)
+            gaps = np.linalg.norm(xy[every[chosen]] - place, axis=1)
+            distances[row] = np.sort(gaps)
+            nearest[row] = chosen[np.argsort(gaps, kind="stable")]
         named = every[len(unidentified) :]
         for item, gaps, others in zip(unidentified, distances, every[nearest], strict=True):
             is_other = others != item

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_secr import limits
 from bayes_secr._types import Array
+from bayes_secr.errors import FitError
 from bayes_secr.inference.blas import one_blas_thread
 from bayes_secr.inference.mcmc.chains import Run, make_dataset
 from bayes_secr.inference.mcmc.gibbs import Advance, run_chains
@@ -22,6 +23,11 @@ if TYPE_CHECKING:
 
 _GROUPINGS_A_CHAIN = 500
 _SWEEPS_A_BATCH = 5
+_MOST_ANIMALS = 1e15
+UNBOUNDED = (
+    "Every detection could be of a different animal, so the data set no upper limit on density. Give D a prior with "
+    "one, as in priors={'D': 'Uniform(0, 50)'}, in the model's unit of density."
+)
 
 
 class Draws:
@@ -66,11 +72,18 @@ class Draws:
         if draw % self._thinning == 0:
             self._leaders[number, draw // self._thinning] = leaders
 
+    @property
+    def could_all_differ(self) -> bool:
+        """Whether some draw had no animal that was detected twice."""
+        return not self._counts["n_pairs"].all()
+
     def posterior(self, rng: np.random.Generator) -> "xr.Dataset":
         """Label the parameters, and draw the number of animals that were never detected."""
         likelihood = self._likelihood
         values = naturals(likelihood.coefficients, self.x)
         expected = values.pop("D")
+        if not expected.max() * likelihood.area < _MOST_ANIMALS:
+            raise FitError(UNBOUNDED)
         total = self._counts["n_detected"] + rng.poisson(expected * np.maximum(likelihood.area - self._detected, 0))
         shares = {f"{name}_share".replace("/", "÷"): name for name in self._shares}
         variables = {"D": total / likelihood.area, "D_expected": expected, "N": total, **values, **self._counts}
