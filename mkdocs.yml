@@ -68,6 +68,7 @@ nav:
       - Add random effects and smooth surfaces: random-effects.md
       - Estimate survival and growth: open-populations.md
       - Analyse calls: acoustics.md
+      - Do without identities: unknown-identities.md
       - Analyse two samples: two-samples.md
       - Analyse two cameras: two-cameras.md
       - Analyse line transects: line-transects.md

@@ -96,6 +96,7 @@ class PartialFindings(Findings[PartialSECR]):
         captures = model.best_grouping(result).captures()
         self.outcome.tables["best_grouping"] = captures.set_index("session")
         self.outcome.tables["pair_probabilities"] = model.pair_probabilities(result).set_index("session")
+        self.outcome.tables["detections"] = model.survey.captures().rename_axis("row")  # The pairs refer to these rows.
         self.outcome.add_figure("grouping", partial(model.plot_grouping, result), _GROUPING_CAPTION)
 
     @override
