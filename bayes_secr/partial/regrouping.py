@@ -52,11 +52,11 @@ def _merged(session: Session, groups: Array, names: Array) -> Session:
 
 
 def names_in(other: Survey, survey: Survey) -> Array:
-    """Find the name that another reading of the same detections gives to each of a survey's."""
+    """Find the name that another reading of the same detections gives to each of a survey's, if any."""
     if not isinstance(other, Survey):
         raise InputError(f"The other grouping must be a survey from `read_survey`, not {type(other).__name__}.")
-    ours = survey.captures()
-    theirs = other.captures()
+    ours = survey.captures().astype({"animal": object})
+    theirs = other.captures().astype({"animal": object})
     measured = {name for session in survey.sessions for name in session.measurements}
     keys = ["session", "occasion", "detector", *sorted(measured & set(theirs))]
     # Without measurements, detections at one place and time are alike, so those with the same name are paired first.

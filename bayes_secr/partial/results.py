@@ -12,7 +12,6 @@ from bayes_secr.errors import InputError
 from bayes_secr.partial.plots import plot_map, plot_timeline, support
 from bayes_secr.partial.regrouping import names_in, regrouped
 from bayes_secr.partial.specified import SpecifiedPartialSECR
-from bayes_secr.secr.data.session import UNIDENTIFIED
 from bayes_secr.secr.data.survey import Survey
 
 if TYPE_CHECKING:
@@ -111,15 +110,16 @@ class ResultMethods(SpecifiedPartialSECR):
             raise InputError("`below` must be at most 0.5, as a pair that is more probably right is not in dispute.")
         labels = self._drawn_groupings(idata)
         names = names_in(other, self.survey)
+        is_named = pd.notna(names)
         own = pd.MultiIndex.from_arrays([self.catalogue.detections["session"], names]).factorize()[0]
+        own = np.where(is_named, own, -1 - np.arange(len(own)))
         # With your grouping as one more draw, the list has the pairs that only you join.
         pairs = joined_pairs(np.vstack([labels, own]))
         is_joined = pairs.together(own)
         counts = np.rint(pairs.probability * (len(labels) + 1)) - is_joined
         pairs = pairs._replace(probability=counts / len(labels))
         right = np.where(is_joined, pairs.probability, 1 - pairs.probability)
-        is_judged = np.array([not name.startswith(UNIDENTIFIED) for name in names])
-        listed = np.flatnonzero((right < below) & is_judged[pairs.first] & is_judged[pairs.second])
+        listed = np.flatnonzero((right < below) & is_named[pairs.first] & is_named[pairs.second])
         listed = listed[np.argsort(right[listed], kind="stable")]
         pairs = pairs.select(listed)
         return self._pair_table(pairs).assign(
