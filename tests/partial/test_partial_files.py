@@ -71,6 +71,7 @@ def test_a_lost_mark_and_an_unrecognised_column_of_names_are_noted(read):
         ("Day,detector\n1,1\n2,2\n", True, "no column gives the occasion"),
         (HEADER + "A,1,1\n,1,2\n", False, "line 3.*unidentified=True"),
         ("detector,toa\n1,0.5\n2,0.6\n", False, "unidentified=True"),
+        (RAVEN.replace("0.21", "", 1), True, "line 2.*Begin Time.*is missing"),
         (RAVEN, False, "unidentified=True"),
     ],
 )

@@ -22,7 +22,7 @@ from bayes_secr.secr.data.detector_file import DETECTOR_NAMES, SESSION_NAMES
 from bayes_secr.secr.data.measurements import MEASUREMENTS
 from bayes_secr.secr.data.raven import is_selection_table, read_selections
 from bayes_secr.secr.data.session import Detectors
-from bayes_secr.secr.data.unidentified import HOW_TO_KEEP, name_unidentified, written_animals
+from bayes_secr.secr.data.unidentified import name_unidentified, offering_unidentified, written_animals
 
 OCCASION_NAMES = "occasion occ occasionid so occasionno occasionnum occasionnumber samplingoccasion"
 _LAYOUT = Layout(
@@ -99,12 +99,8 @@ def read_captures(
     needed = () if unidentified else ("animal",)
     layout = replace(_LAYOUT, given=columns, required=(*needed, "detector"))
     rows = layout.read_rows(source, form)
-    try:
+    with offering_unidentified():
         table = _find_columns(rows, layout, detector_names)
-    except InputError as error:
-        if "no column for animal" in str(error):
-            raise InputError(f"{error} {HOW_TO_KEEP}") from None
-        raise
     if not len(table):
         raise InputError(f"{table.label}: there are no captures.")
     if "count" in table:

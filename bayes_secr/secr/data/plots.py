@@ -63,7 +63,7 @@ def plot_detections(ax: Any, session: Session, title: str, length_unit: str) -> 
         if session.n_unidentified:
             unknown = np.bincount(session.detector[session.lacks_identity], minlength=len(counts))
             ax.scatter(*session.detector_xy.T, s=largest * unknown / most, **_UNIDENTIFIED_STYLE)
-            ax.scatter([], [], s=largest / 2, label="of which unidentified", **_UNIDENTIFIED_STYLE)
+            ax.scatter([], [], s=largest / 2, label="unidentified detections", **_UNIDENTIFIED_STYLE)
     ax.set_adjustable("datalim")
     return finish_map(ax, session, title, length_unit)
 

@@ -33,7 +33,7 @@ def read_selections(rows: Rows, layout: Layout) -> Table:
 
 def _one_row_each(table: Table) -> Table:
     """Raven lists a selection once for each view, and gives each measurement only in the views that have it."""
-    keys = zip(*(table.raw(table.find(name)) for name in sorted(_MARKERS)), strict=True)
+    keys = zip(*(table.text(table.find(name)) for name in sorted(_MARKERS)), strict=True)
     used = [*table.places.values(), *table.other_places()]
     merged: dict[tuple[str, ...], list[str]] = {}
     lines = []

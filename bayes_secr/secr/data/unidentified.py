@@ -1,12 +1,13 @@
 """Reading detections whose animal is not known. Each is held as an animal of its own, under a name that says so."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
 
 from bayes_secr._types import Array
-from bayes_secr.errors import warn
+from bayes_secr.errors import InputError, warn
 from bayes_secr.files.cell_errors import SPREADSHEET_ERRORS
 from bayes_secr.files.roles import how_to_settle
 from bayes_secr.files.table import MISSING, Table
@@ -18,6 +19,17 @@ _WORDS = frozenset(
     "unk unkn unknown unid unident unidentified unidentifiable noid marked unmarked untagged none na n/a".split()  # noqa: SIM905
 )
 _TRAITS = ("mark", "sex", "age")
+
+
+@contextmanager
+def offering_unidentified() -> Iterator[None]:
+    """Name the option when a table is refused for lacking a column of animals."""
+    try:
+        yield
+    except InputError as error:
+        if "no column for animal" in str(error):
+            raise InputError(f"{error} {HOW_TO_KEEP}") from None
+        raise
 
 
 def means_unknown(name: str) -> bool:
@@ -38,7 +50,7 @@ def written_animals(table: Table, unidentified: bool) -> Array:
         return np.full(len(table), "", dtype=object)
     names = np.array(["" if name in MISSING else name for name in table.raw("animal")], dtype=object)
     if not unidentified and (names == "").any():
-        raise table.error(np.argmax(names == ""), f"animal is missing. {HOW_TO_KEEP}")
+        raise table.error(list(names).index(""), f"animal is missing. {HOW_TO_KEEP}")
     is_name = np.array([name not in SPREADSHEET_ERRORS for name in names])
     table.require(is_name, "animal", "that is a spreadsheet's error, and not a name")
     table.require(np.array([not name.startswith(UNIDENTIFIED) for name in names]), "animal", RESERVED)

@@ -32,6 +32,7 @@ from bayes_secr.secr.data.cameras.stations import Positions, detectors_of, read_
 from bayes_secr.secr.data.closure import warn_if_long
 from bayes_secr.secr.data.session import Session
 from bayes_secr.secr.data.survey import Survey
+from bayes_secr.secr.data.unidentified import offering_unidentified
 from bayes_secr.space.arcs import KM_PER_DEGREE
 from bayes_secr.space.projection import Projection
 from bayes_secr.space.units import METRES
@@ -136,7 +137,8 @@ def read_camera_traps(
     record_source, deployment_source, precision = _find_tables(records, deployments)
     placed = read_whole(deployment_source, replace(DEPLOYMENTS, given=roles), form)
     required = ("time",) if unidentified else RECORDS.required
-    table = read_long(record_source, replace(RECORDS, given=roles, required=required), form, needed_places)
+    with offering_unidentified():
+        table = read_long(record_source, replace(RECORDS, given=roles, required=required), form, needed_places)
     roles.check_found()
     cameras = read_deployments(placed, day_first)
     positions = read_positions(placed, length_unit, project)
