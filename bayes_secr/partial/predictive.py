@@ -171,7 +171,7 @@ class CheckMethods(SpecifiedPartialSECR):
         if self.marking is None or column is None or not count:
             return len(named) / len(catalogue.detections), 0.0
         marks = np.array([(mark or "").lower() for mark in catalogue.covariate(column)[:count]])
-        seen = float(np.isin(marks, ["marked", "unmarked"]).mean())
         resightings = int((~np.isin(named["occasion"] + 1, self.marking)).sum())
-        not_read = np.sum(marks == "marked") / seen if seen else 0.0
-        return (float(resightings / (resightings + not_read)) if not_read else 1.0), 1 - seen
+        not_read = int(np.sum(marks == "marked"))
+        unclear = int(np.sum(~np.isin(marks, ["marked", "unmarked"])))
+        return (resightings / (resightings + not_read) if not_read else 1.0), unclear / (count + resightings)

@@ -33,7 +33,7 @@ def hide_identities(
         For mark-resight, the marking occasions, counted from 1. Every animal detected on one is named, and is marked from
         then on. Unmarked animals are never named. The covariate `mark` says which detections were marked.
     unknown_marks : float
-        With `marking`, the chance that an unidentified detection does not show whether the animal is marked.
+        With `marking`, the chance that a sighting shows neither the animal's name nor whether it is marked.
     random_seed : int or Generator, optional
 
     Returns
@@ -85,9 +85,11 @@ def _what_is_seen(
     is_marked = session.occasion >= marked_on[session.animal]
     if (is_fatal & ~is_marked).any():
         raise InputError("An animal that died needs a name, but one died before it was marked.")
-    is_named = is_marking | (is_named & is_marked)
+    # The model takes an unseen mark to be as likely for a marked animal as for any other.
+    is_unclear = ~is_marking & ~is_fatal & (rng.random(count) < unknown_marks)
+    is_named = is_marking | (is_named & is_marked & ~is_unclear)
     marks = np.where(is_marked, "marked", "unmarked").astype(object)
-    marks[~is_named & (rng.random(count) < unknown_marks)] = None
+    marks[is_unclear] = None
     return is_named, marks
 
 

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.distance import cdist
 
 import bayes_secr as bs
 from bayes_secr.partial.recipe import PartialRecipe
@@ -107,11 +108,24 @@ def test_a_simulated_survey_is_like_the_real_one_and_suits_the_model():
     def shares(table):
         nameless = table["animal"].isna()
         resighted = (table["mark"] == "marked") & (table["occasion"] > 1)
-        return [nameless[resighted].mean(), table["mark"][nameless].isna().mean(), (table["sex"] == "f").mean()]
+        return [
+            nameless[resighted].mean(),
+            table["mark"][table["occasion"] > 1].isna().mean(),
+            (table["sex"] == "f").mean(),
+        ]
 
     pooled = pd.concat([own.captures() for own in surveys])
     assert shares(pooled) == pytest.approx(shares(survey.captures()), abs=0.12)
-    assert len(pooled) / 20 == pytest.approx(survey.n_detections, rel=0.2)
+
+    # Each animal's expected count is its total hazard, and given the animals the count is Poisson.
+    def hazard(truth):
+        distances = cdist(truth["locations"][0], GRID[["x", "y"]])
+        return 4 * truth["lambda0"] * np.exp(-(distances**2) / (2 * truth["sigma"] ** 2)).sum()
+
+    expected = sum(hazard(own.truth) for own in surveys)
+    assert len(pooled) == pytest.approx(expected, abs=4 * np.sqrt(expected))
+    animals = sum(own.truth["D_expected"] for own in surveys) * MASK.area / 10_000
+    assert sum(own.truth["N"] for own in surveys) == pytest.approx(animals, abs=4 * np.sqrt(animals))
 
 
 def test_calls_without_a_duration_are_simulated_over_the_span_of_the_real_ones():
