@@ -32,13 +32,13 @@ def photographs():
     cameras = bs.detector_grid(8, 8, 40)
     options = {"detection": "hazard_halfnormal", "detector": "count", "occasions": 5}
     captures = bs.simulate_survey(
-        cameras, {"lambda0": 0.22, "sigma": 25}, density=11.5, random_seed=1, **options
+        cameras, {"lambda0": 0.22, "sigma": 25}, density=13.5, random_seed=1, **options
     ).captures()
     captures.loc[np.random.default_rng(1).random(len(captures)) < 2 / 3, "animal"] = None
     print(f"     simulated: {captures['animal'].isna().sum()} of {len(captures)} photographs are unidentified")
     survey = bs.read_survey(captures, cameras, "count", unidentified=True)
     model = bs.PartialSECR(survey, bs.Mask.around(survey, 110, 11), "hazard_halfnormal")
-    return effective_draws(model, 30, 1500, 300)[0]
+    return effective_draws(model, 30, 1000, 300)[0]
 
 
 def seconds_a_sweep(length):

@@ -63,7 +63,7 @@ def with_detector_covariate():
     _, _, density, plain = photographs(PHOTOS, "proximity")
     survey = survey_of(plain.captures, "proximity", shade=SHADE)
     model = bs.PartialSECR(survey, MASK, formulas={"g0": "shade"}, fixed={"sigma": 20})
-    values = CURVE | {"g0": 1 / (1 + np.exp(0.5 - 0.8 * SHADE))}
+    values = CURVE | {"g0": 1 / (1 + np.exp(0.5 - 0.8 * (SHADE - SHADE.mean())))}  # g0 is at the mean shade
     return (
         model,
         [1 / (1 + np.exp(0.5)), 0.8],
