@@ -28,17 +28,22 @@ def effective_draws(model, target, draws, tune):
     return report("seconds for 400 effective draws", 400 * seconds / size, target, at_least=False), mean
 
 
-def photographs():
+def camera_survey(density, lambda0):
     cameras = bs.detector_grid(8, 8, 40)
     options = {"detection": "hazard_halfnormal", "detector": "count", "occasions": 5}
     captures = bs.simulate_survey(
-        cameras, {"lambda0": 0.22, "sigma": 25}, density=13.5, random_seed=1, **options
+        cameras, {"lambda0": lambda0, "sigma": 25}, density=density, random_seed=1, **options
     ).captures()
     captures.loc[np.random.default_rng(1).random(len(captures)) < 2 / 3, "animal"] = None
     print(f"     simulated: {captures['animal'].isna().sum()} of {len(captures)} photographs are unidentified")
     survey = bs.read_survey(captures, cameras, "count", unidentified=True)
     model = bs.PartialSECR(survey, bs.Mask.around(survey, 110, 11), "hazard_halfnormal")
     return effective_draws(model, 30, 1000, 300)[0]
+
+
+def photographs():
+    """Identities are harder to infer where more animals are each photographed less often."""
+    return camera_survey(7, 0.36) & camera_survey(13.5, 0.22)
 
 
 def seconds_a_sweep(length):
