@@ -38,7 +38,7 @@ def camera_survey(density, lambda0):
     print(f"     simulated: {captures['animal'].isna().sum()} of {len(captures)} photographs are unidentified")
     survey = bs.read_survey(captures, cameras, "count", unidentified=True)
     model = bs.PartialSECR(survey, bs.Mask.around(survey, 110, 11), "hazard_halfnormal")
-    return effective_draws(model, 30, 1000, 300)[0]
+    return effective_draws(model, 30, 2000, 500)[0]
 
 
 def photographs():
