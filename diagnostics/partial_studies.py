@@ -82,9 +82,10 @@ def unassociated(data, random_seed):
 
 def main():
     run, is_right = Runner(__doc__), True
-    for name, simulate in {"photographs": photographs, "calls": calls}.items():
+    for name, simulate, replicates in [("photographs", photographs, 250), ("calls", calls, 100)]:
         if run.wants(name):
-            result = run(f"partial_calibration_{name}", bs.Study(simulate, {"groupings": thinned_posterior}), 100)
+            study = bs.Study(simulate, {"groupings": thinned_posterior})
+            result = run(f"partial_calibration_{name}", study, replicates)
             print(table := result.calibration())
             run.keep(f"ranks_partial_{name}", result.plot_ranks())
             is_right &= table["uniform"].all()
