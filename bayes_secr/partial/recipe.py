@@ -100,7 +100,7 @@ class PartialRecipe(Recipe[PartialSECR]):
             return {}
         length, per, is_hourly = kinds.pop()
         density = replace(area_unit(length, per), is_hourly=is_hourly).density
-        lengths: dict[str, str] = dict.fromkeys(("sigma", "spacing", "buffer"), length)
+        lengths = dict.fromkeys(("sigma", "spacing", "buffer"), str(length))
         return {"D": density, "D_expected": density, "sd_toa": "s", **lengths}
 
     @override
