@@ -15,7 +15,7 @@ from bayes_secr.partial.moves import Groups, regroup, weigh
 from bayes_secr.partial.weights import Shares, make_work
 
 _FIRST_SWEEPS = 10
-_SWEEPS_A_JOINT_MOVE = 4
+_SWEEPS_A_JOINT_MOVE = 8
 _ACCEPTANCE = 0.3
 _CURVATURE_STEP = 0.02
 

@@ -225,6 +225,13 @@ class PartialSECR(ResultMethods, CheckMethods):
         idata["posterior"].attrs["warnings"] = "\n".join(doubts)
         return idata
 
+    def posterior_target(self, idata: Any = None) -> NoReturn:
+        """Raise `UnsupportedError`, as comparing posteriors would need the sum over every grouping."""
+        raise UnsupportedError(
+            "PartialSECR posteriors have no Bayes factor or LOO, because those need the sum over every grouping. "
+            "Compare the models' predictive checks instead."
+        )
+
     def to_pymc(self) -> NoReturn:
         """Raise `UnsupportedError`, as PyMC has no sampler for groupings."""
         raise UnsupportedError(

@@ -23,6 +23,7 @@ from bayes_secr.partial.weights import (
     pick,
 )
 
+_ROUNDS = 3  # of drawing centres and then groups, in a sweep
 _LARGEST_LOG_ODDS = 4.0  # so that a split can put any item on either side
 
 
@@ -193,60 +194,105 @@ def _move_pairs(items: Items, field: Field, shares: Shares, groups: Groups, work
                 _exchange(items, field, shares, groups, work, lists, j, i, moving)
 
 
+class _Choices(NamedTuple):
+    """Scratch space for Gibbs steps. Choice 0 is to be alone, and each other is to join the group of a host."""
+
+    cells: Array  # by item: its group's centre
+    alone: Array  # by item: its whole log weight alone, once that has been needed
+    last_offered: Array  # by leader: the step at which its group was last a choice
+    hosts: Array
+    weights: Array
+    members: Array
+
+
+@helper
+def _list_choices(
+    items: Items, field: Field, groups: Groups, work: Work, choices: _Choices, item: int, step: int
+) -> int:
+    """Weigh an item's choices as if every group could take it. Gives how many there are."""
+    leaders = groups.leader
+    weights = choices.weights
+    is_timed = len(items.arrivals.items) > 0
+    top = weights[0] = choices.alone[item]
+    count = 1
+    for host in items.neighbours.items[items.neighbours.starts[item] : items.neighbours.starts[item + 1]]:
+        if choices.last_offered[leaders[host]] == step:
+            continue
+        choices.last_offered[leaders[host]] = step
+        gain = log_at_cell(items, field, item, choices.cells[host])
+        if is_timed:
+            others = choices.members[: _members(groups, host, choices.members, 0, item)]
+            gain += log_arrival(items, field, item, others, choices.cells[host], work)
+        if gain > weights[0] - NEGLIGIBLE:
+            weights[count] = gain
+            choices.hosts[count] = host
+            top = max(top, gain)
+            count += 1
+    for choice in range(count):
+        weights[choice] = math.exp(max(weights[choice] - top, -700.0)) if weights[choice] > -np.inf else 0.0
+    return count
+
+
+@helper
+def _choose(items: Items, shares: Shares, groups: Groups, choices: _Choices, item: int, count: int) -> int:
+    """Draw a choice. Rules and traits can only lower a weight, so they are checked by rejection, for the chosen alone."""
+    members = choices.members
+    while True:
+        choice = pick(choices.weights[:count], np.random.random())
+        if not choice:
+            return 0
+        end = _members(groups, choices.hosts[choice], members, 0, item)
+        members[end] = item
+        kept = math.exp(log_factor(items, shares, members[: end + 1]) - log_factor(items, shares, members[:end]))
+        if np.random.random() < kept:
+            return choice
+        if not kept:
+            choices.weights[choice] = 0.0
+
+
+@helper
+def _move_item(
+    items: Items, field: Field, shares: Shares, groups: Groups, work: Work, choices: _Choices, item: int, step: int
+) -> None:
+    """A Gibbs step for one item's group, given every group's centre."""
+    members = choices.members
+    if np.isnan(choices.alone[item]):
+        members[0] = item
+        choices.alone[item] = log_weight(items, field, members[:1], work) + log_factor(items, shares, members[:1])
+    count = _list_choices(items, field, groups, work, choices, item, step)
+    was_alone = groups.following[item] == item
+    # An item whose own group was not on offer could not come back to it, so it must stay.
+    if not was_alone and choices.last_offered[groups.leader[item]] != step:
+        return
+    choice = _choose(items, shares, groups, choices, item, count)
+    if groups.leader[choices.hosts[choice]] == groups.leader[item] if choice else was_alone:
+        return
+    _form(groups, members[: _members(groups, item, members, 0, item)], 0.0)
+    end = _members(groups, choices.hosts[choice], members, 0, -1) if choice else 0
+    members[end] = item
+    _form(groups, members[: end + 1], 0.0)
+    if choice:
+        choices.cells[item] = choices.cells[choices.hosts[choice]]
+    else:
+        log_weight(items, field, members[:1], work)
+        choices.cells[item] = draw_cell(work)
+
+
 @entry_point
 def _reassign(items: Items, field: Field, shares: Shares, groups: Groups, work: Work) -> None:
-    """Draw every group's centre, and then by Gibbs steps the groups of random items. The weights are left out of date."""
+    """In turn, draw every group's centre and the groups of random items. The groups' weights are left out of date."""
     size = len(groups.leader)
-    members = np.empty(size, dtype=np.int64)
-    cells = np.empty(size, dtype=np.int64)
-    for item in range(size):
-        if groups.leader[item] == item:
-            own = members[: _members(groups, item, members, 0, -1)]
-            log_weight(items, field, own, work)
-            cells[own] = draw_cell(work)
-    alone = np.full(size, np.nan)
-    last_offered = np.full(size, -1)
-    hosts = np.empty(size + 1, dtype=np.int64)
-    logs = np.empty(size + 1)
-    single = np.empty(1, dtype=np.int64)
-    # No arrival time's log density exceeds this.
-    most_by_time = -math.log(field.sd_toa) if len(items.arrivals.items) else 0.0
-    for step in range(len(items.slot)):
-        item = single[0] = int(np.random.random() * len(items.slot))
-        if np.isnan(alone[item]):
-            alone[item] = log_weight(items, field, single, work) + log_factor(items, shares, single)
-        logs[0] = alone[item]
-        count = 1
-        for host in items.neighbours.items[items.neighbours.starts[item] : items.neighbours.starts[item + 1]]:
-            if last_offered[groups.leader[host]] == step:
-                continue
-            last_offered[groups.leader[host]] = step
-            gain = log_at_cell(items, field, item, cells[host])
-            if gain + most_by_time < alone[item] - NEGLIGIBLE:
-                continue
-            end = _members(groups, host, members, 0, item)
-            members[end] = item
-            gain += log_factor(items, shares, members[: end + 1]) - log_factor(items, shares, members[:end])
-            logs[count] = gain + log_arrival(items, field, item, members[:end], cells[host], work)
-            hosts[count] = host
-            count += 1
-        # An item whose own group was not on offer could not come back to it, so it must stay.
-        if groups.following[item] != item and last_offered[groups.leader[item]] != step:
-            continue
-        top = logs[:count].max()
-        for choice in range(count):
-            logs[choice] = math.exp(logs[choice] - top)
-        choice = pick(logs[:count], np.random.random())
-        _form(groups, members[: _members(groups, item, members, 0, item)], 0.0)
-        if choice:
-            end = _members(groups, hosts[choice], members, 0, -1)
-            members[end] = item
-            _form(groups, members[: end + 1], 0.0)
-            cells[item] = cells[hosts[choice]]
-        else:
-            _form(groups, single, 0.0)
-            log_weight(items, field, single, work)
-            cells[item] = draw_cell(work)
+    cells, hosts, members = np.zeros((3, size + 1), dtype=np.int64)
+    choices = _Choices(cells, np.full(size, np.nan), np.full(size, -1), hosts, np.empty(size + 1), members)
+    unidentified = len(items.slot)
+    # Given its centre, a call's times leave a detection little choice, so further rounds would gain nothing.
+    for step in range(unidentified * (1 if len(items.arrivals.items) else _ROUNDS)):
+        for item in range(size if step % unidentified == 0 else 0):
+            if groups.leader[item] == item:
+                own = members[: _members(groups, item, members, 0, -1)]
+                log_weight(items, field, own, work)
+                cells[own] = draw_cell(work)
+        _move_item(items, field, shares, groups, work, choices, int(np.random.random() * unidentified), step)
 
 
 @entry_point

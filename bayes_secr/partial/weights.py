@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_secr._types import Array
-from bayes_secr.lanes import LANES, exp, helper, largest, less_bits, load, maximum, splat, store, total
+from bayes_secr.lanes import LANES, exp, helper, inlined, largest, less_bits, load, maximum, splat, store, total
 from bayes_secr.secr.kernel.cellwise.stages import Sums
 
 NEGLIGIBLE = 25.0  # A term this far below the largest, on the log scale, is left out.
@@ -177,7 +177,7 @@ def log_factor(items: Items, shares: Shares, members: Array) -> float:
     return factor
 
 
-@helper
+@inlined
 def log_at_cell(items: Items, field: Field, item: int, cell: int) -> float:
     """What an item adds to the log weight of a known centre, without its arrival time."""
     value = 0.0

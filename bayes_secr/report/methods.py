@@ -21,6 +21,7 @@ _SAMPLERS = {
     "nuts": "the No-U-Turn Sampler (Hoffman and Gelman 2011) in nutpie",
     "independence": "independence Metropolis-Hastings (Tierney 1994)",
     "gibbs": "Metropolis-within-Gibbs",
+    "groupings": "Metropolis-within-Gibbs, with moves that split and merge groups of detections",
 }
 
 

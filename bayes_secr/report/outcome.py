@@ -22,7 +22,12 @@ if TYPE_CHECKING:
     from bayes_secr.convergence.diagnose import Diagnosis
 
 RECORD_FORMAT = 1
-_SAMPLERS = {"nuts": "NUTS", "independence": "independence Metropolis-Hastings", "gibbs": "Metropolis-within-Gibbs"}
+_SAMPLERS = {
+    "nuts": "NUTS",
+    "independence": "independence Metropolis-Hastings",
+    "gibbs": "Metropolis-within-Gibbs",
+    "groupings": "Metropolis-within-Gibbs over groupings",
+}
 
 
 class Verdict(str):
