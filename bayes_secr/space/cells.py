@@ -120,7 +120,8 @@ class Mask:
         """
         check_positive("buffer", buffer)
         check_choice("shape", shape, ["buffer", "rectangle"])
-        points = np.asarray(getattr(survey, "detector_xy", survey), dtype=float).reshape(-1, 2)
+        watched = survey.covered_xy(buffer / 8) if hasattr(survey, "covered_xy") else survey
+        points = np.asarray(getattr(watched, "detector_xy", watched), dtype=float).reshape(-1, 2)
         low = points.min(axis=0) - buffer
         high = points.max(axis=0) + buffer
         if spacing is None:

@@ -35,6 +35,8 @@ class DetectorType:
         The stage of the vector kernel that gives the same probability. Without one, the slower dense kernel serves.
     caution : str, optional
         A warning for every model of such a survey.
+    dimensions : int
+        Leave this out. It is 1 for searches of lines, and 2 for searches of areas.
     """
 
     name: str
@@ -45,6 +47,7 @@ class DetectorType:
     holds_animal: bool = False
     stage: Literal["binary", "poisson", "competing"] | None = None
     caution: str = ""
+    dimensions: int = 0
 
 
 # Rates are kept above this, so that their logs and reciprocals are finite.

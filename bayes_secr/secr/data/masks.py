@@ -65,8 +65,9 @@ def check_masks_are_near(masks: Sequence[Mask], survey: Survey) -> None:
     survey : Survey
     """
     for session, mask in zip(survey.sessions, masks, strict=True):
-        low = session.detector_xy.min(axis=0)
-        high = session.detector_xy.max(axis=0)
+        corners = session.covered_xy(np.inf)
+        low = corners.min(axis=0)
+        high = corners.max(axis=0)
         gap = np.maximum(np.maximum(low - mask.xy, mask.xy - high), 0).max(axis=1).min()
         if gap > 10 * max(np.max(high - low), mask.spacing):
             raise InputError(
@@ -98,12 +99,12 @@ def masks_around(
     list of Mask
         Sessions with the same detectors share one.
     """
-    layouts = {session.detector_xy.tobytes(): session for session in survey.sessions}
+    layouts = {session.covered_xy(np.inf).tobytes(): session for session in survey.sessions}
     masks = {
         key: on_system(Mask.around(session, buffer, spacing, shape), survey.coordinate_system).clip(habitat, exclude)
         for key, session in layouts.items()
     }
-    return [masks[session.detector_xy.tobytes()] for session in survey.sessions]
+    return [masks[session.covered_xy(np.inf).tobytes()] for session in survey.sessions]
 
 
 def read_habitat(source: Any, survey: Survey) -> Any:

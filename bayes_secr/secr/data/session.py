@@ -8,8 +8,10 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from bayes_secr._types import Array
+from bayes_secr.secr.data.shapes import points_on
 
 # A detection without an identity is held as an animal of its own, whose name is this and then a number.
 UNIDENTIFIED = "unidentified #"
@@ -23,20 +25,49 @@ class Detectors:
     ----------
     names : array of str
     xy : array
-        A row a detector.
+        A row a detector. For a search, it is a point that stands for the shape.
     effort : array, optional
         By detector and occasion. None is 1 throughout.
     covariates : DataFrame
         A row a detector.
+    shapes : array of str, optional
+        For searches, each one's polygon or line as hexadecimal WKB. It is None for a point.
+    types : array of str, optional
+        In a combined survey, each one's type. Detectors of different types never have effort on the same occasion.
     """
 
     names: Array
     xy: Array
     effort: Array | None = None
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    shapes: Array | None = None
+    types: Array | None = None
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @cached_property
+    def geometries(self) -> Array:
+        """Each detector as a Shapely point, line or polygon."""
+        import shapely
+
+        points = shapely.points(self.xy)
+        return points if self.shapes is None else np.where(pd.isna(self.shapes), points, shapely.from_wkb(self.shapes))
+
+    def covered_xy(self, step: float) -> Array:
+        """Give the places that were watched: the detectors, or points about a step apart over each search."""
+        if self.shapes is None:
+            return self.xy
+        return np.concatenate([points_on(shape, step) for shape in self.geometries])
+
+    def distance_from(self, xy: Array) -> Array:
+        """Measure how far some points are from the nearest detector, or from the nearest part of a search."""
+        if self.shapes is None:
+            return KDTree(self.xy).query(xy)[0]
+        import shapely
+
+        tree = shapely.STRtree(self.geometries)
+        return tree.query_nearest(shapely.points(xy), return_distance=True, all_matches=False)[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +88,9 @@ class Session:
     covariates : DataFrame
         A row an animal.
     measurements : dict of array
-        Any of signal, toa, bearing and distance, by detection.
+        Any of signal, toa, bearing and distance, by detection. Searches have x and y, which are NaN at point detectors.
+    fixes : dict of array
+        Telemetry: the animal's name, x, y and optionally a time in days, for each fix. The animal need not be in `animals`.
     """
 
     name: str
@@ -70,6 +103,7 @@ class Session:
     died: Array
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
     measurements: dict[str, Array] = field(default_factory=dict)
+    fixes: dict[str, Array] = field(default_factory=dict)
 
     @property
     def n_animals(self) -> int:
@@ -109,21 +143,36 @@ class Session:
         return [slice(*pair) for pair in pairwise(edges)]
 
     @cached_property
+    def detection_xy(self) -> Array:
+        """Where each detection was: its own position in a search, and otherwise its detector's."""
+        xy = self.detector_xy[self.detector]
+        if "x" not in self.measurements:
+            return xy
+        own = np.column_stack([self.measurements["x"], self.measurements["y"]])
+        return np.where(np.isnan(own), xy, own)
+
+    def covered_xy(self, step: float) -> Array:
+        """As `Detectors.covered_xy`."""
+        return self.detectors.covered_xy(step)
+
+    @cached_property
     def centroids(self) -> Array:
         """The mean position of each animal's detections."""
-        sums = [np.bincount(self.animal, axis, self.n_animals) for axis in self.detector_xy[self.detector].T]
+        sums = [np.bincount(self.animal, axis, self.n_animals) for axis in self.detection_xy.T]
         return np.column_stack(sums) / np.bincount(self.animal, minlength=self.n_animals)[:, None]
 
     @cached_property
     def spatial_recaptures(self) -> int:
         """The number of further places at which animals were recorded, after their first."""
-        places = np.column_stack([self.animal, self.detector_xy[self.detector]])
+        places = np.column_stack([self.animal, self.detection_xy])
         return len(np.unique(places, axis=0)) - self.n_animals
 
     @cached_property
     def log_repeats(self) -> float:
         """The sum of log n_h!, where n_h animals share a whole history."""
         events = self.occasion * len(self.detectors) + self.detector
+        if "x" in self.measurements:
+            events = np.column_stack([events, self.detection_xy])
         histories = Counter((events[span].tobytes(), died) for span, died in zip(self.spans, self.died, strict=True))
         return sum(math.lgamma(count + 1) for count in histories.values())
 

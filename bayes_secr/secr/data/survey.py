@@ -75,6 +75,31 @@ class Survey(Displayed):
         """The component that `detector` names."""
         return DETECTOR_TYPES.named(self.detector)
 
+    def types_of_detectors(self, session: int) -> list[DetectorType]:
+        """Give the type of each of a session's detectors."""
+        detectors = self.sessions[session].detectors
+        names = [self.detector] * len(detectors) if detectors.types is None else detectors.types
+        return [DETECTOR_TYPES.named(name) for name in names]
+
+    @property
+    def has_searches(self) -> bool:
+        """Whether any detector is an area or a line."""
+        return any(session.detectors.shapes is not None for session in self.sessions)
+
+    @property
+    def has_one_point_type(self) -> bool:
+        """Whether every detector is a point, and all are of one type."""
+        return not self.has_searches and all(session.detectors.types is None for session in self.sessions)
+
+    @property
+    def has_fixes(self) -> bool:
+        """Whether there is telemetry."""
+        return any(session.fixes for session in self.sessions)
+
+    def covered_xy(self, step: float) -> Array:
+        """Give the places that were watched in any session, with points about a step apart over each search."""
+        return np.unique(np.concatenate([session.covered_xy(step) for session in self.sessions]), axis=0)
+
     @property
     def n_animals(self) -> int:
         """The number of animals detected, summed over the sessions. Unidentified detections are not counted."""
@@ -97,7 +122,10 @@ class Survey(Displayed):
 
     @cached_property
     def detector_xy(self) -> Array:
-        """Every place that had a detector in any session, a row each."""
+        """Every place that had a detector in any session, a row each. A search gives points spread over its shape."""
+        if self.has_searches:
+            extent = np.ptp(self.covered_xy(np.inf), axis=0).max()
+            return self.covered_xy(extent / 50)
         return np.unique(np.concatenate([session.detector_xy for session in self.sessions]), axis=0)
 
     @cached_property
@@ -108,7 +136,7 @@ class Survey(Displayed):
         """
         if not self.spatial_recaptures:
             return self.detector_spacing / 2 or 1.0
-        squares = sum(np.sum((s.detector_xy[s.detector] - s.centroids[s.animal]) ** 2) for s in self.sessions)
+        squares = sum(np.sum((s.detection_xy - s.centroids[s.animal]) ** 2) for s in self.sessions)
         return math.sqrt(squares / (2 * (self.n_detections - self.n_unidentified - self.n_animals)))
 
     @cached_property
@@ -130,6 +158,11 @@ class Survey(Displayed):
             digest.update(repr((sorted(events), sorted(session.animals[session.died]))).encode())
             order = np.argsort(names)
             digest.update(session.detector_xy[order].tobytes() + session.effort[order].tobytes())
+            if session.detectors.shapes is not None:
+                finds = sorted(zip(animals, session.occasion.tolist(), session.detection_xy.tolist(), strict=True))
+                digest.update(repr((session.detectors.shapes[order].tolist(), finds)).encode())
+            if session.detectors.types is not None:
+                digest.update(repr(session.detectors.types[order].tolist()).encode())
         return digest.hexdigest()[:16]
 
     @property
