@@ -95,7 +95,7 @@ class OpenKernel:
         self.grid = Grid(mask) if has_movement else None
         sessions = survey.sessions
         xy, places = shared_places(sessions)
-        records = Records(sessions, [survey.detector_type] * len(sessions), grouping, places)
+        records = Records(sessions, list(map(survey.types_of_detectors, range(len(sessions)))), grouping, places)
         missed = [[records.missed(index, *kind) for index in range(len(sessions))] for kind in kinds]
         self._missed_rows = np.array([records.row(record) for own in missed for record in own])
         if possible is None:

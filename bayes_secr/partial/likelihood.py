@@ -94,7 +94,7 @@ class PartialLikelihood:
         self._log_seconds = np.log(seconds)[:, None] if self.has_times else 0.0
         self._xy, places = shared_places(sessions)
         distances = padded(cdist(self._xy, mask.xy))
-        records = Records(sessions, [survey.detector_type] * len(sessions), design.grouping, places)
+        records = Records(sessions, list(map(survey.types_of_detectors, range(len(sessions)))), design.grouping, places)
         self._missed = [records.missed(index, 0, 0)[0][0] for index in range(len(sessions))]
         entries = [] if design.function.is_signal else self._detection_entries(records)
         self._tables = records.tables(len(mask))

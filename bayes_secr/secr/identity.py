@@ -1,12 +1,16 @@
 """The data and settings that give a SECR model's coefficients their meaning."""
 
+import hashlib
 from dataclasses import fields
 from typing import Any
 
 import pandas as pd
 
+from bayes_secr.modelling.identity import digests
 from bayes_secr.secr.acoustics import Acoustics
+from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.likelihood.animal_effects import TERM
+from bayes_secr.secr.likelihood.landscape import Landscape
 from bayes_secr.secr.likelihood.likelihood import Likelihood
 
 # Types that share a likelihood, such as single and multi, count as the same.
@@ -44,7 +48,20 @@ def identity_parts(likelihood: Likelihood) -> dict[str, Any]:
         "covariates": [_covariates(likelihood, index) for index in range(len(survey.sessions))],
         "acoustic options": _acoustic_options(likelihood),
         "measurements": _measurements(likelihood),
+        "searches": survey.detector if survey.has_searches else None,
+        "telemetry": design.telemetry and (design.telemetry, fixes_digest(survey)),
+        "distances": _distances(design.landscape) if design.landscape else None,
     }
+
+
+def fixes_digest(survey: Survey) -> dict[str, str]:
+    """Digest a survey's fixes, whatever their order."""
+    return digests({session.name: pd.DataFrame(session.fixes) for session in survey.sessions})
+
+
+def _distances(landscape: Landscape) -> tuple[Any, ...]:
+    matrices = [hashlib.sha256(matrix.tobytes()).hexdigest() for matrix in landscape.matrices or []]
+    return landscape.distance.name, landscape.formula.terms, landscape.columns.round(9), matrices
 
 
 def _cells(likelihood: Likelihood, index: int) -> pd.DataFrame:

@@ -14,12 +14,14 @@ from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.parameters.priors import make_prior, resolve_priors
 from bayes_secr.secr.acoustics import Acoustics
 from bayes_secr.secr.bayes.priors import default_priors
-from bayes_secr.secr.components.catalogue import CURVES
+from bayes_secr.secr.components.catalogue import CURVES, DISTANCES
 from bayes_secr.secr.data.covariates import Covariates
 from bayes_secr.secr.data.masks import check_masks_are_near, read_habitat
 from bayes_secr.secr.data.survey import Survey, require_identified
-from bayes_secr.secr.identity import identity_parts
+from bayes_secr.secr.identity import fixes_digest, identity_parts
 from bayes_secr.secr.likelihood.design import DetectionDesign
+from bayes_secr.secr.likelihood.landscape import Landscape
+from bayes_secr.secr.likelihood.telemetry import check_telemetry
 from bayes_secr.secr.results.fit import SECRFit
 from bayes_secr.secr.results.methods import ResultMethods
 from bayes_secr.secr.specification import arguments_from, settings_of
@@ -64,6 +66,12 @@ class SECR(ResultMethods):
     varying, nodes, source_depth, detector_depth, islands, duration : optional
         "source" or "sigma" if it varies from call to call, and its quadrature nodes; depths for slant distances; polygons
         that block sound; and each session's length in hours. docs/acoustics.md has the details.
+    telemetry : {"dependent", "independent", "concurrent"}, optional
+        How the survey's fixes are used. "dependent": every collared animal is among those detected. "independent": they are
+        other animals, and inform only sigma. "concurrent": they wore collars during the survey, and some were not detected.
+    distance : str or array
+        "euclidean"; "least_cost", with a formula for `resistance` in the mask's covariates; a registered name; or a matrix
+        with a row for each detector and a column for each cell. All but the first need a mask of your own.
 
     Examples
     --------
@@ -99,11 +107,16 @@ class SECR(ResultMethods):
         detector_depth: float | str | None = None,
         islands: Any = None,
         duration: Any = None,
+        telemetry: str | None = None,
+        distance: Any = "euclidean",
     ) -> None:
         if not isinstance(survey, Survey):
             raise InputError(f"SECR needs a survey from `read_survey`, not {type(survey).__name__}.")
         require_identified(survey, "SECR")
+        if survey.has_searches and f"hazard_{detection}" in CURVES:
+            detection = f"hazard_{detection}"  # A search finds signs at some rate, so its curve is a hazard.
         function = CURVES.named(detection)
+        check_telemetry(telemetry, survey, function)
         acoustics = Acoustics(
             cutoff=cutoff,
             use=use,
@@ -120,24 +133,42 @@ class SECR(ResultMethods):
         self.survey = acoustics.kept(survey, function)
         self.detection = detection
         self.formulas = dict(formulas or {})
+        self.telemetry = telemetry
+        if survey.detector == "combined" and function.parameters[0] not in (fixed or {}):
+            self.formulas.setdefault(function.parameters[0], "method")
         self.fixed = dict(fixed or {})
         self.classes = classes
         self.per = per
         self.unit = replace(area_unit(survey.length_unit, per), is_hourly=duration is not None)
         covariates = Covariates(self.survey, session_covariates, occasion_covariates)
-        self.design = DetectionDesign(covariates, function, self.formulas, self.fixed, classes, acoustics)
         self.fixed_density = Coefficient("D", "log").checked(self.fixed["D"]) if "D" in self.fixed else None
         self.habitat = read_habitat(habitat, survey)
         self.exclude = read_habitat(exclude, survey)
         if acoustics.islands is not None:
             self.exclude = read_habitat([acoustics.islands, self.exclude or acoustics.islands], survey)
         self._take_mask(mask)
+        of_detection = {name: text for name, text in self.formulas.items() if name != "resistance"}
+        landscape = self._landscape(distance, covariates)
+        self.design = DetectionDesign(
+            covariates, function, of_detection, self.fixed, classes, acoustics, telemetry, landscape
+        )
         self.priors = {name: make_prior(prior, name) for name, prior in (priors or {}).items()}
         self._check_priors()
         if self._given_masks:
             check_masks_are_near(self._given_masks, survey)
         if caution := survey.detector_type.caution:
             warn(caution)
+
+    def _landscape(self, distance: Any, covariates: Covariates) -> Landscape | None:
+        resistance = self.formulas.get("resistance")
+        if isinstance(distance, str) and DISTANCES.named(distance).is_straight and resistance is None:
+            return None
+        if not self._given_masks:
+            raise InputError(
+                "Resistance and distances that are not straight need a mask of your own, with its covariates."
+            )
+        check_masks_are_near(self._given_masks, self.survey)
+        return Landscape(distance, covariates, self._given_masks, resistance)
 
     @property
     def _coefficients_without_masks(self) -> list[Coefficient]:
@@ -225,7 +256,8 @@ class SECR(ResultMethods):
         """
         # Recorded classes are part of the data that the likelihood explains.
         measurements = (sorted(self.design.acoustics.use), self.design.function.is_signal)
-        return {"data": self.survey.fingerprint, "recorded classes": self.classes, "measurements": measurements}
+        key = {"data": self.survey.fingerprint, "recorded classes": self.classes, "measurements": measurements}
+        return key | {"uses of telemetry": (self.telemetry, fixes_digest(self.survey) if self.telemetry else None)}
 
     def specification(self) -> dict[str, Any]:
         """Give the data and settings as plain values, for saving.
@@ -268,12 +300,17 @@ class SECR(ResultMethods):
             formulas[item.name] = self.formulas[item.name].rpartition("~")[2].strip()
         for term in {item.random for item in coefficients if item.random is not None}:
             priors |= {spread.name: spread.prior for spread in term.spreads if spread.name not in self.priors}
+        formulas |= {
+            item.name: self.formulas["resistance"] for item in coefficients if item.name.startswith("resistance.")
+        }
         rows |= {
             item.name: (formulas.get(item.name, ""), priors[item.name]) for item in coefficients if not item.is_effect
         }
         return [
             f"SECR with a {self.design.function.label} detection function, lengths in {self.survey.length_unit}",
             pd.DataFrame.from_dict(rows, orient="index", columns=["formula", "prior"]).rename_axis("parameter"),
+            *([f"Telemetry: {self.telemetry}."] if self.telemetry else []),
+            *([f"Distance: {self.design.landscape.distance.name.replace('_', ' ')}."] if self.design.landscape else []),
             self._describe_mask(),
         ]
 

@@ -33,6 +33,10 @@ def settings_of(model: SpecifiedSECR) -> dict[str, Any]:
         for depth, weight in zip(*model.design.acoustics.depths, strict=True):
             acoustics["source_depth"][float(depth)] = acoustics["source_depth"].get(depth, 0.0) + weight
     options = acoustics | {name: getattr(model, name) for name in ("detection", "formulas", "fixed", "classes", "per")}
+    if model.design.telemetry:
+        options["telemetry"] = model.design.telemetry
+    if landscape := model.design.landscape:
+        options["distance"] = landscape.matrices or landscape.distance.name
     return {
         "survey": model.survey,
         "masks": model.masks,

@@ -113,7 +113,7 @@ def jacobian(function: Callable[[Array], Array], x: Array, step: float = 1e-4) -
     return np.stack(columns, axis=-1)
 
 
-def information_at(objective: Objective, x: Array) -> Array:
+def information_at(objective: Objective, x: Array, step: float = 1e-4) -> Array:
     """Measure a log-likelihood's curvature, by differences of its gradient.
 
     Parameters
@@ -122,13 +122,15 @@ def information_at(objective: Objective, x: Array) -> Array:
         From the coefficients to the log-likelihood and its gradient.
     x : array
         Where to measure it.
+    step : float
+        How far to look to each side.
 
     Returns
     -------
     array
         Minus the Hessian, made symmetric. Differences that are not finite count as zero.
     """
-    hessian = np.nan_to_num(jacobian(lambda point: objective(point)[1], x), posinf=0.0, neginf=0.0)
+    hessian = np.nan_to_num(jacobian(lambda point: objective(point)[1], x, step), posinf=0.0, neginf=0.0)
     return -(hessian + hessian.T) / 2
 
 

@@ -18,8 +18,11 @@ class Distance:
         ``between(detector_xy, mask)`` gives an array with a row for each detector and a column for each cell.
     is_straight : bool
         Leave this out. It marks straight lines, which the vector kernel has built in.
+    has_costs : bool
+        Leave this out too. It marks least-cost paths, for which the kernel takes the log cost of each cell.
     """
 
     name: str
     between: Callable[[Array, Mask], Array]
     is_straight: bool = False
+    has_costs: bool = False

@@ -13,7 +13,7 @@ from bayes_secr._types import Array
 from bayes_secr.errors import FitError, InputError, check_choice
 from bayes_secr.inference.mcmc.chains import usable_cores
 from bayes_secr.inference.ml.marginal import maximise_model
-from bayes_secr.inference.ml.optimise import Maximum, climb
+from bayes_secr.inference.ml.optimise import Maximum, climb, information_at
 from bayes_secr.modelling.fit import Estimate, Fit
 from bayes_secr.modelling.uncertainty import Linearised
 from bayes_secr.parameters.coefficients import Coefficient, Objective, holding
@@ -26,6 +26,8 @@ from bayes_secr.space.mask import Mask
 from bayes_secr.space.units import AreaUnit
 
 LIKELIHOODS = ("full", "conditional")
+# The likelihood has a small kink wherever a cheapest path changes, so its curvature is measured across many of them.
+_STEP_OVER_KINKS = 0.02
 VARIANCES = ("random_n", "fixed_n")
 
 
@@ -53,7 +55,8 @@ def obstacle(design: DetectionDesign) -> Obstacle | None:
     """
     if not design.survey.n_animals:
         return Obstacle("No animal was detected", "nothing can be estimated.")
-    if not design.survey.spatial_recaptures and "sigma" not in design.fixed and "distance" not in design.acoustics.use:
+    knows_sigma = "sigma" in design.fixed or "distance" in design.acoustics.use or design.telemetry
+    if not design.survey.spatial_recaptures and not knows_sigma:
         return Obstacle(
             "No animal was recorded at two places",
             "sigma cannot be estimated, and neither can density. "
@@ -111,6 +114,9 @@ class LikelihoodFit(Fit[SpecifiedSECR]):
                 maximum = self._maximise_by_intercept(objective, coefficients, starts, compare)
             else:
                 maximum = maximise_model(objective, coefficients, starts, compare)
+            landscape = likelihood.design.landscape
+            if landscape and landscape.coefficients and not any(item.random for item in coefficients):
+                maximum = replace(maximum, information=information_at(objective, maximum.x, _STEP_OVER_KINKS))
         super().__init__(model, coefficients, objective, maximum, likelihood.n, f"{kind} likelihood")
 
     def _objective(self) -> Objective:

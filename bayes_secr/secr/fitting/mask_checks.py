@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from bayes_secr._types import Array
 from bayes_secr.secr.components.curve import HALFNORMAL
@@ -19,6 +18,7 @@ from bayes_secr.space.mask import Mask
 
 STABLE = 0.001  # the relative change in density that a chosen mask allows
 _TOO_MUCH_OUTSIDE = 0.005
+_TOO_HIGH_AT_EDGE = 0.1
 _TOO_COARSE = 0.01
 # The least SD of an animal's effect, in steps between nodes. There, the sum can miss that animal's integral by 4%.
 _SHARPEST_EFFECT = 0.45
@@ -64,7 +64,6 @@ class Surroundings:
         Surroundings
         """
         survey = likelihood.survey
-        trees = [KDTree(session.detector_xy) for session in survey.sessions]
         inner = 0.0
         outer = 1.25 * float(np.max(likelihood.design.reach(x, 1e-2)))
         rings = []
@@ -73,8 +72,10 @@ class Surroundings:
         for _ in range(7):
             masks = masks_around(survey, outer, outer / 9)
             ring = []
-            for mask, chance, tree in zip(masks, detection_by_cell(likelihood, masks, x), trees, strict=True):
-                distance = tree.query(mask.xy)[0]
+            for mask, chance, session in zip(
+                masks, detection_by_cell(likelihood, masks, x), survey.sessions, strict=True
+            ):
+                distance = session.detectors.distance_from(mask.xy)
                 is_new = distance >= inner
                 ring.append(_Cells(mask.xy[is_new], distance[is_new], chance[is_new] * mask.cell_area))
             rings.append(ring)
@@ -121,7 +122,7 @@ class Surroundings:
         area = 0.0
         for mask, session, cells in zip(masks, survey.sessions, self.sessions, strict=True):
             if mask.is_clipped:
-                width = mask.buffer or KDTree(session.detector_xy).query(mask.xy)[0].max()
+                width = mask.buffer or session.detectors.distance_from(mask.xy).max()
                 is_outside = cells.distance > width
             else:
                 is_outside = mask.cell_of(cells.xy, slack=0.1) < 0
@@ -223,6 +224,8 @@ def too_small(likelihood: Likelihood, x: Array) -> list[str]:
     list of str
         A warning, or nothing.
     """
+    if likelihood.design.landscape:
+        return _detected_at_edge(likelihood, x)
     around = Surroundings.of(likelihood, x)
     outside = around.outside(likelihood.masks, likelihood.survey)
     if outside <= _TOO_MUCH_OUTSIDE:
@@ -232,6 +235,22 @@ def too_small(likelihood: Likelihood, x: Array) -> list[str]:
     return [
         f"The mask may be too small for the {likelihood.design.function.label} function: {outside:.1%} of the effective "
         f"area lies outside it, so density is overestimated unless that is not habitat. {advice}"
+    ]
+
+
+def _detected_at_edge(likelihood: Likelihood, x: Array) -> list[str]:
+    """A landscape's distances are known only inside its masks, so they are judged by their outermost cells."""
+    highest = 0.0
+    for mask, chances in zip(likelihood.masks, detection_by_cell(likelihood, likelihood.masks, x), strict=True):
+        sides = np.vstack([np.diag(mask.cell_size), -np.diag(mask.cell_size)])
+        is_edge = (mask.cell_of(mask.xy + sides[:, None], slack=0.1) < 0).any(axis=0)
+        if not mask.is_clipped:
+            highest = max(highest, float(chances[is_edge].max() / chances.max()))
+    if highest <= _TOO_HIGH_AT_EDGE:
+        return []
+    return [
+        f"The mask may be too small: an animal at its edge is detected up to {highest:.0%} as often as the best placed "
+        "one. So density is overestimated, unless the habitat ends there. Extend the mask and its covariates."
     ]
 
 
@@ -311,6 +330,9 @@ def too_coarse(fit: LikelihoodFit) -> list[str]:
     sharp = share_in_one_cell(fit)
     if spacing <= 0.6 * scale and sharp < 0.02:
         return []
+    if likelihood.design.landscape:  # Its distances cannot be had on smaller cells.
+        advice = f"The mask may be too coarse: its spacing is {spacing:.3g}, and detection changes over {scale:.3g}."
+        return [advice] if spacing > scale else []
     refined = {id(mask): mask.refined() for mask in likelihood.masks if len(mask) <= 100_000}
     change = change_on(fit, [refined.get(id(mask), mask) for mask in likelihood.masks])
     # Cells wider than the curve can give a stable answer by symmetry alone.

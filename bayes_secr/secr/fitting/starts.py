@@ -10,6 +10,7 @@ from bayes_secr._types import Array
 from bayes_secr.secr.components.curve import SignalCurve
 from bayes_secr.secr.likelihood.design import DetectionDesign
 from bayes_secr.secr.likelihood.likelihood import Likelihood
+from bayes_secr.secr.likelihood.telemetry import pooled_sigma
 
 
 def first_guess(design: DetectionDesign, stretch: float = 1.0) -> dict[str, float]:
@@ -30,6 +31,8 @@ def first_guess(design: DetectionDesign, stretch: float = 1.0) -> dict[str, floa
     function = design.function
     # Where most recaptures are at the same detector, the spread understates sigma.
     spread = max(survey.spread, survey.detector_spacing / 4) * stretch
+    if design.telemetry and (of_fixes := pooled_sigma(survey)):
+        spread = of_fixes * stretch
     values = {"sigma": spread, "pmix": 0.5, "g0": 1e-3, "lambda0": 1e-3}
     for name in function.parameters[1:]:
         values[name] = function.starts.get(name, 1.0) * (spread if name in function.lengths else 1.0)
@@ -40,6 +43,9 @@ def first_guess(design: DetectionDesign, stretch: float = 1.0) -> dict[str, floa
         return values
     exposure = 0.0
     for session in (session for session in survey.sessions if session.n_animals):
+        if session.detectors.shapes is not None:  # About half of a detected animal's range is searched.
+            exposure += session.n_animals * session.effort.max(axis=0).sum() / 2
+            continue
         ranks = list(range(1, min(len(session.detectors), 200) + 1))
         distance, nearest = KDTree(session.detector_xy).query(session.centroids, k=ranks)
         unit_peak = function.hazard(distance, values | {function.parameters[0]: 1e-3}) / 1e-3

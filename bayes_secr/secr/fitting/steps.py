@@ -12,6 +12,7 @@ from bayes_secr.secr.fitting import mask_checks
 from bayes_secr.secr.fitting.fit import LikelihoodFit, obstacle
 from bayes_secr.secr.fitting.mask_choice import masks_from_data, masks_from_prior
 from bayes_secr.secr.likelihood.specified import SpecifiedSECR
+from bayes_secr.secr.likelihood.telemetry import stray_fixes
 from bayes_secr.space.mask import Mask
 
 
@@ -78,6 +79,8 @@ class FittingSteps(SpecifiedSECR):
     def _mask_warnings(self, x: Array, fit: LikelihoodFit | None) -> list[str]:
         messages = mask_checks.too_small(self.likelihood, x) + mask_checks.too_few_nodes(self.likelihood, x)
         messages += mask_checks.too_few_animal_nodes(self.likelihood, x)
+        if self.design.telemetry:
+            messages += stray_fixes(self.survey, self.masks, self.design.telemetry)
         if fit is not None and (self._given_masks or (self.design.is_acoustic and self.mask_stability)):
             messages += mask_checks.too_coarse(fit)
         if self.mask_stability is not None and self.mask_stability >= mask_checks.STABLE and not messages:

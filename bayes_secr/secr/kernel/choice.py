@@ -2,6 +2,7 @@
 
 from bayes_secr.errors import InputError
 from bayes_secr.secr.components.curve import TABULATED
+from bayes_secr.secr.kernel.cellwise.kernel import CellwiseKernel
 from bayes_secr.secr.kernel.dense import DenseKernel
 from bayes_secr.secr.kernel.interface import Kernel
 from bayes_secr.secr.kernel.planning import build_plan
@@ -23,7 +24,9 @@ def make_kernel(structure: Structure, histories: bool = True) -> Kernel:
     Kernel
     """
     curve = structure.curve
-    has_fast_path = structure.survey.detector_type.stage is not None and structure.distance.is_straight
+    if not structure.is_plain:
+        return CellwiseKernel(structure, histories)
+    has_fast_path = structure.survey.detector_type.stage is not None
     is_tabulated = curve is None or curve.shape == TABULATED
     if structure.is_acoustic:
         if is_tabulated or not has_fast_path:

@@ -19,7 +19,9 @@ class Inputs(NamedTuple):
     curves: Array
     log_density: Array  # by cell, with the surfaces end to end; empty if there are none
     log_levels: Array  # by level and class. Density is in animals per squared unit of length
-    extras: Array  # sd_toa, kappa, p_wild, alpha and the spread from call to call, or 0 for those not used; or empty
+    # For calls: sd_toa, kappa, p_wild, alpha and the spread from call to call, or 0 for those not used. For least-cost
+    # paths: the log cost of each cell of each session. Otherwise it is empty.
+    extras: Array
 
 
 class Integrals(NamedTuple):

@@ -35,6 +35,13 @@ class Grouping:
         known = int(self.known_classes[session][animal])
         return range(self.n_classes) if known < 0 else range(known, self.n_classes, 2)
 
+    def of_session(self, index: int) -> "Grouping":
+        """The same grouping, for a survey of just one of the sessions."""
+        own = slice(index, index + 1)
+        parts = (self.animals, self.occasions, self.detectors, self.known_classes)
+        animals, occasions, detectors, known_classes = (part[own] for part in parts)
+        return Grouping(animals, occasions, detectors, known_classes, self.n_classes, self.responses)
+
     @classmethod
     def none(cls, survey: Survey) -> "Grouping":
         """One curve for the whole survey."""
@@ -64,11 +71,22 @@ class Structure:
     acoustics: Acoustics = field(default_factory=Acoustics)
     distance: Distance = EUCLIDEAN
     is_peak_fixed: bool = False  # if so, the gradient by the curve's first parameter means nothing
+    telemetry: str | None = None  # how the survey's fixes are used, if they are
 
     @property
     def is_acoustic(self) -> bool:
         """Whether the likelihood needs more than which detectors recorded each animal."""
         return self.curve is not None and self.acoustics.is_active(self.curve)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether there are only points of one type, at straight distances, and no telemetry."""
+        return self.survey.has_one_point_type and self.distance.is_straight and not self.telemetry
+
+    def costs_of(self, session: int) -> slice:
+        """For least-cost paths, a session's part of the inputs' `extras`."""
+        start = sum(map(len, self.masks[:session]))
+        return slice(start, start + len(self.masks[session]))
 
     @cached_property
     def cell_weights(self) -> Array:

@@ -20,6 +20,7 @@ from bayes_secr.secr.components.curve import Curve
 from bayes_secr.secr.data.covariates import RESPONSES, Covariates
 from bayes_secr.secr.kernel.structure import Grouping
 from bayes_secr.secr.likelihood.animal_effects import AnimalEffects, take_animal_terms
+from bayes_secr.secr.likelihood.landscape import Landscape
 from bayes_secr.space.mask import Mask
 
 PMIX = Coefficient("pmix", "logit")
@@ -64,7 +65,11 @@ class DetectionDesign:
         fixed: Mapping[str, float],
         classes: str | None,
         acoustics: Acoustics,
+        telemetry: str | None = None,
+        landscape: Landscape | None = None,
     ) -> None:
+        self.telemetry = telemetry
+        self.landscape = landscape
         self.covariates = covariates
         self.survey = covariates.survey
         self.function = replace(function, cutoff=acoustics.cutoff or 0.0)
@@ -104,7 +109,29 @@ class DetectionDesign:
         self.parameter_of = np.append(no_curves.owners, np.array(varied_places, dtype=np.int64))
         self.offsets = no_curves.offsets
         self.extra_coefficients = [item for item in self.extras if item.name not in self.fixed]
+        if landscape:
+            self.extra_coefficients += landscape.coefficients
+        if telemetry:
+            self._check_sigma_of_fixes()
         self.class_coefficients = self.predictors["pmix"].coefficients if self.n_classes == 2 else []
+
+    def _check_sigma_of_fixes(self) -> None:
+        covariates = self.covariates
+        of_animals = {*covariates.session_names, *covariates.animal_names, "h2"}
+        if others := sorted(self.predictors["sigma"].variables - of_animals):
+            raise InputError(
+                f"A fix has no occasion or detector, so with telemetry sigma cannot depend on {others[0]}."
+            )
+        if self.has_animal_covariates and self.telemetry != "dependent":
+            raise InputError(
+                f"Collared animals that were not detected have no {next(iter(self.animals.values))}. Use "
+                "telemetry='dependent', or `classes` and the term h2."
+            )
+
+    def resistance(self, x: Array) -> Array:
+        """Take the slopes of the formula for resistance from all the coefficients."""
+        end = len(x) - len(self.class_coefficients)
+        return x[end - len(self.landscape.coefficients if self.landscape else []) : end]
 
     def _check_names(self, classes: str | None) -> None:
         for name, count in Counter(self.covariates.detection_names).items():

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_secr._types import Array
 from bayes_secr.parameters.coefficients import Objective
+from bayes_secr.secr.components.distances.euclidean import EUCLIDEAN
 from bayes_secr.secr.kernel.choice import make_kernel
 from bayes_secr.secr.kernel.interface import FITTING_TOLERANCE, Kernel
 from bayes_secr.secr.kernel.structure import Structure
@@ -42,7 +43,7 @@ class Likelihood:
     @property
     def is_basic(self) -> bool:
         """Whether every animal has the same detection function and the same prior for its location."""
-        return not (
+        return self.structure.is_plain and not (
             self.design.used or self.design.n_kernel_classes > 1 or self.density.coefficients or self.design.is_acoustic
         )
 
@@ -62,6 +63,8 @@ class Likelihood:
             surfaces=columns.surfaces,
             acoustics=design.acoustics,
             is_peak_fixed=design.function.parameters[0] in design.fixed,
+            distance=design.landscape.distance if design.landscape else EUCLIDEAN,
+            telemetry=design.telemetry,
         )
 
     def kernel(self, tolerance: float = FITTING_TOLERANCE, workers: int = 1, *, histories: bool = True) -> Evaluator:

@@ -84,6 +84,14 @@ class InputMap:
                 factors.append(1.0)
             offsets.append(float(item.linked(design.fixed[item.name])) if item and item.name in design.fixed else 0.0)
             links.append(_LINK_CODES[item.link] if item else _IDENTITY)
+        if design.landscape:  # The extras are then the cells' log costs.
+            costs = design.landscape.columns
+            cells, slopes = np.nonzero(costs)
+            targets += (len(offsets) + cells).tolist()
+            sources += (self.level_part.stop + slopes).tolist()
+            factors += costs[cells, slopes].tolist()
+            offsets += [0.0] * len(costs)
+            links += [_IDENTITY] * len(costs)
         self._entries = np.array([targets, sources], dtype=np.int64).reshape(2, -1)
         self._factors = np.array(factors, dtype=float)
         self._offsets = np.array(offsets, dtype=float)

@@ -103,8 +103,8 @@ class Records:
     Parameters
     ----------
     sessions : list of Session
-    detector_types : list of DetectorType
-        By session.
+    detector_types : list of list of DetectorType
+        By session and detector.
     grouping : Grouping
     places : list of array
         By session, a number for each detector. Detectors with one number have the same hazard under the same curve.
@@ -115,7 +115,7 @@ class Records:
     def __init__(
         self,
         sessions: Sequence[Session],
-        detector_types: Sequence[DetectorType],
+        detector_types: Sequence[Sequence[DetectorType]],
         grouping: Grouping,
         places: Sequence[Array],
         curve_numbers: dict[tuple[int, ...], int] | None = None,
@@ -183,6 +183,10 @@ class Records:
         """Give the hazards of an animal of the first group and class, by occasion and detector."""
         return self._exposure(index, 0, 0, None, self._sessions[index].occasions).hazards
 
+    def naive_curve(self, index: int, group: int, kind: int) -> int:
+        """Give the curve of a naive animal, on the first occasion and at the first detector."""
+        return int(self._exposure(index, group, kind, None, self._sessions[index].occasions).curves[0, 0])
+
     def seen(self, index: int, animal: int, kind: int, finds: Array | None = None) -> Record:
         """Give the record of a detected animal, if it is of some class.
 
@@ -199,27 +203,27 @@ class Records:
         """
         session = self._sessions[index]
         grouping = self._grouping
-        detector_type = self._detector_types[index]
+        types = self._detector_types[index]
         span = session.spans[animal]
         occasions = session.occasion[span].tolist()
         detectors = session.detector[span].tolist()
         counts = None
-        if grouping.responses or detector_type.stage is None:
+        if grouping.responses or types[0].stage is None:
             counts = np.zeros((session.occasions, len(session.detectors)))
             np.add.at(counts, (occasions, detectors), 1)
         past = None if counts is None else pasts(counts) & grouping.responses
         end = occasions[-1] + 1 if session.died[animal] else session.occasions
         exposure = self._exposure(index, int(grouping.animals[index][animal]), kind, past, end)
-        if counts is not None and detector_type.stage is None:
+        if counts is not None and types[0].stage is None:
             table = self._tables.setdefault((GIVEN, b"", len(self._given).to_bytes(8)), len(self._tables))
-            self._given.append(_Given(table, detector_type, counts, exposure))
+            self._given.append(_Given(table, types[0], counts, exposure))
             return [(table, 1.0)]
         places = [-1] * len(occasions) if finds is None else finds[span].tolist()
         record = [(exposure.total, -1.0)]
         for (occasion, detector, place), count in Counter(zip(occasions, detectors, places, strict=True)).items():
             effort = float(exposure.effort[occasion, detector])
             hazard = int(exposure.hazards[occasion, detector])
-            if detector_type.stage == "binary":
+            if types[detector].stage == "binary":
                 record.append((self._table_of_one(LOG_ODDS, hazard, effort), 1.0))
                 continue
             constant = count * math.log(effort)
@@ -228,7 +232,7 @@ class Records:
             else:
                 hazard = self._hazard(int(exposure.curves[occasion, detector]), place)
             record += [(self._table_of_one(LOG, hazard, 1.0), count), (_CONSTANT, constant)]
-            if detector_type.stage == "competing":
+            if types[detector].stage == "competing":
                 if occasion not in exposure.by_occasion:
                     own = exposure.hazards[occasion], exposure.effort[occasion]
                     exposure.by_occasion[occasion] = self._table(LOG_ODDS_EACH, *own)
