@@ -42,6 +42,8 @@ from .secr.components.curve import Curve as Curve
 from .secr.components.detector_type import DetectorType as DetectorType
 from .secr.components.distance import Distance as Distance
 from .secr.data.cameras.reading import read_camera_traps as read_camera_traps
+from .secr.data.combining import combine_surveys as combine_surveys
+from .secr.data.fixes import thin_fixes as thin_fixes
 from .secr.data.reading import read_survey as read_survey
 from .secr.data.survey import Survey as Survey
 from .secr.model import SECR as SECR

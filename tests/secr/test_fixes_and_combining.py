@@ -1,0 +1,63 @@
+"""Telemetry fixes, and surveys that combine methods. All the data are simulated or made up."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+import bayes_secr as bs
+from bayes_secr.errors import InputError, collecting_warnings
+from bayes_secr.secr.data.fixes import with_fixes
+
+TRAPS = pd.DataFrame({"detector": ["A", "B"], "x": [0, 100], "y": [0, 0]})
+
+
+def survey_of(animals, sex="F", **options):
+    captures = pd.DataFrame({"animal": animals, "occasion": [1, 2, 2], "detector": ["A", "B", "A"], "sex": sex})
+    with collecting_warnings():
+        return bs.read_survey(captures, TRAPS, **options)
+
+
+def test_fixes_are_converted_ordered_and_counted():
+    times = ["2024-01-02 12:00", "2024-01-01 00:00", "2024-01-01 00:00", "2024-01-03 00:00"]
+    table = pd.DataFrame({"animal": "a", "x (km)": [0.1, 0.2, 0.2, None], "y (km)": [0, 0, 0, None], "time": times})
+    with pytest.warns(bs.SurveyWarning, match="no coordinates: 1"):
+        survey = with_fixes(survey_of(list("aab")), table)
+    assert survey.sessions[0].fixes["x"].tolist() == [200, 100]
+    assert np.diff(survey.sessions[0].fixes["time"]).tolist() == [1.5]
+    assert "Fixes: 2. Collared animals: 1, of which 1 detected." in survey.account
+
+
+@pytest.mark.parametrize("correlation", [0, 0.8])
+def test_only_correlated_fixes_warn_and_thinning_cures_them(correlation):
+    x, y = lfilter([30], [1, -correlation], np.random.default_rng(0).normal(size=(2, 2000)))
+    with collecting_warnings() as messages:
+        survey = with_fixes(survey_of(list("aab")), pd.DataFrame({"animal": "a", "x": x, "y": y}))
+    assert any("correlated" in message for message in messages) == bool(correlation)
+    thinned = bs.thin_fixes(survey, 20)
+    assert thinned.sessions[0].fixes["x"] == pytest.approx(x[::20])
+    assert not any("correlated" in message for message in thinned.warnings)
+
+
+def test_linked_and_unlinked_surveys():
+    surveys = {"cameras": survey_of(list("aab")), "hair": survey_of(list("bbc"), detector="count")}
+    with collecting_warnings():
+        (session,) = bs.combine_surveys(surveys).sessions
+        apart = bs.combine_surveys(surveys, linked=False)
+    events = np.column_stack([session.animal, session.occasion, session.detector]).tolist()
+    assert events == [[0, 0, 0], [0, 1, 1], [1, 1, 0], [1, 2, 2], [1, 3, 3], [2, 3, 2]]
+    assert session.effort.tolist() == [[1, 1, 0, 0]] * 2 + [[0, 0, 1, 1]] * 2
+    assert session.detectors.types.tolist() == ["proximity"] * 2 + ["count"] * 2
+    assert session.covariates["sex"].tolist() == ["F"] * 3
+    assert [(own.name, own.n_animals) for own in apart.sessions] == [("cameras 1", 2), ("hair 1", 2)]
+
+
+def test_surveys_that_disagree():
+    first = survey_of(list("aab"))
+    with collecting_warnings() as messages:
+        bs.combine_surveys({"one": first, "two": survey_of(list("ccd"))})
+        with pytest.raises(InputError, match="F in 'one' but M in 'two'"):
+            bs.combine_surveys({"one": first, "two": survey_of(list("aab"), sex="M")})
+        with pytest.raises(InputError, match="different units"):
+            bs.combine_surveys({"one": first, "two": survey_of(list("aab"), length_unit="km")})
+    assert any("shares no animal" in message for message in messages)
