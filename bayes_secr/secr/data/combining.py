@@ -106,7 +106,7 @@ def _check_links(surveys: Mapping[str, Survey], groups: dict[str, dict[str, Sess
             f"The survey {alone[0]!r} shares no session's name with another ({', '.join(groups)}), so its animals "
             "cannot be linked. Name the sessions alike, or set linked=False."
         )
-    sigma = max((survey.rough_sigma for survey in surveys.values() if survey.spatial_recaptures), default=np.inf)
+    sigma = max((survey.spread for survey in surveys.values() if survey.spatial_recaptures), default=np.inf)
     for name, parts in shared.items():
         centres = pd.concat([pd.DataFrame(part.centroids, index=part.animals) for part in parts.values()])
         warn_of_similar_names(centres.index, "animals", f"Session {name!r}")
