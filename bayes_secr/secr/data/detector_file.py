@@ -28,7 +28,7 @@ DETECTOR_NAMES = (
     "station stationid det locid trapno trapnumber detectorno stationname cameraid"
 )
 SESSION_NAMES = "session sessionid sess sessionname sessionno sessionnum sessionnumber sessionlabel primarysession"
-_LAYOUT = Layout(
+DETECTOR_LAYOUT = Layout(
     "detectors",
     {"detector": f"{DETECTOR_NAMES} id name site siteid label", "x": X_NAMES, "y": Y_NAMES, "session": SESSION_NAMES},
     required=("x", "y"),
@@ -37,7 +37,7 @@ _LAYOUT = Layout(
     sheet_words=("trap", "detector", "hydrophone", "camera", "station"),
     repeatable=(EFFORT,),
 )
-DETECTOR_ROLES = _LAYOUT.roles
+DETECTOR_ROLES = DETECTOR_LAYOUT.roles
 
 
 @dataclass(frozen=True)
@@ -150,18 +150,21 @@ def read_detectors(
     dict
         The detectors of each session that the file names, or under None those of every session.
     """
-    table = read_table(source, _LAYOUT, form, columns)
+    tables = tables_by_session(read_table(source, DETECTOR_LAYOUT, form, columns))
+    files = {name: detectors_in(table, covariates, in_degrees) for name, table in tables.items()}
+    label = next(iter(tables.values())).label
+    _warn_of_similar_values([file.detectors.covariates for file in files.values()], label)
+    return files
+
+
+def tables_by_session(table: Table) -> dict[str | None, Table]:
+    """Part a detector file by its sessions. Without a column for them, the one key is None."""
     if not len(table):
         raise InputError(f"{table.label}: there are no detectors.")
-    files: dict[str | None, DetectorFile] = {}
-    if "session" in table:
-        sessions = table.text("session")
-        for name in dict.fromkeys(sessions):
-            files[name] = _interpret(table.select(sessions == name), covariates, in_degrees)
-    else:
-        files[None] = _interpret(table, covariates, in_degrees)
-    _warn_of_similar_values([file.detectors.covariates for file in files.values()], table.label)
-    return files
+    if "session" not in table:
+        return {None: table}
+    sessions = table.text("session")
+    return {name: table.select(sessions == name) for name in dict.fromkeys(sessions)}
 
 
 def _warn_of_similar_values(sessions: list[pd.DataFrame], label: str) -> None:
@@ -171,7 +174,8 @@ def _warn_of_similar_values(sessions: list[pd.DataFrame], label: str) -> None:
         warn_of_similar_names(values, f"values of {name}", label)
 
 
-def _interpret(table: Table, wanted: Sequence[str] | None, in_degrees: bool) -> DetectorFile:
+def detectors_in(table: Table, wanted: Sequence[str] | None, in_degrees: bool) -> DetectorFile:
+    """Read one session's table, which has a row a detector."""
     table, after_slash = _split_at_slash(table)
     table = _with_names(table)
     # ascr's detector tables have only x and y, and its captures give the row number.

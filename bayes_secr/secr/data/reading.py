@@ -40,8 +40,11 @@ from bayes_secr.secr.data.detector_file import (
     numbered_as_captures,
     read_detectors,
 )
+from bayes_secr.secr.data.finds import find_positions, locate_finds, with_positions
 from bayes_secr.secr.data.measurements import read_measurements
 from bayes_secr.secr.data.raven import describe_unused
+from bayes_secr.secr.data.search_features import features_in_memory
+from bayes_secr.secr.data.search_file import SEARCH_ROLES, read_searches, search_projection, searches_on_map
 from bayes_secr.secr.data.session import Detectors, Session
 from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.data.unidentified import as_one_animal, describe_repeats, without_first_marks
@@ -69,6 +72,8 @@ def read_survey(
     missing_effort: float | None = None,
     no_animal: str | int = NO_ANIMAL,
     unidentified: bool = False,
+    snap: float | None = None,
+    fixes: Source | None = None,
 ) -> Survey:
     """Read and check a capture-recapture survey. docs/files.md describes the layouts.
 
@@ -77,7 +82,7 @@ def read_survey(
     captures, detectors : path or DataFrame
         `detectors` may be a list or a dict with one for each session, or left out if `captures` is a workbook that
         holds both. `captures` may also be a secr capthist in an .RData or .rds file, as in "birds.RData#ovenCH".
-    detector : {"proximity", "multi", "single", "count", "signal"}, optional
+    detector : {"proximity", "multi", "single", "count", "signal", "polygon", "polygonX", "transect", "transectX"}
         Or a type of your own, from `register_detector_type`. By default "proximity", or a capthist's own type.
     length_unit : {"m", "km", "nmi"}, optional
         The unit of the coordinates. By default the one in their headers, as in `x (km)`, or else metres.
@@ -108,6 +113,10 @@ def read_survey(
     unidentified : bool
         Whether an animal that is empty, absent or a word such as "unknown" means that it was not identified. Such a
         survey is for `PartialSECR`.
+    snap : float, optional
+        For searches, the farthest that a find may be moved to put it on a searched shape. By default 1 m, for rounding.
+    fixes : path or DataFrame, optional
+        Telemetry, with the columns animal, x, y and optionally session and time.
 
     Returns
     -------
@@ -120,26 +129,41 @@ def read_survey(
         check_choice("length_unit", length_unit, METRES)
     if bearing_unit is not None:
         check_choice("bearing_unit", bearing_unit, ["degrees", "radians"])
+    form = TextFormat(encoding, decimal)
     if is_r_file(captures):
         unwanted: dict[str, object] = {"detectors": detectors, "occasions": occasions, "columns": columns or None}
         unwanted |= {"project": project, "start": start, "day_first": day_first, "missing_effort": missing_effort}
         unwanted["no_animal"] = None if no_animal == NO_ANIMAL else no_animal
         unwanted["unidentified"] = unidentified or None
-        return read_capthist(captures, detector, length_unit, covariates, detector_covariates, **unwanted)
+        unwanted["snap"] = snap
+        survey = read_capthist(captures, detector, length_unit, covariates, detector_covariates, **unwanted)
+        return _with_any_fixes(survey, fixes, form)
     detector = detector or "proximity"
     if missing_effort is not None and missing_effort != 0:
         check_positive("missing_effort, if it is not 0,", missing_effort)
-    form = TextFormat(encoding, decimal)
-    roles = ColumnRoles(columns, [*CAPTURE_ROLES, *DETECTOR_ROLES])
+    dimensions = DETECTOR_TYPES[detector].dimensions
+    if snap is not None:
+        check_positive("snap", snap)
+        if not dimensions:
+            raise InputError(
+                f"`snap` is for searches of areas and lines, and these detectors are of type {detector!r}."
+            )
+    roles = ColumnRoles(columns, [*CAPTURE_ROLES, *(SEARCH_ROLES if dimensions else DETECTOR_ROLES)])
     if detectors is None:
         if not str(captures).lower().endswith((".xlsx", ".xls", ".xlsm", ".ods")):
             raise InputError("A detector file is needed, unless the captures are in a workbook that holds both.")
         detectors = captures
-    files = _read_detector_files(
-        detectors, lambda source: read_detectors(source, detector_covariates, form, roles, bool(project))
-    )
+
+    def read(source: Any) -> dict[str | None, DetectorFile]:
+        if dimensions:
+            return read_searches(source, detector_covariates, form, roles, bool(project), dimensions)
+        return read_detectors(source, detector_covariates, form, roles, bool(project))
+
+    files = read(detectors) if dimensions and features_in_memory(detectors) else _read_detector_files(detectors, read)
     first = next(iter(files.values())) if isinstance(files, dict) else files[0]
-    rows = read_captures(captures, list(first.detectors.names), form, roles, unidentified)
+    rows = read_captures(captures, [] if dimensions else list(first.detectors.names), form, roles, unidentified)
+    if dimensions:
+        rows = with_positions(rows)
     roles.check_found()
     rows = with_empty_sessions(rows, no_animal)
     if unidentified:
@@ -168,14 +192,21 @@ def read_survey(
         by_session = _changed(by_session, lambda file: numbered_as_captures(file, used))
     layouts = {name: file.detectors for name, file in by_session.items()}
     units = {name: None if project else file.unit or length_unit for name, file in by_session.items()}
-    table, index = locate_detectors(caught, layouts, units)
+    if dimensions:  # Finds are located once the shapes are on the map and their effort is known.
+        table = caught.table
+        index = np.zeros(len(table), dtype=np.int64)
+    else:
+        table, index = locate_detectors(caught, layouts, units)
     table = with_signal(table, detector)
     measurements = read_measurements(table, length_unit, bearing_unit)
     values = animal_covariates(table, name_extra_columns(table, table.other_places(), covariates))
     if unidentified:
         values = without_first_marks(values, caught.session, caught.animal, np.abs(caught.occasion))
     projection = None
-    if project:
+    if dimensions:
+        projection = search_projection(list(by_session.values()), project, length_unit)
+        by_session = _changed(by_session, lambda file: searches_on_map(file, projection, length_unit))
+    elif project:
         projection, by_session = _projected(by_session, project, length_unit)
     else:
         by_session = _changed(by_session, lambda file: _in_unit(file, length_unit))
@@ -188,6 +219,11 @@ def read_survey(
             _check_single_occasion(table, count, detector, occasions is not None)
         here = caught.session == name
         extras = {kind: column[here] for kind, column in measurements.items()}
+        if dimensions:
+            finds = caught.select(here)
+            xy = find_positions(finds.table, projection, by_session[name].unit, length_unit)
+            index[here], positions = locate_finds(finds, xy, layout, snap, length_unit)
+            extras |= positions
         if projection and "bearing" in extras and here.any():
             extras["bearing"] = projection.map_bearings(layout.xy[index[here]], extras["bearing"])
         sessions.append(
@@ -202,7 +238,15 @@ def read_survey(
         tuple(sessions), detector, length_unit, projection=projection, columns=sources, account=tuple(account)
     )
     _warn_of_oddities(survey, first)
-    return survey
+    return _with_any_fixes(survey, fixes, form)
+
+
+def _with_any_fixes(survey: Survey, fixes: Source | None, form: TextFormat) -> Survey:
+    if fixes is None:
+        return survey
+    from bayes_secr.secr.data.fixes import with_fixes
+
+    return with_fixes(survey, fixes, form)
 
 
 def _read_detector_files(
@@ -328,7 +372,10 @@ def _assemble(
     refuse(occasion > death[animal], "it died on an earlier occasion")
     visit = animal * occasions + occasion
     repeated = pd.Index(visit * len(detectors) + detector).duplicated() & (not DETECTOR_TYPES[kind].repeats)
-    if DETECTOR_TYPES[kind].holds_animal:
+    if DETECTOR_TYPES[kind].holds_animal and DETECTOR_TYPES[kind].dimensions:
+        cause = f"{kind} allows one find of an animal on an occasion. For more, use {kind.removesuffix('X')!r}"
+        refuse(pd.Index(visit).duplicated(), cause)
+    elif DETECTOR_TYPES[kind].holds_animal:
         cause = "another trap held it then. If animals are not held, the detectors are of type 'proximity'"
         refuse(pd.Index(visit).duplicated() & ~repeated, cause)
     if repeated.any():
