@@ -61,3 +61,8 @@ def test_surveys_that_disagree():
         with pytest.raises(InputError, match="different units"):
             bs.combine_surveys({"one": first, "two": survey_of(list("aab"), length_unit="km")})
     assert any("shares no animal" in message for message in messages)
+
+
+def test_a_number_spelt_in_two_ways_is_refused():
+    with pytest.raises(InputError, match="'7' is written '007' in the captures"):
+        with_fixes(survey_of(["007", "007", "b"]), pd.DataFrame({"animal": "7", "x": [1, 2], "y": [3, 4]}))

@@ -129,8 +129,8 @@ def _check_links(surveys: Mapping[str, Survey], groups: dict[str, dict[str, Sess
 
 
 def _describe(name: str, parts: dict[str, Session]) -> str:
-    ends = np.cumsum([part.n_occasions for part in parts.values()])
-    spans = [f"{label} {end - parts[label].n_occasions + 1} to {end}" for label, end in zip(parts, ends, strict=True)]
+    ends = np.cumsum([part.occasions for part in parts.values()])
+    spans = [f"{label} {end - parts[label].occasions + 1} to {end}" for label, end in zip(parts, ends, strict=True)]
     methods = pd.Series(np.concatenate([part.animals for part in parts.values()])).value_counts()
     return f"Occasions of session {name}: {', '.join(spans)}. Animals found by several methods: {(methods > 1).sum()}."
 
@@ -138,7 +138,7 @@ def _describe(name: str, parts: dict[str, Session]) -> str:
 def _joined(name: str, parts: dict[str, Session], types: dict[str, str]) -> Session:
     sessions = list(parts.values())
     animals = pd.Index(natural_order({animal for part in sessions for animal in part.animals}), dtype=object)
-    occasion_starts = np.cumsum([0, *(part.n_occasions for part in sessions)])
+    occasion_starts = np.cumsum([0, *(part.occasions for part in sessions)])
     detector_starts = np.cumsum([0, *(len(part.detectors) for part in sessions)])
     size = detector_starts[-1] * occasion_starts[-1]
     limits.check_limit("Detectors times occasions", size, limits.DETECTOR_OCCASIONS, "Pool the occasions.")
@@ -154,7 +154,7 @@ def _joined(name: str, parts: dict[str, Session], types: dict[str, str]) -> Sess
     return Session(
         name=name,
         detectors=_joined_detectors(parts, types),
-        n_occasions=int(occasion_starts[-1]),
+        occasions=int(occasion_starts[-1]),
         animals=animals.to_numpy(),
         animal=animal[order],
         occasion=occasion[order],

@@ -1,5 +1,6 @@
 """Telemetry: reading the fixes of collared animals, checking that they can be taken as independent, and thinning them."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +34,7 @@ _LAYOUT = Layout(
     sheet_words=("fix", "telem", "collar"),
 )
 _LONGITUDES = ("lon", "long", "lng", "longitude", "locationlong")
+_WHOLE_NUMBER = re.compile(r"[0-9]{1,15}(\.0+)?")
 _SECONDS_A_DAY = 86_400
 _UNITS_A_DAY = {"d": 1, "day": 1, "days": 1, "h": 24, "hr": 24, "hours": 24, "min": 1440, "s": _SECONDS_A_DAY}
 _HARMLESS_CORRELATION = 0.15
@@ -60,6 +62,7 @@ def with_fixes(survey: Survey, source: Source, form: TextFormat | None = None, d
     table, notes = _usable_rows(read_table(source, _LAYOUT, form))
     x, y = _places(table, survey).T
     fixes = pd.DataFrame({"animal": table.text("animal"), "x": x, "y": y})
+    _refuse_respelt_numbers(table, survey)
     fixes["session"] = _sessions(table, survey)
     if "time" in table:
         fixes["time"] = _days(table, day_first)
@@ -148,6 +151,17 @@ def _places(table: Table, survey: Survey) -> Array:
             "fixes the detectors' kind of x and y, or give the detectors in degrees and set `project`."
         )
     return survey.coordinate_system(read_degrees(table))
+
+
+def _refuse_respelt_numbers(table: Table, survey: Survey) -> None:
+    """Spreadsheets turn the name 007 into 7 or 7.0, which would then pass for an animal that was never detected."""
+    detected = {name for session in survey.sessions for name in session.animals}
+    by_number = {float(name): name for name in detected if _WHOLE_NUMBER.fullmatch(name)}
+    names = table.raw("animal")
+    for name in dict.fromkeys(names):
+        if name not in detected and _WHOLE_NUMBER.fullmatch(name) and float(name) in by_number:
+            cause = f"animal {name!r} is written {by_number[float(name)]!r} in the captures. Spell them alike."
+            raise table.error(names.index(name), cause)
 
 
 def _sessions(table: Table, survey: Survey) -> Array:
