@@ -128,7 +128,7 @@ def test_sessions_and_choosing_an_object(tmp_path):
 @pytest.mark.parametrize(
     ("saved", "options", "message"),
     [
-        (capthist(layout=traps("transect")), {}, "'transect'"),
+        (capthist(layout=traps("telemetry")), {}, "'telemetry'"),
         (capthist(layout=traps(["proximity", "telemetry"])), {}, "'telemetry'"),
         (capthist(layout=traps(["proximity", "multi"])), {}, "one type"),
         (capthist(layout=traps(markocc=[1.0, 0])), {}, "mark-resight"),
@@ -222,8 +222,6 @@ def test_the_ovenbirds_equal_their_text_files(tmp_path):
     pd.testing.assert_frame_equal(birds.captures(), text.captures())
     capt, *layouts = birds.write(tmp_path, form="secr")
     assert bs.read_survey(capt, layouts, "multi").fingerprint == birds.fingerprint == text.fingerprint
-    with pytest.raises(bs.InputError, match="polygonX"):
-        bs.read_survey(DATA / "rdata/hornedlizard.RData")
 
 
 @needs_shared

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from bayes_secr import limits
 from bayes_secr._types import Array
@@ -12,10 +13,12 @@ from bayes_secr.errors import InputError, check_choice, warn
 from bayes_secr.files.names import natural_order
 from bayes_secr.files.r_objects import RValue, r_object
 from bayes_secr.secr.components.catalogue import DETECTOR_TYPES
+from bayes_secr.secr.data.finds import rounding_allowance
+from bayes_secr.secr.data.search_shapes import shape_from, with_shapes
 from bayes_secr.secr.data.session import Detectors, Session
 from bayes_secr.secr.data.survey import Survey
 
-_SHARED_TYPES = ("single", "multi", "proximity", "count", "signal")
+_SHARED_TYPES = ("single", "multi", "proximity", "count", "signal", "polygon", "polygonX", "transect", "transectX")
 _SIGHTINGS = ("Tu", "Tm", "Tn")
 
 
@@ -110,15 +113,49 @@ def _names(saved: RValue | None, count: int, what: str, label: str) -> Array:
     return np.array(names, dtype=object)
 
 
-def _detectors(traps: RValue, occasions: int, label: str) -> Detectors:
+def _searches(traps: RValue, dimensions: int, label: str) -> dict[str, object]:
+    """A search's traps have a row a vertex. The histories follow the order of the levels of polyID."""
+    owners = traps.attributes["polyID"]
+    xy = traps.frame()[["x", "y"]].to_numpy(dtype=float)
+    owner = np.array(owners.labels())
+    shapes: dict[str, object] = {}
+    for name in owners.texts("levels"):
+        try:
+            shapes[name] = shape_from([xy[owner == name]], dimensions)
+        except ValueError as error:
+            raise InputError(f"{label}: search {name!r} cannot be used, as {error}.") from None
+    return shapes
+
+
+def _positions(saved: RValue, rows: pd.DataFrame, searches: Detectors, label: str) -> Array:
+    if "detectedXY" not in saved.attributes or saved.array().ndim != 3:
+        raise InputError(f"{label}: it has no positions in the form of secr 3 or later. Read its text files instead.")
+    xy = saved.attributes["detectedXY"].frame()[["x", "y"]].to_numpy(dtype=float)
+    if len(xy) != len(rows):
+        raise ValueError(f"it has {len(xy)} positions for {len(rows)} detections")
+    gaps = shapely.distance(shapely.points(xy), searches.geometries[rows["detector"]])
+    if not (is_near := gaps <= rounding_allowance(searches, "m")).all():
+        row = int(is_near.argmin())
+        name = searches.names[rows["detector"][row]]
+        raise InputError(f"{label}: row {row + 1} of its positions is {gaps[row]:.4g} m from its search, {name!r}.")
+    return xy
+
+
+def _detectors(traps: RValue, occasions: int, dimensions: int, label: str) -> Detectors:
     table = traps.frame()
+    shapes = _searches(traps, dimensions, label) if dimensions else {}
+    if dimensions:  # The shapes replace these coordinates below.
+        table = pd.DataFrame(0.0, index=range(len(shapes)), columns=["x", "y"])
     xy = table[["x", "y"]].to_numpy(dtype=float)
     limits.check_limit(f"{label}: the number of occasions", occasions, limits.OCCASIONS, "Pool them.")
     size = len(xy) * occasions
     limits.check_limit(f"{label}: detectors times occasions", size, limits.DETECTOR_OCCASIONS, "Pool the occasions.")
     if not size:
         raise ValueError("it has no detectors or no occasions")
-    names = _names(traps.attributes.get("row.names"), len(xy), "detector", label)
+    if dimensions:
+        names = np.array(list(shapes), dtype=object)
+    else:
+        names = _names(traps.attributes.get("row.names"), len(xy), "detector", label)
     if (lost := ~np.isfinite(xy).all(axis=1)).any():
         raise InputError(f"{label}: detector {names[lost.argmax()]!r} lacks a coordinate.")
     effort = None
@@ -128,7 +165,8 @@ def _detectors(traps: RValue, occasions: int, label: str) -> Detectors:
             raise ValueError(f"its usage is not a table of {len(xy)} detectors by {occasions} occasions")
         if (wrong := ~(np.isfinite(effort) & (effort >= 0)).all(axis=1)).any():
             raise InputError(f"{label}: the usage of detector {names[wrong.argmax()]!r} is missing or negative.")
-    return Detectors(names, xy, effort, traps.covariates(len(xy)).join(table.drop(columns=["x", "y"])))
+    detectors = Detectors(names, xy, effort, traps.covariates(len(xy)).join(table.drop(columns=["x", "y"])))
+    return with_shapes(detectors, list(shapes.values())) if dimensions else detectors
 
 
 def _detections(history: Array, detectors: int, kind: str, label: str) -> pd.DataFrame:
@@ -176,12 +214,14 @@ def _session(name: str, saved: RValue, kind: str, label: str) -> Session:
     limits.check_limit(f"{label}: the number of animals", len(history), limits.TABLE_ROWS, "Check the object.")
     occasions = history.shape[1]
     traps = saved.attributes["traps"]
-    detectors = _detectors(traps, occasions, label)
+    detectors = _detectors(traps, occasions, DETECTOR_TYPES[kind].dimensions, label)
     row_names = saved.attributes["dimnames"].entries()[0][1] if "dimnames" in saved.attributes else None
     names = _names(row_names, len(history), "animal", label)
     rows = _detections(history, len(detectors), kind, label)
     if kind == "signal" and len(rows):
         rows["signal"] = _signals(saved, len(rows), label)
+    if detectors.shapes is not None:
+        rows[["x", "y"]] = _positions(saved, rows, detectors, label) if len(rows) else np.zeros((0, 2))
     _check_possible(rows, names, detectors, kind, label)
 
     animals = np.array(natural_order(set(names[rows["animal"]])), dtype=object)
@@ -204,7 +244,7 @@ def _session(name: str, saved: RValue, kind: str, label: str) -> Session:
         detector=rows["detector"].to_numpy(copy=True),
         died=np.isin(np.arange(len(animals)), rows["animal"][rows["dead"]]),
         covariates=saved.covariates(len(names)).iloc[places].reset_index(drop=True),
-        measurements={"signal": rows["signal"].to_numpy(copy=True)} if "signal" in rows else {},
+        measurements={key: rows[key].to_numpy(copy=True) for key in ("signal", "x", "y") if key in rows},
     )
 
 

@@ -42,6 +42,12 @@ def find_positions(table: Table, projection: Projection | None, shapes_unit: str
     return converted(xy, unit or shapes_unit, length_unit)
 
 
+def rounding_allowance(searches: Detectors, length_unit: str) -> float:
+    """How far from its search a find may lie through rounding alone."""
+    extent = np.ptp(shapely.get_coordinates(searches.geometries), axis=0).max()
+    return min(_ROUNDING_METRES / METRES[length_unit], _ROUNDING_SHARE * extent)
+
+
 def locate_finds(
     finds: CaptureFile, xy: Array, searches: Detectors, snap: float | None, length_unit: str
 ) -> tuple[Array, dict[str, Array]]:
@@ -49,8 +55,7 @@ def locate_finds(
     table = finds.table
     shapes = searches.geometries
     points = shapely.points(xy)
-    extent = np.ptp(shapely.get_coordinates(shapes), axis=0).max()
-    rounding = min(_ROUNDING_METRES / METRES[length_unit], _ROUNDING_SHARE * extent)
+    rounding = rounding_allowance(searches, length_unit)
     allowed = rounding if snap is None else max(snap, _ON_SHAPE * rounding)
 
     row, search = shapely.STRtree(shapes).query(points, predicate="dwithin", distance=allowed)

@@ -4,9 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.figures import as_map, axes_for, legend_below, plain
+from bayes_secr.secr.data.search_shapes import outlines
 from bayes_secr.secr.data.session import Session
 
 MAP_SIZE = (6.4, 6.0)
@@ -28,11 +30,35 @@ def finish_map(ax: Any, session: Session, title: str, length_unit: str) -> Any:
     matplotlib Axes
     """
     size = float(np.clip(250 / np.sqrt(len(session.detectors)), 0.3, 26))
-    ax.scatter(*session.detector_xy.T, marker="+", color="black", s=size, linewidths=0.7, label="detector", zorder=3)
+    is_search = _is_search(session)
+    if not is_search.all():
+        points = session.detector_xy[~is_search]
+        ax.scatter(*points.T, marker="+", color="black", s=size, linewidths=0.7, label="detector", zorder=3)
+    if is_search.any():
+        _draw_searches(ax, session)
     ax.set_title(plain(title), fontsize="medium")
     as_map(ax, length_unit)
     legend_below(ax)
     return ax
+
+
+def _is_search(session: Session) -> Array:
+    shapes = session.detectors.shapes
+    return np.zeros(len(session.detectors), dtype=bool) if shapes is None else pd.notna(shapes)
+
+
+def _draw_searches(ax: Any, session: Session) -> None:
+    from matplotlib.collections import LineCollection
+
+    is_search = _is_search(session)
+    shapes = session.detectors.geometries[is_search]
+    for is_area, label, style in ((True, "edge of searched area", "dashed"), (False, "searched line", "solid")):
+        if lines := [line for shape in shapes if bool(shape.area) == is_area for line in outlines(shape)]:
+            ax.add_collection(
+                LineCollection(lines, colors="black", linewidths=1, linestyles=style, label=label, zorder=3)
+            )
+    finds = session.detection_xy[is_search[session.detector]]
+    ax.scatter(*finds.T, s=9, facecolors="white", edgecolors="black", linewidths=0.6, label="find", zorder=4)
 
 
 def plot_detections(ax: Any, session: Session, title: str, length_unit: str) -> Any:
@@ -51,17 +77,18 @@ def plot_detections(ax: Any, session: Session, title: str, length_unit: str) -> 
     from matplotlib.collections import LineCollection
 
     ax = axes_for(ax, MAP_SIZE)
-    places = session.detector_xy[session.detector]
+    places = session.detection_xy
     spokes = list(np.stack([session.centroids[session.animal], places], axis=1))
     ax.add_collection(LineCollection(spokes, colors="0.5", linewidths=0.5, label="animal's mean to its detections"))
-    counts = np.bincount(session.detector, minlength=len(session.detectors))
+    is_point = ~_is_search(session)
+    counts = np.bincount(session.detector, minlength=len(session.detectors)) * is_point
     if most := counts.max():
         largest = float(np.clip(9000 / len(counts), 25, 220))
         style = {"facecolors": "tab:blue", "alpha": 0.4, "edgecolors": "navy"}
         ax.scatter(*session.detector_xy.T, s=largest * counts / most, **style)
         ax.scatter([], [], s=largest, label=f"{most} detections (area to scale)", **style)
         if session.n_unidentified:
-            unknown = np.bincount(session.detector[session.lacks_identity], minlength=len(counts))
+            unknown = np.bincount(session.detector[session.lacks_identity], minlength=len(counts)) * is_point
             ax.scatter(*session.detector_xy.T, s=largest * unknown / most, **_UNIDENTIFIED_STYLE)
             ax.scatter([], [], s=largest / 2, label="unidentified detections", **_UNIDENTIFIED_STYLE)
     ax.set_adjustable("datalim")

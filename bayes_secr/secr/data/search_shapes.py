@@ -13,6 +13,7 @@ import shapely
 from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.secr.data.session import Detectors
+from bayes_secr.space.units import METRES
 
 _MOST_RINGS = 1000  # in one shape of a vertex table, as each pair is compared
 
@@ -54,6 +55,22 @@ def outlines(shape: Any) -> list[Array]:
     """List the vertices of each of a shape's lines or rings."""
     parts = shapely.get_parts(shape)
     return [shapely.get_coordinates(line) for line in (shapely.get_rings(parts) if shape.area else parts)]
+
+
+def describe_searches(layouts: Sequence[Detectors], length_unit: str) -> str:
+    """Say how much was searched. Where areas overlap, the ground counts once."""
+    distinct = {shape for layout in layouts if layout.shapes is not None for shape in layout.shapes if shape}
+    shapes = shapely.from_wkb(sorted(distinct))
+    is_area = shapely.get_dimensions(shapes) == 2
+    metres = METRES[length_unit]
+    sentences = []
+    if is_area.any():
+        hectares = shapely.union_all(shapes[is_area]).area * metres**2 / 1e4
+        size = f"{hectares:.4g} ha" if hectares < 1000 else f"{hectares / 100:,.1f} km²"
+        sentences.append(f"Area searched {size}.")
+    if not is_area.all():
+        sentences.append(f"Length searched {shapely.length(shapes[~is_area]).sum() * metres / 1000:,.5g} km.")
+    return " ".join(sentences)
 
 
 def vertex_table(detectors: Detectors) -> pd.DataFrame:

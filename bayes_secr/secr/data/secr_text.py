@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_secr.errors import InputError, warn
 from bayes_secr.files.names import for_each_session
 from bayes_secr.files.separators import is_number
+from bayes_secr.secr.data.search_shapes import vertex_table
 from bayes_secr.secr.data.session import Session
 from bayes_secr.space.cells import Mask
 from bayes_secr.space.units import METRES
@@ -59,7 +60,7 @@ def secr_files(
     """
     fields = _Fields()
     metres = METRES[length_unit]
-    files = {"capt.txt": _captures(sessions, detector, fields)}
+    files = {"capt.txt": _captures(sessions, detector, metres, fields)}
     files |= _by_session("trap", {fields(session.name): _traps(session, metres, fields) for session in sessions})
     if mask is not None:
         masks = for_each_session(mask, [session.name for session in sessions], "masks")
@@ -83,20 +84,24 @@ def _by_session(stem: str, texts: dict[str, str]) -> dict[str, str]:
     return {f"{stem}{number}.txt": f"# session {name}\n{texts[name]}" for number, name in enumerate(names, 1)}
 
 
-def _captures(sessions: Sequence[Session], detector: str, fields: _Fields) -> str:
-    measured = ["signal"] if detector == "signal" else []
-    if lost := sorted({name for session in sessions for name in session.measurements} - set(measured)):
+def _captures(sessions: Sequence[Session], detector: str, metres: float, fields: _Fields) -> str:
+    recorded = ["detector", "signal"] if detector == "signal" else ["detector"]
+    if sessions[0].detectors.shapes is not None:
+        recorded = ["x", "y"]
+    if lost := sorted({name for session in sessions for name in session.measurements} - set(recorded)):
         warn(f"secr's capture file has no place for {' or '.join(lost)}, so that is left out.")
     covariates = list(dict.fromkeys(name for session in sessions for name in session.covariates))
-    lines = ["# " + " ".join(["session", "animal", "occasion", "detector", *measured, *map(fields, covariates)])]
+    lines = ["# " + " ".join(["session", "animal", "occasion", *recorded, *map(fields, covariates)])]
     for session in sessions:
         if not session.n_animals:
-            blanks = ["NA"] * (len(measured) + len(covariates))
+            blanks = ["NA"] * (len(recorded) - 1 + len(covariates))
             lines.append(" ".join([fields(session.name), "NONE", str(session.occasions), "0", *blanks]))
             continue
         # A covariate may share its name with one of the first columns, so the two are joined by position.
         events = replace(session, covariates=pd.DataFrame()).captures()
-        events = events.reindex(columns=["session", "animal", "occasion", "detector", *measured])
+        events = events.reindex(columns=["session", "animal", "occasion", *recorded])
+        if "x" in recorded:
+            events[recorded] *= metres
         values = session.covariates.reindex(index=session.animal, columns=covariates).reset_index(drop=True)
         lines += fields.lines(pd.concat([events, values], axis=1))
     return "\n".join(lines) + "\n"
@@ -104,12 +109,24 @@ def _captures(sessions: Sequence[Session], detector: str, fields: _Fields) -> st
 
 def _traps(session: Session, metres: float, fields: _Fields) -> str:
     detectors = session.detectors
-    parts = [pd.Series(detectors.names), pd.DataFrame(detectors.xy * metres), pd.DataFrame(session.effort, dtype=float)]
+    places = pd.DataFrame(detectors.xy)
+    if detectors.shapes is not None:
+        places = vertex_table(detectors)
+        if (places.pop("part") > 1).any():
+            raise InputError("secr's files cannot hold a search with holes or several parts. Use form='csv'.")
+    owner = places.index.to_numpy()
+    parts = [
+        pd.Series(detectors.names[owner]),
+        places.reset_index(drop=True) * metres,
+        pd.DataFrame(session.effort[owner], dtype=float),
+    ]
     heading = "# detector x y usage"
     lines = fields.lines(pd.concat(parts, axis=1))
     if detectors.covariates.shape[1]:
         heading += " / " + " ".join(map(fields, detectors.covariates))
-        lines = [f"{line} / {rest}" for line, rest in zip(lines, fields.lines(detectors.covariates), strict=True)]
+        lines = [
+            f"{line} / {rest}" for line, rest in zip(lines, fields.lines(detectors.covariates.iloc[owner]), strict=True)
+        ]
     return "\n".join([heading, *lines]) + "\n"
 
 

@@ -14,12 +14,13 @@ import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.display import Displayed, Section
-from bayes_secr.errors import InputError, check_choice
+from bayes_secr.errors import InputError, check_choice, warn
 from bayes_secr.files.output import csv_text, refuse_existing, write_text
 from bayes_secr.secr.components.catalogue import DETECTOR_TYPES
 from bayes_secr.secr.components.detector_type import DetectorType
 from bayes_secr.secr.data.closure import otis_test
 from bayes_secr.secr.data.plots import plot_detections, plot_operation
+from bayes_secr.secr.data.search_shapes import describe_searches, vertex_table
 from bayes_secr.secr.data.secr_text import secr_files
 from bayes_secr.secr.data.session import Session
 from bayes_secr.space.cells import Mask
@@ -284,7 +285,11 @@ class Survey(Displayed):
             The files.
         """
         check_choice("form", form, ["csv", "secr"])
+        if any(session.detectors.types is not None for session in self.sessions):
+            raise InputError("A combined survey has no one form of file. Write each of the surveys that it combines.")
         if form == "secr":
+            if self.has_fixes:
+                warn("secr's capture file has no place for fixes, so they are left out. form='csv' writes them.")
             require_identified(self, "secr's capture file")
             texts = secr_files(self.sessions, self.detector, self.length_unit, mask)
         elif mask is None:
@@ -303,12 +308,20 @@ class Survey(Displayed):
         detectors = []
         for session in self.sessions:
             empty = {"session": [session.name], "animal": "NONE", "occasion": session.occasions, "detector": "0"}
+            if self.has_searches:
+                empty |= {"x": 0, "y": 0}
             captures.append(session.captures() if session.n_animals else pd.DataFrame(empty))
             layout = {"session": session.name, "detector": session.detectors.names}
             place = dict(zip("xy", session.detector_xy.T, strict=True))
             effort = {f"effort{number}": column for number, column in enumerate(session.effort.T, 1)}
-            detectors.append(pd.DataFrame(layout | place | effort).join(session.detectors.covariates))
+            table = pd.DataFrame(layout | place | effort).join(session.detectors.covariates)
+            if self.has_searches:
+                vertices = vertex_table(session.detectors)
+                table = table.loc[vertices.index].assign(**{name: vertices[name].to_numpy() for name in vertices})
+            detectors.append(table)
         tables = {"captures.csv": captures, "detectors.csv": detectors}
+        if self.has_fixes:
+            tables["fixes.csv"] = [pd.DataFrame({"session": s.name} | s.fixes) for s in self.sessions if s.fixes]
         return {name: csv_text(pd.concat(parts), index=False) for name, parts in tables.items()}
 
     def session_index(self, name: object) -> int:
@@ -432,7 +445,8 @@ class Survey(Displayed):
         parts: list[Section] = [
             f"{kind} with {self.detector} detectors: {_describe_counts(self.sessions, ',')}",
             self.summary(),
-            f"Detector spacing {self.detector_spacing:.4g} {self.length_unit}.",
+            describe_searches([session.detectors for session in self.sessions], self.length_unit)
+            or f"Detector spacing {self.detector_spacing:.4g} {self.length_unit}.",
         ]
         if self.spatial_recaptures:
             parts[-1] += f" Spread of an animal's detections {self.spread:.4g} {self.length_unit}."
