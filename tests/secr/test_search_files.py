@@ -134,6 +134,15 @@ def test_gis_files_bring_their_attributes(read, tmp_path, suffix):
     assert detectors.covariates.to_dict("list") == {"cover": ["wood"]}
 
 
+def test_features_without_names_are_numbered_and_keep_their_attributes(read, tmp_path):
+    path = tmp_path / "plots.geojson"
+    values = {"id": None, "cover": "wood", "part": "east"}
+    path.write_text(json.dumps({"type": "Feature", "properties": values, "geometry": HOLED.__geo_interface__}))
+    detectors = read(shapes=path).sessions[0].detectors
+    assert detectors.names.tolist() == ["1"]
+    assert detectors.covariates.to_dict("list") == {"cover": ["wood"], "part": ["east"]}
+
+
 @needs_shared
 def test_the_lizards_equal_their_text_files():
     saved = bs.read_survey(DATA / "rdata/hornedlizard.RData")

@@ -41,6 +41,7 @@ from bayes_secr.secr.data.detector_file import (
     read_detectors,
 )
 from bayes_secr.secr.data.finds import find_positions, locate_finds, with_positions
+from bayes_secr.secr.data.fixes import with_fixes
 from bayes_secr.secr.data.measurements import read_measurements
 from bayes_secr.secr.data.raven import describe_unused
 from bayes_secr.secr.data.search_features import features_in_memory
@@ -242,11 +243,7 @@ def read_survey(
 
 
 def _with_any_fixes(survey: Survey, fixes: Source | None, form: TextFormat) -> Survey:
-    if fixes is None:
-        return survey
-    from bayes_secr.secr.data.fixes import with_fixes
-
-    return with_fixes(survey, fixes, form)
+    return survey if fixes is None else with_fixes(survey, fixes, form)
 
 
 def _read_detector_files(

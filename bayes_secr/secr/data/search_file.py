@@ -92,8 +92,12 @@ def _from_features(
             raise InputError(f"{features.label}, feature {number}: this cannot be used, as {error}.") from None
     placed = _in_wanted_system(np.array(shapes, dtype=object), features, in_degrees)
     # The attributes are read as a detector file. Its x is the feature's place, until the shapes replace it.
-    attributes = features.attributes.reindex(range(len(shapes))).rename(columns=_not_a_coordinate)
-    table = read_table(attributes.assign(x=range(len(shapes)), y=0), _LAYOUT, TextFormat(), roles)
+    attributes = features.attributes.reindex(range(len(shapes))).dropna(axis=1, how="all")
+    attributes = attributes.rename(columns=_not_a_coordinate).assign(x=range(len(shapes)), y=0)
+    layout = replace(_LAYOUT, columns={role: names for role, names in _LAYOUT.columns.items() if role != "part"})
+    table = read_table(attributes, layout, TextFormat(), roles)
+    if "detector" not in table:
+        table = read_table(attributes.assign(detector=range(1, len(shapes) + 1)), layout, TextFormat(), roles)
     lines = list(range(1, len(shapes) + 1))
     table = replace(table, rows=replace(table.rows, label=features.label, lines=lines, line_word="feature"))
     files = {}
