@@ -48,6 +48,7 @@ from .secr.data.reading import read_survey as read_survey
 from .secr.data.survey import Survey as Survey
 from .secr.model import SECR as SECR
 from .secr.results.fit import SECRFit as SECRFit
+from .secr.simulation.fixes import simulate_fixes as simulate_fixes
 from .secr.simulation.minke import minke_hydrophones as minke_hydrophones
 from .secr.simulation.minke import minke_mask as minke_mask
 from .secr.simulation.minke import simulate_minke as simulate_minke

@@ -11,6 +11,7 @@ from bayes_secr._types import Array
 from bayes_secr.display import Displayed, Section
 from bayes_secr.figures import panels
 from bayes_secr.secr.data.survey import Survey
+from bayes_secr.secr.likelihood.telemetry import pooled_sigma
 
 _LONGEST_SPAN = 30
 
@@ -20,6 +21,7 @@ class _Patterns:
     by_animal: Array
     by_detector: Array  # of those that were used
     moves: Array  # the distance between each pair of an animal's detections
+    spread_of_fixes: float | None
 
     @classmethod
     def of(cls, survey: Survey) -> "_Patterns":
@@ -30,10 +32,11 @@ class _Patterns:
             by_animal.append(np.bincount(session.animal, minlength=session.n_animals))
             was_used = session.effort.any(axis=1)
             by_detector.append(np.bincount(session.detector, minlength=len(session.detectors))[was_used])
-            xy = session.detector_xy[session.detector]
+            xy = session.detection_xy
             for gap in range(1, min(int(by_animal[-1].max(initial=0)), _LONGEST_SPAN)):
                 moves.append(np.hypot(*(xy[gap:] - xy[:-gap])[session.animal[gap:] == session.animal[:-gap]].T))
-        return cls(np.concatenate(by_animal), np.concatenate(by_detector), np.concatenate(moves))
+        spread = pooled_sigma(survey) if survey.has_fixes else None
+        return cls(np.concatenate(by_animal), np.concatenate(by_detector), np.concatenate(moves), spread)
 
     def statistics(self, expected_by_detector: Array) -> dict[str, float]:
         animals, moves = (values if len(values) else np.full(1, np.nan) for values in (self.by_animal, self.moves))
@@ -76,6 +79,10 @@ class PredictiveCheck(Displayed):
         everything = [self._observed, *self._replicated]
         expected = np.mean([patterns.by_detector for patterns in everything], axis=0)
         values = pd.DataFrame([patterns.statistics(expected) for patterns in everything])
+        if len(expected) == 1:  # One searched area has all the detections, whatever the model.
+            values = values.drop(columns="detections per detector, misfit")
+        if any(patterns.spread_of_fixes for patterns in self._replicated):
+            values["spread of fixes"] = np.array([patterns.spread_of_fixes for patterns in everything], dtype=float)
         observed = values.iloc[0]
         self.replicates = values.iloc[1:].reset_index(drop=True)
         tail = np.minimum(self.replicates.ge(observed).sum(), self.replicates.le(observed).sum())
@@ -83,7 +90,9 @@ class PredictiveCheck(Displayed):
         columns |= {"lower": self.replicates.quantile(0.025), "upper": self.replicates.quantile(0.975)}
         p = (2 * (tail + 1) / (self.replicates.count() + 1)).clip(upper=1).where(observed.notna())
         self.table = pd.DataFrame(columns | {"p": p}).rename_axis("statistic")
-        self.table.attrs["units"] = {"distance moved, mean": self._unit}
+        self.table.attrs["units"] = {
+            name: self._unit for name in ("distance moved, mean", "spread of fixes") if name in values
+        }
 
     @property
     def failures(self) -> list[str]:

@@ -9,12 +9,15 @@ from scipy import special
 
 from bayes_secr._types import Array
 from bayes_secr.parameters.coefficients import naturals
+from bayes_secr.secr.components.collars import Collars
+from bayes_secr.secr.data.session import Session
 from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.kernel.interface import SAMPLING_TOLERANCE
-from bayes_secr.secr.likelihood.design import ANIMAL_GROUP, CLASS
+from bayes_secr.secr.likelihood.design import ANIMAL_GROUP, CLASS, DetectionDesign
 from bayes_secr.secr.likelihood.specified import SpecifiedSECR
 from bayes_secr.secr.results.scenarios import Scenarios, stand_ins
 from bayes_secr.secr.simulation.calls import repeat_calls
+from bayes_secr.secr.simulation.fixes import choose_wearers, fixes_like, names_of_others, names_of_rows
 from bayes_secr.secr.simulation.recording import record
 from bayes_secr.secr.simulation.surveys import place_animals
 
@@ -60,21 +63,61 @@ def replicate(
         kinds = np.zeros((len(xy), 2), dtype=int)
         if design.has_animal_covariates and len(xy):
             kinds[:, ANIMAL_GROUP] = rng.choice(design.animals.index[index], len(xy), p=likeness / likeness.sum())
-        if design.n_classes > 1:
-            logit = design.class_row(index) @ np.append(x[len(x) - len(design.class_coefficients) :], 1.0)
-            kinds[:, CLASS] = rng.random(len(xy)) < special.expit(logit)
+        kinds[:, CLASS] = _classes(design, index, x, len(xy), rng)
         if call_rates is not None:
             callers = repeat_calls(xy, call_rates, design.hours[index], rng)
             xy = xy[callers]
             kinds = kinds[callers]
         visits = len(np.unique(observed.animal * observed.occasions + observed.occasion))
-        session = record(design, index, xy, x, rng, kinds, death_rate=observed.died.sum() / max(visits, 1))
+        deviations = rng.standard_normal((len(xy), len(design.animal_effects)))
+        session = record(design, index, xy, x, rng, kinds, observed.died.sum() / max(visits, 1), deviations)
+        if design.telemetry and observed.fixes:
+            session = replace(session, fixes=_fixes(design, index, x, session, xy, kinds, deviations, rng))
         sessions.append(replace(session, covariates=_covariates(model, kinds[session.animals.astype(int) - 1])))
         populations.append(xy)
     total = sum(map(len, populations))
     truth: dict[str, Any] = {name: float(value) for name, value in naturals(likelihood.coefficients, x).items()}
     truth = {"N": total, "D": total * model.unit.size / likelihood.area, **truth, "locations": populations}
     return replace(model.survey, sessions=tuple(sessions), truth=truth)
+
+
+def _classes(design: DetectionDesign, index: int, x: Array, count: int, rng: np.random.Generator) -> Array:
+    if design.n_classes == 1:
+        return np.zeros(count, dtype=int)
+    logit = design.class_row(index) @ np.append(x[len(x) - len(design.class_coefficients) :], 1.0)
+    return (rng.random(count) < special.expit(logit)).astype(int)
+
+
+def _fixes(
+    design: DetectionDesign,
+    index: int,
+    x: Array,
+    session: Session,
+    xy: Array,
+    kinds: Array,
+    deviations: Array,
+    rng: np.random.Generator,
+) -> dict[str, Array]:
+    """Simulate a session's collars again, each with the sigma of the animal that now wears it."""
+    observed = design.survey.sessions[index]
+    collars = Collars(observed.fixes)
+    if design.telemetry == "independent":
+        worn = np.arange(len(collars))
+        names = names_of_others(len(collars))
+        centres = collars.centres
+        kinds = np.column_stack([np.zeros_like(worn), _classes(design, index, x, len(worn), rng)])
+        deviations = rng.standard_normal((len(worn), len(design.animal_effects)))
+    else:
+        worn, wearers = choose_wearers(str(design.telemetry), collars, session, xy, rng)
+        names = names_of_rows(wearers)
+        centres = xy[wearers]
+        kinds = kinds[wearers]
+        deviations = deviations[wearers]
+    # With telemetry, sigma is the same on every occasion and at every detector.
+    first = [design.occasions.index[index][0], design.detectors.index[index][0], 0]
+    values = design.values_at(np.column_stack([kinds, np.tile(first, (len(worn), 1))]), x)
+    sigma = design.animal_effects.shifted(values, deviations * design.animal_sds(x))["sigma"]
+    return fixes_like(observed, worn, names, centres, sigma, rng)
 
 
 def _covariates(model: SpecifiedSECR, kinds: Array) -> pd.DataFrame:

@@ -1,14 +1,13 @@
 """Simulating what detectors record of animals whose centres are known."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.secr.data.covariates import RESPONSES
 from bayes_secr.secr.data.session import Session
 from bayes_secr.secr.likelihood.design import DetectionDesign
 from bayes_secr.secr.simulation.calls import record_calls
+from bayes_secr.secr.simulation.encounters import Encounters
 
 
 def record(
@@ -55,21 +54,24 @@ def record(
         return record_calls(design, index, xy, x, rng, kinds, effects)
     most_effort = max(1.0, session.effort.sum(axis=1).max())
     radius = float(np.max(design.reach(x, 1e-9 / most_effort, np.abs(deviations).max(initial=0))))
-    animal, detector, distance = _pairs_within(radius, xy, session.detector_xy)
+    near = Encounters(design, index, xy, x, radius)
+    animal = near.animal
+    detector = near.detector
     past = np.zeros(len(animal), dtype=int)
     is_alive = np.ones(len(xy), dtype=bool)
     hazard = np.zeros(0)
+    values: dict[str, Array] = {}
     found = []
+    places = []
     for occasion in range(session.occasions):
         if design.used or occasion == 0:
             occasion_group = np.full(len(animal), design.occasions.index[index][occasion])
             detector_group = design.detectors.index[index][detector]
             keys = np.column_stack([kinds[animal], occasion_group, detector_group, past & design.responses])
             values = design.animal_effects.shifted(design.values_at(keys, x), effects[animal])
-            hazard = design.function.hazard(distance, values)
-        rates = np.where(is_alive[animal], hazard * session.effort[detector, occasion], 0.0)
-        counts = design.survey.detector_type.draw(rates, animal, detector, rng)
-        pairs = np.repeat(np.arange(len(animal)), counts)
+            hazard = design.function.hazard(near.distance, values)
+        pairs, positions = near.draw(values, hazard, is_alive[animal] * session.effort[detector, occasion], rng)
+        places.append(positions)
         found.append(np.column_stack([animal[pairs], np.full(len(pairs), occasion), detector[pairs]]))
         is_caught = np.bincount(animal[pairs], minlength=len(xy)) > 0
         past &= RESPONSES["b"] | RESPONSES["bk"]
@@ -78,7 +80,9 @@ def record(
         if death_rate:
             is_alive &= ~is_caught | (rng.random(len(xy)) >= death_rate)
     detections = np.concatenate(found)
-    who, when, where = detections[np.lexsort(detections.T[::-1])].T
+    order = np.lexsort(detections.T[::-1])
+    who, when, where = detections[order].T
+    measured = dict(zip("xy", np.concatenate(places)[order].T, strict=True))
     seen, renumbered = np.unique(who, return_inverse=True)
     return Session(
         name=session.name,
@@ -89,16 +93,5 @@ def record(
         occasion=when,
         detector=where,
         died=~is_alive[seen],
+        measurements={} if session.detectors.shapes is None else measured,
     )
-
-
-def _pairs_within(radius: float, xy: Array, detector_xy: Array) -> tuple[Array, Array, Array]:
-    """The animal, the detector and their distance, for each pair that is near enough to matter."""
-    animals = KDTree(xy)
-    detectors = KDTree(detector_xy)
-    if len(xy) * len(detector_xy) > limits.SIMULATED_PAIRS:
-        count = animals.count_neighbors(detectors, radius)
-        remedy = "Simulate fewer animals."
-        limits.check_limit("The number of animal-detector pairs", count, limits.SIMULATED_PAIRS, remedy)
-    near = animals.sparse_distance_matrix(detectors, radius, output_type="ndarray")
-    return near["i"], near["j"], near["v"]

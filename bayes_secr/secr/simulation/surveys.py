@@ -10,14 +10,17 @@ import pandas as pd
 from bayes_secr import limits
 from bayes_secr._types import Array, Seed
 from bayes_secr.errors import InputError, check_choice, check_count, check_positive
+from bayes_secr.files.roles import ColumnRoles
 from bayes_secr.files.rows import TextFormat
 from bayes_secr.secr.acoustics import Acoustics
-from bayes_secr.secr.components.catalogue import CURVES, DETECTOR_TYPES
+from bayes_secr.secr.components.catalogue import CURVES, DETECTOR_TYPES, DISTANCES
 from bayes_secr.secr.data.covariates import Covariates
 from bayes_secr.secr.data.detector_file import read_detectors
+from bayes_secr.secr.data.search_file import SEARCH_ROLES, read_searches, searches_on_map
 from bayes_secr.secr.data.session import Detectors, Session
 from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.likelihood.design import DetectionDesign
+from bayes_secr.secr.likelihood.landscape import Landscape
 from bayes_secr.secr.simulation.calls import misassociate, repeat_calls
 from bayes_secr.secr.simulation.recording import record
 from bayes_secr.space.mask import Mask
@@ -65,11 +68,18 @@ def empty_survey(detectors: Any, detector: str, occasions: int | None, sessions:
     """
     check_choice("detector", detector, DETECTOR_TYPES)
     occasions = None if occasions is None else check_count("occasions", occasions)
+    if detector == "combined":
+        raise InputError("To simulate a combined survey, use the `simulate` method of its model.")
+    if (dimensions := DETECTOR_TYPES[detector].dimensions) and not isinstance(detectors, Detectors):
+        files = read_searches(detectors, None, TextFormat(), ColumnRoles(None, SEARCH_ROLES), False, dimensions)
+        detectors = searches_on_map(next(iter(files.values())), None, length_unit).with_effort(occasions, 0)
     if isinstance(detectors, np.ndarray | list):
         xy = np.asarray(detectors, dtype=float).reshape(-1, 2)
         detectors = Detectors(np.arange(1, len(xy) + 1).astype(str).astype(object), xy)
     if not isinstance(detectors, Detectors):
         detectors = next(iter(read_detectors(detectors, None, TextFormat()).values())).with_effort(occasions, 0)
+    if bool(dimensions) != (detectors.shapes is not None):
+        raise InputError(f"Detectors of type {detector!r} must be {'shapes' if dimensions else 'points'}.")
     columns = None if detectors.effort is None else detectors.effort.shape[1]
     if occasions and columns and occasions != columns:
         raise InputError(f"The detectors have effort for {columns} occasions, but `occasions` is {occasions}.")
@@ -110,6 +120,8 @@ def simulate_survey(
     call_rate: Any = None,
     split_rate: float = 0.0,
     merge_rate: float = 0.0,
+    distance: Any = "euclidean",
+    resistance: str | None = None,
     **acoustic_options: Any,
 ) -> Survey:
     """Scatter animals over a mask, and record them.
@@ -117,6 +129,7 @@ def simulate_survey(
     Parameters
     ----------
     detectors : path, DataFrame or array of coordinates
+        For a search, a table of vertices as for `read_survey`, or Shapely polygons or lines.
     parameters : dict
         Those of the detection function, such as ``{"g0": 0.2, "sigma": 30}``.
     mask : Mask, optional
@@ -142,6 +155,11 @@ def simulate_survey(
         place. The truth's N and D are of calls, and its D_animals of animals.
     split_rate, merge_rate : float
         The share of calls that are wrongly split in two, and of calls that are merged in pairs.
+    distance : str or array
+        As for `SECR`. All but "euclidean" need a `mask`.
+    resistance : str, optional
+        For least-cost distance, a formula in the mask's covariates, such as "dry". Its slopes go in `parameters`, under
+        the names that a fit gives them, such as "resistance.dry".
     **acoustic_options
         Those of `SECR`. Their parameters, such as sd_toa, go in `parameters`. With a `duration`, density is hourly.
 
@@ -161,12 +179,19 @@ def simulate_survey(
     if not 0 <= death_rate <= 1:
         raise InputError(f"death_rate must lie between 0 and 1, not {death_rate!r}.")
     unit = area_unit(length_unit, per)
-    function = CURVES.named(detection)
     rng = np.random.default_rng(random_seed)
     template = empty_survey(detectors, detector, occasions, sessions, length_unit)
+    if template.has_searches and f"hazard_{detection}" in CURVES:
+        detection = f"hazard_{detection}"
+    function = CURVES.named(detection)
     acoustics = Acoustics(**acoustic_options).checked(template, function)
-    design = DetectionDesign(Covariates(template), function, {}, parameters, None, acoustics)
-    if absent := [*design.coefficients, *design.extra_coefficients]:
+    covariates = Covariates(template)
+    landscape = _landscape(distance, resistance, covariates, mask)
+    slopes = landscape.coefficients if landscape else []
+    fixed = {name: value for name, value in parameters.items() if name not in [item.name for item in slopes]}
+    design = DetectionDesign(covariates, function, {}, fixed, None, acoustics, landscape=landscape)
+    _check_together(design)
+    if absent := [item for item in (*design.coefficients, *design.extra_coefficients) if item.name not in parameters]:
         raise InputError(f"`parameters` needs a value for {absent[0].name}.")
     if call_rate is not None and acoustics.duration is None:
         raise InputError("A call rate needs a `duration`.")
@@ -185,13 +210,30 @@ def simulate_survey(
             xy[repeat_calls(xy, np.ravel(call_rate), hours, rng)]
             for xy, hours in zip(callers, design.hours, strict=True)
         ]
-    no_coefficients = np.zeros(0)  # Every parameter is fixed.
-    recorded = [
-        record(design, index, xy, no_coefficients, rng, death_rate=death_rate) for index, xy in enumerate(populations)
-    ]
+    x = np.array([item.linked(item.checked(parameters[item.name])) for item in slopes])  # The rest are fixed.
+    recorded = [record(design, index, xy, x, rng, death_rate=death_rate) for index, xy in enumerate(populations)]
     total = sum(map(len, populations))
     truth = {"N": total, "D": total * unit.size / (mask.area * design.hours.sum()), **truth, "locations": populations}
     return misassociate(replace(template, sessions=tuple(recorded), truth=truth), split_rate, merge_rate, rng)
+
+
+def _landscape(distance: Any, resistance: str | None, covariates: Covariates, mask: Mask | None) -> Landscape | None:
+    if isinstance(distance, str) and DISTANCES.named(distance).is_straight and resistance is None:
+        return None
+    if mask is None:
+        raise InputError("Resistance and distances that are not straight need a mask of your own, with its covariates.")
+    survey = covariates.survey
+    return Landscape(distance, covariates, [mask.in_unit(survey.length_unit)] * len(survey.sessions), resistance)
+
+
+def _check_together(design: DetectionDesign) -> None:
+    is_search = design.survey.has_searches
+    if design.is_acoustic and (is_search or design.landscape):
+        raise InputError("Acoustic options need straight distances to point detectors.")
+    if is_search and design.landscape:
+        raise InputError("A search needs straight distances.")
+    if is_search and not design.function.is_hazard:
+        raise InputError("A search finds signs at some rate, so it needs a hazard, such as 'hazard_halfnormal'.")
 
 
 def density_by_cell(density: Any, mask: Mask) -> Array:
