@@ -22,7 +22,16 @@ OPERATION_CAPTION = "When each station was working, and when it detected animals
 CONTOURS_CAPTION = "The chance of being detected at least once, by location."
 LOCATIONS_CAPTION = "Where the detected animals or calls are likely to have been."
 
+RESISTANCE_CAPTION = "The estimated cost of a step through each cell."
 _REFERENCES = {
+    "Efford 2011": (
+        "Efford, M. G. (2011). Estimation of population density by spatially explicit capture-recapture analysis of "
+        "data from area searches. Ecology 92, 2202–2207."
+    ),
+    "Royle et al. 2013": (
+        "Royle, J. A., Chandler, R. B., Gazenski, K. D. and Graves, T. A. (2013). Spatial capture-recapture models for "
+        "jointly estimating population density and landscape connectivity. Ecology 94, 287–294."
+    ),
     "Borchers and Efford 2008": (
         "Borchers, D. L. and Efford, M. G. (2008). Spatially explicit maximum likelihood methods for capture-recapture "
         "studies. Biometrics 64, 377–385."
@@ -40,6 +49,11 @@ _REFERENCES = {
         "Royle, J. A. and Young, K. V. (2008). A hierarchical model for spatial capture-recapture data. Ecology 89, "
         "2281–2289."
     ),
+}
+_COLLARED = {
+    "dependent": "The collared animals were among those detected, so their fixes also placed their centres.",
+    "independent": "The collared animals were taken to be other than those detected, so they informed only sigma.",
+    "concurrent": "Collars were worn during the survey, so whether each collared animal was detected was also used.",
 }
 _MEASUREMENTS = {"toa": "times of arrival", "bearing": "bearings", "distance": "estimated distances"}
 
@@ -121,6 +135,10 @@ class SECRFindings(Findings[SECR]):
             "fixed": model.fixed,
             "masks": masks,
         }
+        if model.telemetry:
+            self.outcome.record["model"]["telemetry"] = model.telemetry
+        if model.design.landscape:
+            self.outcome.record["model"]["distance"] = model.design.landscape.distance.name
         title, _, *about_mask = model.sections()
         settings = [f"{name} ~ {text}" for name, text in model.formulas.items()]
         settings += [f"{name} = {value:g}" for name, value in model.fixed.items()]
@@ -148,6 +166,10 @@ class SECRFindings(Findings[SECR]):
         add_figure("detection_function", partial(model.plot_detection, result, level=self.level), DETECTION_CAPTION)
         add_figure("detection_contours", partial(model.plot_contours, result), CONTOURS_CAPTION)
         add_figure("locations", partial(model.plot_locations, result), LOCATIONS_CAPTION)
+        if model.design.landscape and model.design.landscape.coefficients:
+            costs = model.resistance_surface(result, level=self.level)
+            self.outcome.tables["resistance_surface"] = costs.set_index(["x", "y"])
+            add_figure("resistance", partial(model.plot_resistance, result), RESISTANCE_CAPTION)
         if model.likelihood.density.by_cell:
             surface = model.density_surface(result, level=self.level)
             self.outcome.tables["density_surface"] = surface.set_index(["x", "y"])
@@ -159,7 +181,7 @@ class SECRFindings(Findings[SECR]):
         model = self.model
         yield (
             "Density was estimated by spatially explicit capture-recapture (Borchers and Efford 2008), with "
-            f"{model.survey.detector} detectors and a {model.design.function.label} detection function."
+            f"{self._detector_types()} detectors and a {model.design.function.label} detection function."
         )
         yield "Each session's population was taken as closed."
         cells = f"{len(model.mask):,} cells, {plain_number(model.mask.spacing)} {model.survey.length_unit} apart"
@@ -168,8 +190,37 @@ class SECRFindings(Findings[SECR]):
         yield f"Locations were integrated over a mask of {cells}."
         if model.design.is_acoustic:
             yield self._about_calls()
+        yield from self._about_space()
         yield from self._about_estimates()
         yield from settings_sentences(model.formulas, model.fixed)
+
+    def _detector_types(self) -> str:
+        survey = self.model.survey
+        names = (kind.name for index in range(len(survey.sessions)) for kind in survey.types_of_detectors(index))
+        return " and ".join(dict.fromkeys(names))
+
+    def _about_space(self) -> Iterator[str]:
+        model = self.model
+        if model.survey.has_searches:
+            yield "Each find had its own position, and the hazard was integrated over each search (Efford 2011)."
+        if model.telemetry:
+            fixes = [session.fixes["animal"] for session in model.survey.sessions if session.fixes]
+            yield (
+                f"Telemetry gave {sum(map(len, fixes)):,} fixes, which were taken as independent and bivariate normal "
+                "about their animals' centres, with the detection function's sigma."
+            )
+            yield _COLLARED[model.telemetry]
+        if (landscape := model.design.landscape) is None:
+            return
+        if landscape.distance.has_costs:
+            yield (
+                "Distance was the cost of the cheapest path through the mask (Royle et al. 2013), with each cell joined "
+                "to its 16 neighbours and each detector at its nearest cell."
+            )
+        elif landscape.matrices:
+            yield "Distances from the detectors to the cells were supplied, and taken as known."
+        else:
+            yield f"Distances from the detectors to the cells were measured by {landscape.distance.name!r}."
 
     def _about_calls(self) -> str:
         design = self.model.design

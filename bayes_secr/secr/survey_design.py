@@ -18,6 +18,7 @@ from bayes_secr.secr.components.catalogue import CURVES, DETECTOR_TYPES
 from bayes_secr.secr.components.curve import Curve
 from bayes_secr.secr.components.detector_type import DetectorType
 from bayes_secr.secr.data.session import Session
+from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.model import SECR
 from bayes_secr.secr.simulation.surveys import empty_survey, simulate_survey
 from bayes_secr.space.mask import Mask
@@ -56,6 +57,18 @@ def _expected_counts(
         for cells in np.array_split(mask.xy, len(mask) * len(session.detectors) // _PAIRS_AT_ONCE + 1)
     ]
     return _Counts(*(per_cell * np.sum(parts, axis=0)))
+
+
+def _planned_survey(detectors: Any, detector: str, occasions: int | None, length_unit: str) -> Survey:
+    is_search = detector in DETECTOR_TYPES and DETECTOR_TYPES.named(detector).dimensions > 0
+    if not is_search and detector != "combined":
+        survey = empty_survey(detectors, detector, occasions, 1, length_unit)
+        if survey.has_one_point_type:
+            return survey
+    raise InputError(
+        "Expected counts and spacings are worked out only for point detectors of one type. To plan a search or a "
+        "combined survey, simulate it and fit the result."
+    )
 
 
 def _cv_of(model: SECR, values: Mapping[str, float], density: float, enlarged: float) -> float:
@@ -108,7 +121,7 @@ def expected_survey(
     if isinstance(detectors, pd.DataFrame | np.ndarray):
         limits.check_design(len(detectors))
     curve = CURVES.named(detection)
-    template = empty_survey(detectors, detector, occasions, 1, length_unit)
+    template = _planned_survey(detectors, detector, occasions, length_unit)
     if curve.is_signal or set(parameters) != set(curve.parameters):
         raise InputError("A design needs a detection function of distance, and a value for each of its parameters.")
     values = {item.name: item.checked(parameters[item.name]) for item in curve.coefficients(length_unit)}
@@ -189,7 +202,7 @@ def best_spacing(
     check_positive("sigma", sigma)
     unit = options.get("length_unit", "m")
     options["random_seed"] = whole_seed(options.get("random_seed", 0))
-    template = empty_survey(detectors, options.get("detector", "proximity"), options.get("occasions"), 1, unit)
+    template = _planned_survey(detectors, options.get("detector", "proximity"), options.get("occasions"), unit)
     layout = template.sessions[0].detectors
     if len(np.unique(layout.xy, axis=0)) < 2:
         raise InputError("A spacing needs detectors at two places or more.")

@@ -16,6 +16,7 @@ from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice
 from bayes_secr.modelling.graph import add_priors, link_vector
 from bayes_secr.parameters.starting import starting_at
+from bayes_secr.secr.bayes.features import beyond_points
 from bayes_secr.secr.bayes.latent import individual_names, presence_name
 from bayes_secr.secr.bayes.posterior import BayesianSECR
 from bayes_secr.secr.bayes.spells import Spells
@@ -53,6 +54,8 @@ def augmented_graph(bayes: BayesianSECR, locations: str = "auto") -> pm.Model:
     likelihood = bayes.likelihood
     size = bayes.size
     check_choice("locations", locations, ["auto", "continuous", "cells"])
+    if feature := beyond_points(likelihood):
+        raise InputError(f"The augmented graph takes no {feature}. Use form='marginal'.")
     if not size:
         raise InputError(
             "The augmented graph needs an M, so it takes no covariates of the animals, prior for D or augment=None. "

@@ -13,6 +13,7 @@ from bayes_secr.errors import InputError
 from bayes_secr.inference.mcmc.chains import Run, make_dataset
 from bayes_secr.inference.mcmc.gibbs import Advance, run_chains
 from bayes_secr.lanes import LANES
+from bayes_secr.secr.bayes.features import beyond_points
 from bayes_secr.secr.bayes.latent import States, check_latent_size, latent_dataset
 from bayes_secr.secr.bayes.posterior import BayesianSECR
 from bayes_secr.secr.bayes.sampling import assemble
@@ -130,6 +131,8 @@ def gibbs_refusal(bayes: BayesianSECR) -> str | None:
         None if it can.
     """
     likelihood = bayes.likelihood
+    if feature := beyond_points(likelihood):
+        return f"The Gibbs sampler takes no {feature}."
     if not (likelihood.is_basic and bayes.size):
         return "The Gibbs sampler needs an M, and takes no formulas, classes or acoustic data."
     if likelihood.design.function.shape == TABULATED or likelihood.survey.detector_type.stage is None:

@@ -130,6 +130,7 @@ class SamplingMethods(FittingSteps):
         By animal, each detected one has a term: the log probability of its session and history, with its location
         summed out, given that it was detected. By session, a term is the log probability of the session's number of
         animals, taken as Poisson, and of their histories, with the session's own random effects integrated out.
+        A detected animal's fixes are left out with it. Those of other collared animals always stay in.
 
         Parameters
         ----------

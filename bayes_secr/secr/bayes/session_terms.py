@@ -16,6 +16,7 @@ from bayes_secr.inference.mcmc.chains import link_draws
 from bayes_secr.inference.ml.marginal import effect_curvature
 from bayes_secr.modelling.pointwise import add_terms, terms_by_draw
 from bayes_secr.parameters.hierarchy import Hierarchy
+from bayes_secr.secr.bayes.terms import of_detected_animals
 from bayes_secr.secr.likelihood.likelihood import Likelihood
 
 if TYPE_CHECKING:
@@ -54,7 +55,13 @@ def add_session_terms(idata: "xr.DataTree", likelihood: Likelihood, unit_area: f
         density = idata["posterior"]["D_expected"].transpose("chain", "draw").to_numpy() / unit_area
         masses = likelihood.session_masses(x.reshape(-1, x.shape[-1])).sum(axis=1).reshape(density.shape)
         log_scales = np.log(density * likelihood.area / masses)
-    terms = _SessionTerms(likelihood, conditional, np.median(x, axis=(0, 1)), float(np.median(log_scales)))
+    detected = of_detected_animals(likelihood)
+    terms = _SessionTerms(detected, conditional, np.median(x, axis=(0, 1)), float(np.median(log_scales)))
+    if terms.blocks and detected is not likelihood:
+        raise InputError(
+            "Collared animals are not left out with their session, so its own random effects on detection cannot be "
+            "integrated out. Use by='animal'."
+        )
     values = terms_by_draw(lambda row: terms(row[1:], row[0]), np.dstack([log_scales, x]), progressbar=True)
     animals = xr.DataArray(
         [session.n_animals for session in sessions],

@@ -1,5 +1,7 @@
 """The data of a SECR model and its pointwise log-likelihood, in the groups where ArviZ looks for them."""
 
+import copy
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -33,7 +35,30 @@ def observed_detections(survey: Survey) -> "xr.Dataset":
     captures = survey.captures()
     columns = {name: captures[name].to_numpy(str) for name in ("session", "animal", "detector")}
     columns["occasion"] = captures["occasion"].to_numpy(np.int64)
+    if survey.has_searches:
+        columns["x"], columns["y"] = np.concatenate([session.detection_xy for session in survey.sessions]).T
     return xr.Dataset({f"detection_{name}": ("detection", values) for name, values in columns.items()})
+
+
+def of_detected_animals(likelihood: Likelihood) -> Likelihood:
+    """Keep only the detected animals' own records, which are what can be left out.
+
+    The fixes of other animals, and whether each collared one was detected, belong to no such term. They always stay in.
+    """
+    if likelihood.design.telemetry in (None, "dependent"):
+        return likelihood
+    design = copy.copy(likelihood.design)
+    if design.telemetry == "independent":
+        design.telemetry = None
+    else:
+        sessions = []
+        for session in design.survey.sessions:
+            is_detected = np.isin(session.fixes.get("animal", []), session.animals)
+            fixes = {name: values[is_detected] for name, values in session.fixes.items() if is_detected.any()}
+            sessions.append(replace(session, fixes=fixes))
+        design.survey = replace(design.survey, sessions=tuple(sessions))
+        design.telemetry = "dependent"
+    return Likelihood(design, likelihood.density, likelihood.masks)
 
 
 def add_history_terms(
@@ -56,6 +81,7 @@ def add_history_terms(
     """
     import xarray as xr
 
+    likelihood = of_detected_animals(likelihood)
     evaluator = likelihood.kernel(SAMPLING_TOLERANCE, cores)
     own = np.concatenate(likelihood.structure.animal_populations)
     conditional = conditional or likelihood.design.has_animal_covariates

@@ -238,3 +238,97 @@ class SECRFit(LikelihoodFit):
         matplotlib Axes
         """
         return self.model.plot_locations(self, ax, **options)
+
+    def resistance_surface(self, **options: Any) -> pd.DataFrame:
+        """Estimate the cost of crossing each cell of the mask.
+
+        Parameters
+        ----------
+        **options
+            `session` and `level`, as for `SECR.resistance_surface`.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self.model.resistance_surface(self, **options)
+
+    def animal_range(self, centre: Any, **options: Any) -> pd.DataFrame:
+        """Work out how an animal spreads its use of space over the mask's cells.
+
+        Parameters
+        ----------
+        centre : str or (x, y)
+            A detected animal's name, or an activity centre in the mask's coordinates.
+        **options
+            `session`, as for `SECR.animal_range`.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self.model.animal_range(self, centre, **options)
+
+    def connectivity(self, **options: Any) -> pd.DataFrame:
+        """Work out how much each cell can be expected to be used.
+
+        Parameters
+        ----------
+        **options
+            `session`, as for `SECR.connectivity`.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self.model.connectivity(self, **options)
+
+    def plot_resistance(self, ax: Any = None, **options: Any) -> Any:
+        """Map the cost of crossing each cell, or its uncertainty.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        **options
+            `show` and `session`, as for `SECR.plot_resistance`.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return self.model.plot_resistance(self, ax, **options)
+
+    def plot_range(self, centre: Any, ax: Any = None, **options: Any) -> Any:
+        """Map an animal's use of space.
+
+        Parameters
+        ----------
+        centre : str or (x, y)
+            A detected animal's name, or an activity centre in the mask's coordinates.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        **options
+            `session`, as for `SECR.plot_range`.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return self.model.plot_range(self, centre, ax, **options)
+
+    def plot_connectivity(self, ax: Any = None, **options: Any) -> Any:
+        """Map how much each cell can be expected to be used.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        **options
+            `show` and `session`, as for `SECR.plot_connectivity`.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return self.model.plot_connectivity(self, ax, **options)

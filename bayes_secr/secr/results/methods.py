@@ -13,7 +13,6 @@ from bayes_secr.errors import InputError, check_choice, check_count, check_level
 from bayes_secr.inference.mcmc.chains import link_draws, thinned
 from bayes_secr.modelling.uncertainty import uncertainty_of
 from bayes_secr.progress import progress
-from bayes_secr.secr.bayes.methods import SamplingMethods
 from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.fitting.fit import LikelihoodFit
 from bayes_secr.secr.likelihood.surfaces import location_table
@@ -22,10 +21,11 @@ from bayes_secr.secr.results.animal_effects import effect_table
 from bayes_secr.secr.results.predictive import PredictiveCheck
 from bayes_secr.secr.results.replicates import replicate
 from bayes_secr.secr.results.scenarios import Result, Scenarios
+from bayes_secr.secr.results.space_use_methods import SpaceUseMethods
 from bayes_secr.space.surface_files import write_surface
 
 
-class ResultMethods(SamplingMethods):
+class ResultMethods(SpaceUseMethods):
     """The part of `SECR` that interprets results. A fit has the same methods, without the `result` argument."""
 
     def coefficient_draws(self, result: Result, count: int) -> Array:

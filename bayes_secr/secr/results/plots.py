@@ -22,6 +22,24 @@ def _finish(ax: Any, model: SpecifiedSECR, index: int, subject: str) -> Any:
     return finish_map(ax, session, survey.map_title(subject, session), survey.length_unit)
 
 
+def _distance_name(model: SpecifiedSECR) -> str:
+    landscape = model.design.landscape
+    if landscape is None:
+        return "Distance"
+    return "Least-cost distance" if landscape.distance.has_costs else f"Distance, {plain(landscape.distance.name)}"
+
+
+def _mark_records(ax: Any, model: SpecifiedSECR, index: int, name: str, size: float, style: dict[str, Any]) -> None:
+    """Mark where an animal was detected, and its fixes if the model takes them for its own."""
+    session = model.survey.sessions[index]
+    detections = session.detection_xy[session.spans[list(session.animals).index(name)]]
+    ax.plot(*detections.T, linestyle="none", markersize=size, **style)
+    fixes = session.fixes
+    if fixes and model.design.telemetry in ("dependent", "concurrent") and (is_own := fixes["animal"] == name).any():
+        label = f"fixes of {plain(name)}"
+        ax.plot(fixes["x"][is_own], fixes["y"][is_own], ".", markersize=3, color=style["color"], label=label)
+
+
 def plot_detection(
     model: SpecifiedSECR, estimate: Array, draws: Array, ax: Any, label: str | None, level: float
 ) -> Any:
@@ -52,14 +70,17 @@ def plot_detection(
     # The curve runs on beyond the axes, in case a later one widens them.
     distance = np.append(np.linspace(0, reach, 200), np.geomspace(reach, 20 * reach, 60))
     tails = ndtr(normal_quantile(level) * np.array([-1, 1]))
-    ends = np.quantile(function.probability(distance, design.reference_values(draws)), tails, axis=0)
+    # A search has no one distance from a centre, so its curve is a rate and not a chance.
+    is_search = model.survey.has_searches
+    height = function.hazard if is_search else function.probability
+    ends = np.quantile(height(distance, design.reference_values(draws)), tails, axis=0)
     style = LINE_STYLES[len(ax.lines) % len(LINE_STYLES)]
-    (line,) = ax.plot(distance, function.probability(distance, best), style, label=plain(label or function.label))
+    (line,) = ax.plot(distance, height(distance, best), style, label=plain(label or function.label))
     ax.fill_between(distance, *ends, color=line.get_color(), alpha=0.18, linewidth=0)
-    ax.set_xlabel(f"Distance ({model.survey.length_unit})")
-    ax.set_ylabel("Probability of detection at one detector")
+    ax.set_xlabel(f"{_distance_name(model)} ({model.survey.length_unit})")
+    ax.set_ylabel("Hazard of detection" if is_search else "Probability of detection at one detector")
     ax.set_xlim(0, reach)
-    ax.set_ylim(0, min(1.02, max(1.05 * ends.max(), least_top)))
+    ax.set_ylim(0, min(np.inf if is_search else 1.02, max(1.05 * ends.max(), least_top)))
     where = " at the reference covariates" if design.used else ""
     whose = " of the median animal" if design.animal_effects else ""
     ax.set_title(f"Detection function{whose}{where}, with {level:.0%} band", fontsize="medium")
@@ -84,7 +105,9 @@ def plot_contours(model: SpecifiedSECR, estimate: Array, ax: Any, index: int) ->
     matplotlib Axes
     """
     ax = axes_for(ax, MAP_SIZE)
-    masks = [mask.refined(3).clip(model.habitat, model.exclude) if len(mask) < 5000 else mask for mask in model.masks]
+    masks = model.masks
+    if model.design.landscape is None:  # A landscape's distances exist only on its own cells.
+        masks = [mask.refined(3).clip(model.habitat, model.exclude) if len(mask) < 5000 else mask for mask in masks]
     chance = detection_by_cell(model.likelihood, masks, estimate)[index]
     levels = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
     if chance.max() <= 0.3:
@@ -156,8 +179,7 @@ def plot_some_locations(model: SpecifiedSECR, draws: Array, ax: Any, index: int,
         line = LINE_STYLES[number % len(LINE_STYLES)]
         style = {"marker": MARKERS[number % len(MARKERS)], "fillstyle": "none", "color": colour}
         ax.contour(*as_grid(mask, chances, 0.0), [_enclosing(chances, 0.95)], colors=colour, linestyles=line)
-        detections = session.detector_xy[session.detector[session.spans[chosen[number]]]]
-        ax.plot(*detections.T, linestyle="none", markersize=7 + 2 * (number % 3), **style)
+        _mark_records(ax, model, index, names[number], 7 + 2 * (number % 3), style)
         ax.plot([], [], linestyle=line, label=f"animal {plain(names[number])}", **style)
     draw_outline(ax, mask)
     return _finish(ax, model, index, "95% regions for locations, and their detections")
@@ -181,9 +203,32 @@ def plot_density(model: SpecifiedSECR, values: Array, is_cv: bool, ax: Any, inde
     -------
     matplotlib Axes
     """
+    if is_cv:
+        return plot_cells(model, values, "CV", "Uncertainty of density", ax, index)
+    return plot_cells(model, values, f"Density {model.unit.density}", "Density", ax, index)
+
+
+def plot_cells(model: SpecifiedSECR, values: Array, label: str, title: str, ax: Any, index: int) -> Any:
+    """Shade each cell of a session's mask by its value, with `label` on the colour bar."""
     ax = axes_for(ax, MAP_SIZE)
-    draw_surface(ax, model.masks[index], values, "CV" if is_cv else f"Density {model.unit.density}")
-    return _finish(ax, model, index, "Uncertainty of density" if is_cv else "Density")
+    draw_surface(ax, model.masks[index], values, label)
+    return _finish(ax, model, index, title)
+
+
+def plot_range(model: SpecifiedSECR, use: Array, centre: str | Array, ax: Any, index: int) -> Any:
+    """Shade each cell by its share of the use of a named animal, or of one centred at a point."""
+    ax = axes_for(ax, MAP_SIZE)
+    mask = model.masks[index]
+    draw_surface(ax, mask, use * model.unit.size / mask.cell_area, f"Share of use per {model.unit.label}")
+    for share, line in ((0.5, "-"), (0.95, "--")):
+        ax.contour(*as_grid(mask, use, 0.0), [_enclosing(use, share)], colors="black", linestyles=line, linewidths=1)
+        ax.plot([], [], line, color="black", linewidth=1, label=f"{share:.0%} of use")
+    if isinstance(centre, str):
+        style = {"marker": "o", "fillstyle": "none", "color": "orangered", "label": "its detections"}
+        _mark_records(ax, model, index, centre, 7, style)
+        return _finish(ax, model, index, f"Range of animal {centre}")
+    ax.plot(*centre, "*", color="white", markeredgecolor="black", markersize=11, label="centre", zorder=4)
+    return _finish(ax, model, index, f"Range about ({centre[0]:.7g}, {centre[1]:.7g})")
 
 
 def _enclosing(chances: Array, level: float) -> float:

@@ -82,6 +82,10 @@ def _as_formulas_see(model: SpecifiedSECR, data: pd.DataFrame, are_surveyed: boo
     known = [*covariates.detection_names, *model.likelihood.density.formula.variables, *model.mask.covariates]
     for name in data:
         check_choice("covariate", name, dict.fromkeys(known))
+    if landscape := model.design.landscape:
+        predicted = {name for predictor in _predictors(model) for name in predictor.variables}
+        if of_resistance := (landscape.formula.variables - predicted) & set(data):
+            raise InputError(f"Only resistance depends on {min(of_resistance)}. See it with `resistance_surface`.")
     frame = data.copy()
     for name in {"t", "h2", "session"} & set(data):
         frame[name] = as_levels(data[name].to_numpy())
