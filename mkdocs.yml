@@ -66,6 +66,10 @@ nav:
       - Fit a SECR model: secr.md
       - Add covariates, compare models: covariates.md
       - Add random effects and smooth surfaces: random-effects.md
+      - Search areas and lines: searches.md
+      - Add telemetry: telemetry.md
+      - Allow for the landscape: landscapes.md
+      - Combine surveys: combined-surveys.md
       - Estimate survival and growth: open-populations.md
       - Analyse calls: acoustics.md
       - Do without identities: unknown-identities.md

@@ -1,18 +1,13 @@
 """`bayes-secr open`: survival, recruitment and density through the sessions of a survey."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 from bayes_secr.commands import options as common
 from bayes_secr.commands.command import Command
-from bayes_secr.errors import InputError
 from bayes_secr.secr.command import survey_files
-
-if TYPE_CHECKING:
-    from bayes_secr.secr.data.survey import Survey
-    from bayes_secr.space.mask import Mask
 
 
 def open_population(
@@ -105,7 +100,7 @@ def open_population(
         times = common.number_list("--intervals", intervals)
         model = OpenSECR(
             survey,
-            _one_mask(survey, mask, buffer, spacing),
+            survey_files.one_mask(survey, mask, buffer, spacing),
             detection,
             recruitment,
             None if movement == "none" else movement,
@@ -134,24 +129,6 @@ def open_population(
         if check:
             findings.add_check("ml" if method == "ml" else "bayes", model.predictive_check(result, random_seed=seed))
         findings.conclude(result)
-
-
-def _one_mask(
-    survey: "Survey", path: Path | None, buffer: float | None, spacing: float | None
-) -> "Mask | float | None":
-    """The `mask` argument of `OpenSECR`."""
-    from bayes_secr.secr.data.masks import projection_for
-    from bayes_secr.space.mask import Mask, read_mask
-
-    if path and buffer is not None:
-        raise InputError("--mask gives the cells itself, so leave out --buffer.")
-    if path:
-        return read_mask(path, spacing, length_unit=survey.length_unit, project=projection_for(path, survey))
-    if spacing is None:
-        return buffer
-    if buffer is None:
-        raise InputError("--spacing needs --buffer.")
-    return Mask.around(survey, buffer, spacing)
 
 
 COMMANDS = [Command("open", open_population)]

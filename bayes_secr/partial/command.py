@@ -8,7 +8,6 @@ from typer import Argument, Option
 from bayes_secr.commands import options as common
 from bayes_secr.commands.command import Command
 from bayes_secr.errors import check_count
-from bayes_secr.open.command import _one_mask
 from bayes_secr.secr.command import survey_files
 
 _DEFAULT_DRAWS = 2000
@@ -83,6 +82,12 @@ def partial_identities(
     species: survey_files.Species = None,
     occasion: survey_files.Occasion = None,
     independence: survey_files.Independence = None,
+    fixes: survey_files.Fixes = None,
+    telemetry: survey_files.Telemetry = None,
+    thin_fixes: survey_files.ThinFixes = None,
+    fixes: survey_files.Fixes = None,
+    telemetry: survey_files.Telemetry = None,
+    thin_fixes: survey_files.ThinFixes = None,
 ) -> None:
     """Estimate density from unidentified photographs, mark-resight data, or calls without association."""
     from bayes_secr.commands.delivery import delivering
@@ -109,9 +114,11 @@ def partial_identities(
             "no_animal": no_animal,
         }
         survey = survey_files.read_files(captures, detectors, shared, for_cameras, for_captures)
+        survey = survey_files.with_telemetry(survey, fixes, telemetry, thin_fixes, day_first)
+        survey = survey_files.with_telemetry(survey, fixes, telemetry, thin_fixes, day_first)
         model = PartialSECR(
             survey,
-            _one_mask(survey, mask, buffer, spacing),
+            survey_files.one_mask(survey, mask, buffer, spacing),
             detection,
             _occasions(marking),
             common.assignments("--formula", formula),
@@ -127,6 +134,8 @@ def partial_identities(
             use=common.names(use) or (),
             sound_speed=sound_speed,
             duration=common.names(duration),
+            telemetry=telemetry,
+            telemetry=telemetry,
         )
         findings = PartialFindings(model, level, outcome)
         findings.introduce()

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from bayes_secr import limits
 from bayes_secr.commands import options as common
 from bayes_secr.errors import InputError
-from bayes_secr.secr.command import survey_files
+from bayes_secr.secr.command import combining, survey_files
 
 if TYPE_CHECKING:
     from bayes_secr.secr.data.survey import Survey
@@ -27,7 +27,10 @@ def fit(
     ] = None,
     detector: Annotated[
         str | None,
-        Option(metavar="TYPE", help="Such as multi, count or signal. [default: proximity, or a capthist's own]"),
+        Option(
+            metavar="TYPE",
+            help="Such as multi, count, signal, polygon or transect. [default: proximity, or a capthist's own]",
+        ),
     ] = None,
     length_unit: Annotated[
         Literal["m", "km", "nmi"] | None, Option(help="The unit of lengths. [default: from the headers, or m]")
@@ -139,10 +142,27 @@ def fit(
     species: survey_files.Species = None,
     occasion: survey_files.Occasion = None,
     independence: survey_files.Independence = None,
+    snap: survey_files.Snap = None,
+    fixes: survey_files.Fixes = None,
+    telemetry: survey_files.Telemetry = None,
+    thin_fixes: survey_files.ThinFixes = None,
+    distance: Annotated[
+        str,
+        Option(
+            metavar="NAME|FILE",
+            help="Landscapes: least_cost, with --formula 'resistance~...'. Or a table with a row for each detector, and "
+            "a column for each cell of --mask.",
+        ),
+    ] = "euclidean",
+    combine: combining.Combine = None,
+    label: combining.Label = None,
+    unlinked: combining.Unlinked = False,
 ) -> None:
     """Estimate density by spatially explicit capture-recapture.
 
     For camera traps, give the records and the deployments, or one Camtrap DP folder or zip file.
+
+    For a search, give the finds with their x and y, and the shapes as a table of vertices, a GIS file or GPS tracks.
     """
     options: dict[str, Any] = {
         "fixed": common.numbers("--fix", fix),
@@ -153,6 +173,7 @@ def fit(
         "occasion_covariates": occasion_covariates,
         "habitat": habitat,
         "exclude": exclude,
+        "telemetry": telemetry,
     }
     acoustics: dict[str, Any] = {
         "cutoff": cutoff,
@@ -189,6 +210,7 @@ def fit(
     from bayes_secr.commands.delivery import delivering
     from bayes_secr.secr.command import gis
     from bayes_secr.secr.command.analysis import Analysis
+    from bayes_secr.secr.command.distance_file import chosen_distance
     from bayes_secr.secr.model import SECR
 
     with delivering(as_json, out, overwrite, strict, encoding, decimal) as outcome:
@@ -208,16 +230,20 @@ def fit(
             "bearing_unit": bearing_unit,
             "missing_effort": missing_effort,
             "no_animal": no_animal,
+            "snap": snap,
         }
         survey = survey_files.read_files(captures, detectors, shared, for_cameras, for_captures)
         gis.check_categorical(class_layers, [*cell_files, *detector_files])
         if detector_crs:
             survey = survey.with_crs(detector_crs)
+        survey = combining.combined(survey, combine, label, unlinked, shared)
+        survey = survey_files.with_telemetry(survey, fixes, telemetry, thin_fixes, day_first)
         if detector_files:
             survey = survey.with_detector_covariates(**gis.layers(detector_files, class_layers))
         masks = _masks(survey, mask, buffer, spacing, mask_shape, common.column_roles(mask_column))
         if cell_files:
             masks = gis.masks_with_layers(survey, masks, gis.layers(cell_files, class_layers))
+        options["distance"] = chosen_distance(distance, survey, masks[0] if len(mask or ()) == 1 else None)
         area = None if region is None else _read_region(region, survey)
         candidates = {
             name: SECR(survey, masks, function, formulas, **options, **acoustics)

@@ -1,7 +1,8 @@
-"""Choosing the reader for the files given to `bayes-secr fit`, and the flags that concern dates and cameras."""
+"""Reading the files that the SECR commands share, and the flags that concern dates, cameras, searches and telemetry."""
 
+import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
@@ -9,6 +10,7 @@ from bayes_secr.errors import InputError
 
 if TYPE_CHECKING:
     from bayes_secr.secr.data.survey import Survey
+    from bayes_secr.space.mask import Mask
 
 Species = Annotated[str | None, Option(metavar="NAME", help="Cameras: the species, if the records have several.")]
 Occasion = Annotated[
@@ -32,6 +34,15 @@ MissingEffort = Annotated[
 NoAnimal = Annotated[
     str | None, Option(metavar="CODE", help="The animal that marks a session without captures. [default: NONE]")
 ]
+Snap = Annotated[
+    float | None, Option(help="Searches: the farthest that a find may be moved onto its shape. [default: 1 m]")
+]
+Fixes = Annotated[Path | None, Option(help="Telemetry: a line a fix, with animal, x, y, and perhaps session and time.")]
+Telemetry = Annotated[
+    Literal["dependent", "independent", "concurrent"] | None,
+    Option(help="Telemetry: collared animals were all detected, are other animals, or were there to be detected."),
+]
+ThinFixes = Annotated[int | None, Option(min=1, metavar="N", help="Telemetry: keep one in N of each animal's fixes.")]
 
 
 def read_files(
@@ -75,6 +86,40 @@ def read_files(
         if is_export:
             raise
         raise InputError(f"{error} ({reason}.)") from error
+
+
+def with_telemetry(
+    survey: "Survey", fixes: Path | None, telemetry: str | None, every: int | None, day_first: bool | None
+) -> "Survey":
+    """Add the file of --fixes to a survey, and keep one in `every`."""
+    from bayes_secr.secr.data.fixes import thin_fixes, with_fixes
+
+    if fixes and not telemetry:
+        raise InputError("--fixes needs --telemetry: dependent, independent or concurrent.")
+    if fixes:
+        with warnings.catch_warnings():
+            if every:  # Thinning judges the correlation of the fixes that it keeps.
+                warnings.filterwarnings("ignore", "Successive fixes")
+            survey = with_fixes(survey, fixes, day_first=day_first)
+    if (telemetry or every) and not survey.has_fixes:
+        raise InputError("--telemetry and --thin-fixes need --fixes.")
+    return thin_fixes(survey, every) if every else survey
+
+
+def one_mask(survey: "Survey", path: Path | None, buffer: float | None, spacing: float | None) -> "Mask | float | None":
+    """Give the `mask` argument of a model whose sessions share one."""
+    from bayes_secr.secr.data.masks import projection_for
+    from bayes_secr.space.mask import Mask, read_mask
+
+    if path and buffer is not None:
+        raise InputError("--mask gives the cells itself, so leave out --buffer.")
+    if path:
+        return read_mask(path, spacing, length_unit=survey.length_unit, project=projection_for(path, survey))
+    if spacing is None:
+        return buffer
+    if buffer is None:
+        raise InputError("--spacing needs --buffer.")
+    return Mask.around(survey, buffer, spacing)
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:
