@@ -85,9 +85,6 @@ def partial_identities(
     fixes: survey_files.Fixes = None,
     telemetry: survey_files.Telemetry = None,
     thin_fixes: survey_files.ThinFixes = None,
-    fixes: survey_files.Fixes = None,
-    telemetry: survey_files.Telemetry = None,
-    thin_fixes: survey_files.ThinFixes = None,
 ) -> None:
     """Estimate density from unidentified photographs, mark-resight data, or calls without association."""
     from bayes_secr.commands.delivery import delivering
@@ -115,7 +112,6 @@ def partial_identities(
         }
         survey = survey_files.read_files(captures, detectors, shared, for_cameras, for_captures)
         survey = survey_files.with_telemetry(survey, fixes, telemetry, thin_fixes, day_first)
-        survey = survey_files.with_telemetry(survey, fixes, telemetry, thin_fixes, day_first)
         model = PartialSECR(
             survey,
             survey_files.one_mask(survey, mask, buffer, spacing),
@@ -134,7 +130,6 @@ def partial_identities(
             use=common.names(use) or (),
             sound_speed=sound_speed,
             duration=common.names(duration),
-            telemetry=telemetry,
             telemetry=telemetry,
         )
         findings = PartialFindings(model, level, outcome)
