@@ -24,6 +24,7 @@ from bayes_secr.inference.ml.marginal import maximise_model
 from bayes_secr.inference.ml.optimise import Maximum
 from bayes_secr.modelling.specification import prior_settings, restore_priors
 from bayes_secr.open.cautions import doubts_of_data, doubts_of_estimates
+from bayes_secr.open.checks import check_detectors
 from bayes_secr.open.design import OpenDesign
 from bayes_secr.open.fit import OpenFit
 from bayes_secr.open.histories import checked_intervals
@@ -97,6 +98,7 @@ class OpenSECR(ResultMethods, CheckMethods):
         if not isinstance(survey, Survey):
             raise InputError(f"OpenSECR needs a survey from `read_survey`, not {type(survey).__name__}.")
         require_identified(survey, "OpenSECR")
+        check_detectors(survey, "OpenSECR")
         curve = CURVES.named(detection)
         if curve.is_signal:
             raise InputError("A call lasts for one session, so an open population takes no signal curve.")

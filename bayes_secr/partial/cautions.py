@@ -8,10 +8,12 @@ import numpy as np
 from bayes_secr._types import Array
 from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.parameters.prior_table import draw_from_priors, tabulate
+from bayes_secr.partial.fixes import spread_from_fixes
 from bayes_secr.partial.specified import SpecifiedPartialSECR
 from bayes_secr.secr.fitting.mask_checks import rounded_up, too_small
 from bayes_secr.secr.likelihood.design import DensityDesign
 from bayes_secr.secr.likelihood.likelihood import Likelihood
+from bayes_secr.secr.likelihood.telemetry import stray_fixes
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,11 +31,13 @@ def doubts_of_posterior(model: SpecifiedPartialSECR, idata: "xr.DataTree") -> li
     draws = {item.name: item.linked(posterior[item.name].to_numpy().ravel()) for item in likelihood.coefficients[1:]}
     typical = np.array([np.median(values) for values in draws.values()])
     log_density = np.log(posterior["D_expected"].to_numpy().ravel())
+    telemetry = model.design.telemetry
     return [
         *_resting_on_prior(model, draws, log_density),
         *_too_small(model, draws),
         *_too_coarse(model, typical),
         *_odd_durations(model, idata["groupings"]["group"].to_numpy()[0, -1]),
+        *(stray_fixes(model.survey, [model.mask] * len(model.survey.sessions), telemetry) if telemetry else []),
     ]
 
 
@@ -51,13 +55,20 @@ def _resting_on_prior(model: SpecifiedPartialSECR, draws: dict[str, Array], log_
     name = "loss" if model.design.function.is_signal else "sigma"
     if name not in draws or not np.ptp(log_density) or (spread := _prior_spread(model, name)) < _INFORMATIVE:
         return []
+    if model.design.telemetry and spread_from_fixes(model.survey) < _INFORMATIVE:
+        return []
     shift = abs(np.cov(log_density, draws[name])[0, 1]) / spread
     if shift < _MOST_PULL * log_density.std():
         return []
     low, high = np.exp(np.quantile(draws[name], [0.025, 0.975]))
+    source = (
+        "Add fixes, give sigma an informative prior"
+        if model.design.telemetry
+        else f"Give {name} an informative prior, from telemetry or a similar study"
+    )
     return [
         f"The data leave {name} anywhere from {low:.3g} to {high:.3g}, and density moves with it, so density rests on "
-        f"the prior. Give {name} an informative prior, from telemetry or a similar study, or identify more detections."
+        f"the prior. {source}, or identify more detections."
     ]
 
 

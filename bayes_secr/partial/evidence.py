@@ -18,6 +18,7 @@ class Curves(NamedTuple):
     values: Mapping[str, Array]  # each parameter, as a column with a row for each hazard
     hazards: Array
     extras: Mapping[str, float]  # the measurements' own parameters
+    log_missed: Array  # by session and cell: the log probability that an animal is never detected
 
 
 class Evidence(Protocol):

@@ -84,6 +84,7 @@ class PartialFindings(Findings[PartialSECR]):
             "detection": model.detection,
             "marking": model.marking,
             "traits": model.traits,
+            **({"telemetry": model.telemetry} if model.telemetry else {}),
             "formulas": model.formulas,
             "fixed": model.fixed,
             "mask": {"cells": len(mask), "spacing": mask.spacing, "buffer": mask.buffer, "area": mask.area},
@@ -126,10 +127,15 @@ class PartialFindings(Findings[PartialSECR]):
             used.insert(0, "received levels")
         if used:
             yield f"The detections' {' and '.join(used)} were used."
+        if model.telemetry:
+            yield f"Fixes were used as {model.telemetry} telemetry, and were taken to be normal about each animal's centre."
+        if model.telemetry == "concurrent":
+            yield "A collared animal was taken to be named in every detection of it."
         if model.marking:
             occasions = " or ".join(map(str, model.marking))
             yield f"Every animal detected on occasion {occasions} was marked, and was taken to keep its mark."
         elif 0 < model.catalogue.n_unidentified < model.survey.n_detections:
-            yield "Whether a detection was identified was taken not to depend on whose it was."
+            which = "any other" if model.telemetry == "concurrent" else "a"
+            yield f"Whether {which} detection was identified was taken not to depend on whose it was."
         if model.traits:
             yield f"Detections that differed in {' or '.join(model.traits)} were never joined."

@@ -12,6 +12,7 @@ from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.partial import neighbours
 from bayes_secr.partial.catalogue import Catalogue
 from bayes_secr.partial.evidence import Bearings, Curves, Evidence, Levels
+from bayes_secr.partial.fixes import Fixes
 from bayes_secr.partial.rules import Rules
 from bayes_secr.partial.weights import Field, Items
 from bayes_secr.secr.components.curve import SignalCurve
@@ -131,6 +132,10 @@ class PartialLikelihood:
         if "bearing" in self.design.acoustics.use:
             bearings = np.radians(detections["bearing"].to_numpy())
             evidence.append(Bearings(self._xy, self.mask.xy, items, self._place, bearings))
+        for index, session in enumerate(self.design.survey.sessions):
+            if self.design.telemetry and session.fixes:
+                hazard = int(records.naive_hazards(index)[0, 0])
+                evidence.append(Fixes(self.design.telemetry, self.catalogue, index, hazard, self.mask))
         return evidence
 
     def _all_rows(self, entries: Sequence[tuple[int, int, float]]) -> Sums:
@@ -207,7 +212,7 @@ class PartialLikelihood:
         base = np.full((len(log_missed), tables.shape[1]), _NEVER)
         base[:, :cells] = log_animals + log_missed - self._log_seconds
         by_name = {name: values[:, column, None] for column, name in enumerate(design.function.parameters)}
-        curves = Curves(by_name, hazards, design.extra_values(x))
+        curves = Curves(by_name, hazards, design.extra_values(x), log_missed)
         constant = 0.0
         if self._evidence:
             parts, constants = zip(*(kind(curves) for kind in self._evidence), strict=True)

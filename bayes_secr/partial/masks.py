@@ -10,6 +10,7 @@ from bayes_secr._types import Array
 from bayes_secr.errors import collecting_warnings
 from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.parameters.prior_table import draw_from_priors, tabulate
+from bayes_secr.partial.fixes import spread_from_fixes
 from bayes_secr.partial.regrouping import regrouped
 from bayes_secr.partial.specified import SpecifiedPartialSECR
 from bayes_secr.secr.data.survey import Survey
@@ -21,13 +22,14 @@ from bayes_secr.space.mask import Mask
 _CELLS = 4000  # The sampler's time is in proportion to their number.
 _PILOT_CELLS = 1500
 _ENOUGH_RECAPTURES = 6
+_VAGUEST_FIXES = 0.3  # the standard error of the log of sigma
 _LEFT_OUT = 5e-4  # of the effective area
 _WIDEST = 4  # how many times its typical value the mask allows sigma to be, under a vague prior
 
 
 def default_mask(model: SpecifiedPartialSECR, buffer: float | None) -> Mask:
-    """Make a mask from a pilot fit if the data allow one, and otherwise from what is assumed of sigma."""
-    scale, width = _extent_from_data(model) or _extent_from_prior(model)
+    """Make a mask from the fixes or a pilot fit if the data allow, and otherwise from what is assumed of sigma."""
+    scale, width = _extent_from_fixes(model) or _extent_from_data(model) or _extent_from_prior(model)
     width = buffer or rounded_up(width)
     # Times and bearings place a call more finely than detection alone does.
     wanted = 0.0 if model.design.acoustics.use else min(scale / 2, width / 6)
@@ -66,6 +68,17 @@ def _pilot_survey(model: SpecifiedPartialSECR) -> Survey:
         return regrouped(survey, _grouped_by_time(model))
     named = (session.keep_detections(~session.is_unidentified[session.animal]) for session in survey.sessions)
     return replace(survey, sessions=tuple(named))
+
+
+def _extent_from_fixes(model: SpecifiedPartialSECR) -> tuple[float, float] | None:
+    """The scale of detection and a buffer, if telemetry gives the sigma of every session."""
+    design = model.design
+    error = spread_from_fixes(model.survey)
+    if not design.telemetry or "sigma" in model.formulas or error > _VAGUEST_FIXES:
+        return None
+    scale = design.function.reach(first_guess(design), math.exp(-0.5))
+    # The posterior will range beyond the estimate.
+    return float(scale), float(design.function.reach(first_guess(design, stretch=math.exp(2 * error)), 1e-4))
 
 
 def _extent_from_data(model: SpecifiedPartialSECR) -> tuple[float, float] | None:

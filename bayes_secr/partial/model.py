@@ -20,6 +20,7 @@ from bayes_secr.parameters.coefficients import naturals
 from bayes_secr.parameters.priors import Prior, make_prior, resolve_priors
 from bayes_secr.partial.catalogue import Catalogue
 from bayes_secr.partial.cautions import doubts_of_posterior
+from bayes_secr.partial.fixes import wears_collar
 from bayes_secr.partial.marks import mark_column
 from bayes_secr.partial.masks import default_mask
 from bayes_secr.partial.predictive import CheckMethods
@@ -32,7 +33,9 @@ from bayes_secr.secr.components.catalogue import CURVES
 from bayes_secr.secr.data.covariates import Covariates
 from bayes_secr.secr.data.masks import one_mask, read_habitat
 from bayes_secr.secr.data.survey import Survey
+from bayes_secr.secr.identity import fixes_digest
 from bayes_secr.secr.likelihood.design import DetectionDesign
+from bayes_secr.secr.likelihood.telemetry import check_telemetry
 from bayes_secr.secr.specification import restored_mask, restored_survey
 from bayes_secr.space.mask import Mask
 from bayes_secr.space.units import area_unit
@@ -67,6 +70,9 @@ class PartialSECR(ResultMethods, CheckMethods):
         As for `SECR`.
     cutoff, use, sound_speed, duration : optional
         For calls, as for `SECR`. `use` may have "toa" and "bearing".
+    telemetry : {"dependent", "independent", "concurrent"}, optional
+        How the survey's fixes are used, as for `SECR`. "dependent" needs a named detection of each collared animal.
+        "concurrent" assumes that a collared animal is named in every detection, so no unidentified one is of it.
     """
 
     @keeps_warnings
@@ -90,24 +96,34 @@ class PartialSECR(ResultMethods, CheckMethods):
         use: Sequence[str] = (),
         sound_speed: float | None = None,
         duration: Any = None,
+        telemetry: str | None = None,
     ) -> None:
         if not isinstance(survey, Survey):
             raise InputError(f"PartialSECR needs a survey from `read_survey`, not {type(survey).__name__}.")
+        if survey.has_searches:
+            raise InputError(
+                "PartialSECR takes only detectors at points, as it cannot use where in a search each detection was. "
+                "Leave out the unidentified detections, and use `SECR`."
+            )
         curve = CURVES.named(detection)
+        check_telemetry(telemetry, survey, curve)
         acoustics = Acoustics(cutoff=cutoff, use=use, sound_speed=sound_speed, duration=duration).checked(survey, curve)
         self.survey = acoustics.kept(survey, curve)
         self.detection = detection
         self.marking = None if marking is None else np.ravel(marking).tolist()
         self.formulas = dict(formulas or {})
         self.fixed = dict(fixed or {})
+        if survey.detector == "combined" and curve.parameters[0] not in self.fixed:
+            self.formulas.setdefault(curve.parameters[0], "method")
+        self.telemetry = telemetry
         self.per = per
         self.unit = replace(area_unit(survey.length_unit, per), is_hourly=duration is not None)
         covariates = Covariates(self.survey, session_covariates, occasion_covariates)
-        self.design = DetectionDesign(covariates, curve, self.formulas, self.fixed, None, acoustics)
+        self.design = DetectionDesign(covariates, curve, self.formulas, self.fixed, None, acoustics, telemetry)
         self._check_possible()
         self.catalogue = Catalogue.of(self.survey)
         self.traits = self._chosen_traits(traits)
-        self.rules = Rules(self.catalogue, self.marking, self.traits)
+        self.rules = self._rules()
         self.rules.first_leaders()  # It refuses marks that no grouping can explain.
         self.seconds = self._recording_lengths()
         self._given_mask = mask
@@ -129,12 +145,26 @@ class PartialSECR(ResultMethods, CheckMethods):
                 "Detection cannot depend on an animal's past, class or covariates here, as those are unknown without its "
                 "identity. Use the covariates of sessions, occasions or detectors."
             )
-        if self.survey.detector_type.stage is None:
-            raise InputError(f"Unknown identities need a built-in kind of detector, not {self.survey.detector!r}.")
+        for index in range(len(self.survey.sessions)):
+            if others := [kind.name for kind in self.survey.types_of_detectors(index) if kind.stage is None]:
+                raise InputError(f"Unknown identities need a built-in kind of detector, not {others[0]!r}.")
+        if design.is_acoustic and (design.telemetry or not self.survey.has_one_point_type):
+            raise InputError("Acoustic options need detectors of one type, and take no telemetry.")
         if "distance" in design.acoustics.use:
             raise InputError("Without association, `use` may have only 'toa' and 'bearing'.")
         if "D" in self.fixed:
             raise InputError("D cannot be fixed here. Give it a narrow prior instead.")
+
+    def _rules(self) -> Rules:
+        sees_collars = self.telemetry == "concurrent" and self.catalogue.n_unidentified
+        rules = Rules(self.catalogue, self.marking, self.traits, wears_collar(self.catalogue) if sees_collars else None)
+        if sees_collars and rules.needs_name.any():
+            raise InputError(
+                "Concurrent telemetry assumes that a collared animal is named in every detection, but "
+                f"{self.catalogue.names[np.argmax(rules.needs_name)]!r} is marked and has no name. Use "
+                "telemetry='dependent', with the fixes of the marked animals."
+            )
+        return rules
 
     def _chosen_traits(self, traits: Sequence[str] | None) -> list[str]:
         if traits is not None:
@@ -243,6 +273,8 @@ class PartialSECR(ResultMethods, CheckMethods):
         acoustics = {
             name: getattr(self.design.acoustics, name) for name in ("cutoff", "use", "sound_speed", "duration")
         }
+        if self.telemetry:
+            own["telemetry"] = self.telemetry
         return own | acoustics | self.design.covariates.as_given()
 
     def with_survey(self, survey: Survey) -> Self:
@@ -281,11 +313,14 @@ class PartialSECR(ResultMethods, CheckMethods):
             "fixed values": self.fixed,
             "covariates": [design.occasions.values, design.detectors.values],
             "acoustic options": (acoustics.cutoff, sorted(acoustics.use), acoustics.sound_speed, self.seconds),
-        }
+        } | self._use_of_fixes()
+
+    def _use_of_fixes(self) -> dict[str, Any]:
+        return {"telemetry": (self.telemetry, fixes_digest(self.survey))} if self.telemetry else {}
 
     def comparison_key(self) -> dict[str, Any]:
         """Give what two models must share for their likelihoods to be comparable."""
-        return {"data": self.survey.fingerprint, "marks and traits": (self.marking, self.traits)}
+        return {"data": self.survey.fingerprint, "marks and traits": (self.marking, self.traits)} | self._use_of_fixes()
 
     def sections(self) -> list[Section]:
         """Describe the model for printing."""
@@ -302,6 +337,9 @@ class PartialSECR(ResultMethods, CheckMethods):
         ]
         if self.marking:
             parts.append(f"Marking occasions: {', '.join(map(str, self.marking))}.")
+        if self.telemetry:
+            assumption = " No unidentified detection is of a collared animal." if self.telemetry == "concurrent" else ""
+            parts.append(f"Telemetry: {self.telemetry}.{assumption}")
         if self.traits:
             parts.append(f"Detections that differ in {' or '.join(self.traits)} are never joined.")
         return [*parts, f"{self.mask}." if "mask" in vars(self) else "The mask will be chosen from the data."]

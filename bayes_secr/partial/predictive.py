@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_secr._types import Array, Seed
-from bayes_secr.errors import check_count
+from bayes_secr.errors import InputError, check_count
 from bayes_secr.inference.mcmc.chains import link_draws
 from bayes_secr.modelling.checks import StatisticsCheck
 from bayes_secr.parameters.coefficients import naturals
@@ -18,8 +18,10 @@ from bayes_secr.partial.simulate import hide_identities
 from bayes_secr.partial.specified import SpecifiedPartialSECR
 from bayes_secr.partial.statistics import survey_statistics
 from bayes_secr.progress import progress
+from bayes_secr.secr.components.collars import Collars
 from bayes_secr.secr.data.session import Session
 from bayes_secr.secr.data.survey import Survey
+from bayes_secr.secr.simulation.fixes import choose_wearers, fixes_like, names_of_others, names_of_rows
 from bayes_secr.secr.simulation.recording import record
 from bayes_secr.secr.simulation.surveys import place_animals
 
@@ -97,6 +99,16 @@ class CheckMethods(SpecifiedPartialSECR):
 
     def _to_simulate_from(self, idata: "xr.DataTree") -> _Draws:
         self.check_own(idata)
+        if self.catalogue.n_unidentified and self.design.telemetry == "concurrent":
+            raise InputError(
+                "With concurrent telemetry, surveys cannot be simulated: collared animals are always named, and the "
+                "model does not say where animals get collars. Check the model with telemetry='independent'."
+            )
+        if not self.survey.has_one_point_type:
+            raise InputError(
+                "A combined survey with unknown identities cannot be simulated, as its methods may differ in how often "
+                "they name an animal. Check a model of each method's survey."
+            )
         posterior = idata["posterior"].to_dataset()
         # The posterior's D counts the animals of this survey. New ones come from its expectation.
         expected = idata.copy()
@@ -131,7 +143,29 @@ class CheckMethods(SpecifiedPartialSECR):
         known = replace(self.survey, sessions=tuple(sessions), truth=truth)
         identified, unknown_marks = self._recording_rates
         survey = hide_identities(known, identified, self.marking, unknown_marks=unknown_marks, random_seed=rng)
-        return replace(survey, sessions=tuple(self._with_traits_missed(own, rng) for own in survey.sessions))
+        sessions = [self._with_traits_missed(own, rng) for own in survey.sessions]
+        sessions = [self._with_fixes(own, index, places[index], x[1:], rng) for index, own in enumerate(sessions)]
+        return replace(survey, sessions=tuple(sessions))
+
+    def _with_fixes(self, session: Session, index: int, xy: Array, x: Array, rng: np.random.Generator) -> Session:
+        """Hand the real collars to the simulated animals, whose centres are `xy`."""
+        design = self.design
+        observed = self.survey.sessions[index]
+        if not design.telemetry or not observed.fixes:
+            return session
+        collars = Collars(observed.fixes)
+        if design.telemetry == "independent":
+            worn = np.arange(len(collars))
+            names = names_of_others(len(collars))
+            centres = collars.centres
+        else:
+            named = session.keep_detections(~session.is_unidentified[session.animal])
+            worn, wearers = choose_wearers(design.telemetry, collars, named, xy, rng)
+            names = names_of_rows(wearers)
+            centres = xy[wearers]
+        key = [0, 0, design.occasions.index[index][0], design.detectors.index[index][0], 0]
+        sigma = np.full(len(worn), design.values_at(np.array([key]), x)["sigma"])
+        return replace(session, fixes=fixes_like(observed, worn, names, centres, sigma, rng))
 
     def _retimed(self, session: Session, index: int) -> Session:
         """Without a duration, calls are simulated over an hour. Move them into the time that the real ones span."""

@@ -28,6 +28,8 @@ class Rules:
         As for `PartialSECR`.
     traits : list of str
         Likewise.
+    collared : array of bool, optional
+        By item, if a collared animal is named in every detection: whether it is one.
 
     Attributes
     ----------
@@ -37,7 +39,9 @@ class Rules:
         The values of each trait, in order.
     """
 
-    def __init__(self, catalogue: Catalogue, marking: Sequence[int] | None, traits: Sequence[str]) -> None:
+    def __init__(
+        self, catalogue: Catalogue, marking: Sequence[int] | None, traits: Sequence[str], collared: Array | None = None
+    ) -> None:
         self._catalogue = catalogue
         count = catalogue.n_unidentified
         size = count * (len(catalogue) - count)
@@ -48,6 +52,8 @@ class Rules:
         self.traits = np.zeros((len(catalogue), len(traits)), dtype=np.int64)
         for column, name in enumerate(traits):
             self.traits[:, column] = self._trait(name)
+        if collared is not None:
+            self._add_collars(collared)
         slots = self._slots()
         self.slot = np.array(slots[catalogue.unidentified.index])
         marks = Marks(catalogue, marking)
@@ -64,14 +70,22 @@ class Rules:
             raise InputError(f"A trait is a class, such as sex, but {name} has {len(levels)} different values.")
         return pd.Index(levels, dtype=object).get_indexer(values)
 
+    def _add_collars(self, collared: Array) -> None:
+        """A collar that is always seen is a trait, so a new animal is weighed by the density of those without one."""
+        if "collar" in self.trait_values:
+            raise InputError("With concurrent telemetry the fixes say who has a collar, so leave it out of `traits`.")
+        self.trait_values["collar"] = ["no", "yes"]
+        self.traits = np.column_stack([self.traits, collared.astype(np.int64)])
+
     def _slots(self) -> Array:
         """By detection: a number for what one animal cannot have twice."""
         detections = self._catalogue.detections
-        detector_type = self._catalogue.survey.detector_type
-        if detector_type.repeats:
-            return np.full(len(detections), -1)
-        keys = ["session", "occasion"] if detector_type.holds_animal else ["session", "occasion", "detector"]
-        return detections.groupby(keys).ngroup().to_numpy(np.int64)
+        survey = self._catalogue.survey
+        types = [survey.types_of_detectors(index) for index in range(len(survey.sessions))]
+        kinds = [types[session][detector] for session, detector in detections[["session", "detector"]].to_numpy()]
+        places = np.where([kind.holds_animal for kind in kinds], -1, detections["detector"])
+        slots = detections.assign(place=places).groupby(["session", "occasion", "place"]).ngroup().to_numpy(np.int64)
+        return np.where([kind.repeats for kind in kinds], -1, slots)
 
     def _forbid_clashes(self, slots: Array) -> None:
         catalogue = self._catalogue

@@ -23,6 +23,7 @@ class SpecifiedPartialSECR(PosteriorOnlyModel):
 
     survey: Survey
     detection: str
+    telemetry: str | None
     marking: list[int] | None
     traits: list[str]
     formulas: dict[str, str]

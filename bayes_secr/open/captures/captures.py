@@ -12,6 +12,7 @@ from bayes_secr.modelling.observed import By, Parameter, add_dimension
 from bayes_secr.open.captures.drawing import OpenHistorySimulator, counts_of
 from bayes_secr.open.captures.likelihood import OpenCaptureLikelihood
 from bayes_secr.open.captures.parameters import build_open_likelihood
+from bayes_secr.open.checks import check_detectors
 from bayes_secr.open.histories import checked_intervals
 from bayes_secr.secr.captures.captures import axis_labels
 from bayes_secr.secr.captures.drawing import HistorySimulator
@@ -94,6 +95,7 @@ class OpenCaptures:
         if taken := [own for own in (name, f"{name}_n") if model.name_for(own) in model.named_vars]:
             raise InputError(f"The model already has a variable named {taken[0]!r}.")
         setting = Setting.checked(survey, mask, detection, None, "euclidean", per, None)
+        check_detectors(survey, "OpenCaptures")
         if any(own is not setting.given_masks[0] for own in setting.given_masks):
             raise InputError("Animals stay in the population between sessions, so all sessions need the same mask.")
         if not survey.n_animals:

@@ -17,8 +17,7 @@ from bayes_secr.secr.captures.drawing import HistorySimulator
 from bayes_secr.secr.captures.graph import CaptureValues, HistoriesRV
 from bayes_secr.secr.captures.parameters import build_likelihood
 from bayes_secr.secr.captures.posterior import CapturePosterior
-from bayes_secr.secr.captures.setting import Detection, Masks, Setting
-from bayes_secr.secr.components.distance import Distance
+from bayes_secr.secr.captures.setting import Detection, Distances, Masks, Setting
 from bayes_secr.secr.data.plots import MAP_SIZE, finish_map
 from bayes_secr.secr.data.survey import Survey
 from bayes_secr.space.maps import draw_surface
@@ -53,8 +52,11 @@ class Captures:
         detectors are in the order of their tables: the one that all sessions share, or the sessions' tables end to end.
     per : str, optional
         The area by which D is given, such as ``"100 km2"``. The default is that of `SECR`.
-    distance : str or Distance
-        How distance is measured.
+    distance : str, Distance or array
+        How distance is measured, as for `SECR`. "least_cost" needs the parameter `resistance`.
+    telemetry : {"dependent", "independent", "concurrent"}, optional
+        How the survey's fixes are used, as for `SECR`. What they add beyond the detected animals' own terms is shared
+        equally among those terms.
     acoustics : Acoustics, optional
         The options for calls.
     classes : str, optional
@@ -64,7 +66,8 @@ class Captures:
         limit take a gigabyte.
     **parameters : number, array or tensor
         D, the curve's parameters, and any that `acoustics` calls for. With classes, also `pmix`, the share of animals in
-        the second class, which may vary by "session". A value out of range makes the log-likelihood minus infinity.
+        the second class, which may vary by "session". With least-cost paths, also `resistance`, the positive cost of one
+        unit of length in each cell. A value out of range makes the log-likelihood minus infinity.
 
     Attributes
     ----------
@@ -99,7 +102,8 @@ class Captures:
         *,
         by: By | None = None,
         per: str | None = None,
-        distance: str | Distance = "euclidean",
+        distance: Distances = "euclidean",
+        telemetry: str | None = None,
         acoustics: Acoustics | None = None,
         classes: str | None = None,
         draw_bytes: int = 1_000_000,
@@ -114,7 +118,7 @@ class Captures:
             )
         if taken := [own for own in (name, f"{name}_n") if model.name_for(own) in model.named_vars]:
             raise InputError(f"The model already has a variable named {taken[0]!r}.")
-        setting = Setting.checked(survey, mask, detection, acoustics, distance, per, classes)
+        setting = Setting.checked(survey, mask, detection, acoustics, distance, per, classes).with_telemetry(telemetry)
         counts = counts_of(setting.survey)
         likelihood, vector = build_likelihood(setting, detection, parameters, by)
         simulator = HistorySimulator(likelihood, model.name_for(name), check_count("draw_bytes", draw_bytes))

@@ -7,7 +7,6 @@ import numpy as np
 from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError
-from bayes_secr.secr.data.session import Session
 from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.kernel.structure import Structure
 
@@ -43,6 +42,8 @@ def survey_with(counts: Array, structure: Structure) -> Survey:
     unrecorded = {
         "deaths": any(session.died.any() for session in survey.sessions),
         "classes": any((classes >= 0).any() for classes in structure.grouping.known_classes),
+        "positions of detections": survey.has_searches,
+        "links to its fixes": structure.telemetry in ("dependent", "concurrent"),
         "measurements": bool(structure.acoustics.use) or (structure.curve is not None and structure.curve.is_signal),
     }
     if lost := [what for what, is_present in unrecorded.items() if is_present]:
@@ -56,24 +57,23 @@ def survey_with(counts: Array, structure: Structure) -> Survey:
     if (counts < 0).any() or sum(part.sum() for part in parts) < counts.sum():
         raise InputError("A count is negative, or is at an occasion or detector that its session does not have.")
     sessions = []
-    for session, own in zip(survey.sessions, parts, strict=True):
-        _check_possible(own, session, structure)
+    for index, (session, own) in enumerate(zip(survey.sessions, parts, strict=True)):
+        _check_possible(own, index, structure)
         places = np.nonzero(own)
         animal, occasion, detector = np.repeat(places, own[places], axis=1)
         sessions.append(replace(session, animal=animal, occasion=occasion, detector=detector, measurements={}))
     return replace(survey, sessions=tuple(sessions))
 
 
-def _check_possible(counts: Array, session: Session, structure: Structure) -> None:
-    kind = structure.survey.detector_type
+def _check_possible(counts: Array, index: int, structure: Structure) -> None:
+    session = structure.survey.sessions[index]
+    kinds = structure.survey.types_of_detectors(index)
     faults = {
         "has too few detections": counts.sum(axis=(1, 2)) < structure.acoustics.min_detections,
         "was detected where there was no effort": counts[:, session.effort.T == 0].any(axis=1),
+        "was detected twice at once": (counts[..., [not kind.repeats for kind in kinds]] > 1).any(axis=(1, 2)),
+        "was in two traps at once": (counts[..., [kind.holds_animal for kind in kinds]].sum(axis=2) > 1).any(axis=1),
     }
-    if not kind.repeats:
-        faults["was detected twice at once"] = (counts > 1).any(axis=(1, 2))
-    if kind.holds_animal:
-        faults["was in two traps at once"] = (counts.sum(axis=2) > 1).any(axis=1)
     for fault, is_at_fault in faults.items():
         if is_at_fault.any():
             animal = session.animals[is_at_fault.argmax()]

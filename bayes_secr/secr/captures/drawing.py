@@ -14,8 +14,12 @@ from bayes_secr._types import Array
 from bayes_secr.errors import InputError
 from bayes_secr.secr.captures.counts import by_session, no_counts
 from bayes_secr.secr.captures.likelihood import CaptureLikelihood
+from bayes_secr.secr.components.curve import Curve
 from bayes_secr.secr.components.detector_type import DetectorType
+from bayes_secr.secr.components.distances.least_cost import CheapestPaths
 from bayes_secr.secr.data.covariates import RESPONSES
+from bayes_secr.secr.kernel.cellwise.hazards import padded
+from bayes_secr.secr.kernel.cellwise.searches import SessionHazards, Spread
 from bayes_secr.secr.kernel.compiled.drawing import draw_cells
 from bayes_secr.secr.kernel.compiled.pieces import read_hazards
 from bayes_secr.secr.kernel.compiled.sound import SPREAD
@@ -60,10 +64,14 @@ class Animals:
         self.curves = likelihood.curves(vector)
         self.extras = likelihood.extras(vector)
         self.classes = classes
+        self.types = self.structure.survey.types_of_detectors(index)
         mask = self.structure.masks[index]
         self.xy = mask.xy[cells]
         if self.structure.distance.is_straight:
             self.distances = cdist(self.xy, self.session.detector_xy)
+        elif self.structure.distance.has_costs:
+            paths = CheapestPaths(self.session.detector_xy, mask)(self.extras[self.structure.costs_of(index)])
+            self.distances = paths.distances.T[cells]
         else:
             self.distances = np.asarray(self.structure.distance.between(self.session.detector_xy, mask)).T[cells]
 
@@ -84,7 +92,20 @@ class Animals:
         if self.structure.curve is None:
             return read_hazards(self.curves, self.likelihood.kernel.nodes, rows, self.distances)
         with np.errstate(over="ignore", divide="ignore"):
+            if self.session.detectors.shapes is not None:
+                return self._searched_hazards(self.structure.curve, rows)
             return self.structure.curve.hazard(self.distances, self.parameters(rows))
+
+    def _searched_hazards(self, curve: Curve, rows: Array) -> Array:
+        """Each pair of a curve and a detector is worked out once, for all the animals."""
+        count = len(self.types)
+        pairs, numbers = np.unique(rows * count + np.arange(count), return_inverse=True)
+        curves, detectors = np.divmod(pairs, count)
+        dimensions = [kind.dimensions for kind in self.types]
+        spread = Spread(curve, self.structure.survey.spread)
+        at_detectors = SessionHazards(self.session, dimensions, self.xy, detectors, spread)
+        hazards = at_detectors(self.curves[curves], padded(self.distances.T)).hazards
+        return np.maximum(hazards[numbers.reshape(-1, count), np.arange(len(self.xy))[:, None]], 0.0)
 
 
 def draw_histories(animals: Animals, rng: np.random.Generator) -> Array:
@@ -109,7 +130,8 @@ def draw_histories(animals: Animals, rng: np.random.Generator) -> Array:
         is_met = waits < totals
         waits -= totals
         met = np.flatnonzero(is_met)
-        counts[met, occasion] = _draw_detections(structure.survey.detector_type, rates[met], -waits[met], rng)
+        kind = animals.types[session.effort[:, occasion].argmax()]  # Types never share an occasion.
+        counts[met, occasion] = _draw_detections(kind, rates[met], -waits[met], rng)
         waits[met] = np.where(rng.random(len(met)) < death_rate, np.inf, rng.exponential(size=len(met)))
         if responses:
             lasting = pasts & (RESPONSES["b"] | RESPONSES["bk"])

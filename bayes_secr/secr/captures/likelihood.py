@@ -17,6 +17,7 @@ from bayes_secr.secr.kernel.structure import Grouping, Structure
 # Beyond these, squares and reciprocals overflow.
 _LEAST_POSITIVE = 1e-100
 _GREATEST = 1e100
+_GREATEST_LOG_COST = 100.0
 _GREATEST_PROBABILITY = 1 - 1e-16
 _LOG_OF_ZERO = -1e100  # The kernel needs a finite one.
 
@@ -34,7 +35,8 @@ class _Evaluation:
 class CaptureLikelihood:
     """The histories given their number, and that number's mean. Threads may share one.
 
-    Its vector has four parts: a row for each curve in the table, the density surfaces, the levels, and the acoustic extras.
+    Its vector has four parts: a row for each curve in the table, the density surfaces, the levels, and the extras.
+    Those are the acoustic parameters, or the log cost of each cell of each session.
 
     Parameters
     ----------
@@ -83,6 +85,8 @@ class CaptureLikelihood:
         return [bounds.get(name, positive) for name in curve.parameters]
 
     def _extra_bounds(self) -> list[tuple[float, float]]:
+        if self.structure.distance.has_costs:
+            return [(-_GREATEST_LOG_COST, _GREATEST_LOG_COST)] * sum(map(len, self.structure.masks))
         if not self.structure.is_acoustic:
             return []
         return [
@@ -107,7 +111,7 @@ class CaptureLikelihood:
         return -np.log1p(-np.minimum(curves, _GREATEST_PROBABILITY)) if self._holds_probabilities else curves
 
     def extras(self, vector: Array) -> Array:
-        """The acoustic extras, in the kernel's order."""
+        """The extras, in the kernel's order."""
         return vector[self._extras]
 
     def animals(self, vector: Array, session: int) -> Array:

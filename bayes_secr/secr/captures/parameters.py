@@ -1,7 +1,7 @@
 """From a user's tensors to one vector, which holds the kernel's inputs on their natural scales."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +25,7 @@ class _Given:
     pmix: Varying | None
     detection: dict[str, Varying]  # in the curve's order
     extras: dict[str, Varying]
+    resistance: Varying | None
 
     @property
     def is_surface(self) -> bool:
@@ -64,6 +65,9 @@ def build_likelihood(
     if structure.is_acoustic:
         extras = [given.extras[item.name].tensor if item else np.float64(0) for item in setting.acoustics.parameters()]
         parts.append(pt.stack(extras))
+    if given.resistance is not None:
+        places = _cell_places(setting, range(len(setting.masks)))
+        parts.append(pt.broadcast_to(pt.log(given.resistance.at(places)), places["cell"].shape))
     return likelihood, pt.concatenate(parts)
 
 
@@ -76,14 +80,21 @@ def _checked(
         names = [name for name in parameters if name not in ("D", "pmix")]
     else:
         names = list(setting.curve.parameters)
-    for name in parameters:
-        check_choice("parameter", name, ["D", *names, *extras, "pmix"])
     needed = ["D", *names, *extras]
+    if setting.distance.has_costs:
+        needed.append("resistance")
+        along["resistance"] = along.get("resistance") or ("cell",)
+    elif "resistance" in parameters and "resistance" not in needed:
+        raise InputError("`resistance` needs distance='least_cost'.")
+    for name in parameters:
+        check_choice("parameter", name, [*needed, "pmix"])
     if absent := [name for name in needed if name not in parameters]:
         raise InputError(f"Captures needs a value for {' and '.join(absent)}.")
     is_recorded = any((classes >= 0).any() for classes in setting.known_classes)
     if "pmix" not in parameters and (is_recorded or any("class" in along[name] for name in names)):
         raise InputError("With classes, Captures needs `pmix`, the share of animals that are in the second class.")
+    if setting.telemetry and (others := [axis for axis in along["sigma"] if axis not in ("session", "class")]):
+        raise InputError(f"A fix has no occasion or detector, so with telemetry sigma cannot vary by {others[0]!r}.")
 
     def checked(name: str, allowed: tuple[str, ...]) -> Varying:
         return checked_parameter(name, parameters[name], along[name], allowed, setting)
@@ -93,6 +104,7 @@ def _checked(
         pmix=checked("pmix", ("session",)) if "pmix" in parameters else None,
         detection={name: checked(name, DETECTION_AXES) for name in names},
         extras={name: checked(name, ()) for name in extras},
+        resistance=checked("resistance", ("session", "cell")) if setting.distance.has_costs else None,
     )
 
 
@@ -113,6 +125,7 @@ def _structure(setting: Setting, given: _Given, table: CurveTable) -> Structure:
         surfaces=surfaces,
         acoustics=setting.acoustics,
         distance=setting.distance,
+        telemetry=setting.telemetry,
     )
 
 
@@ -120,11 +133,16 @@ def _surfaces(setting: Setting, given: _Given, structure: Structure) -> list[Ten
     """D by cell, with the surfaces end to end."""
     if structure.surfaces is None:
         return []
-    cells = [setting.given_cells(session) for session in np.unique(structure.surfaces)]
+    return [given.density.at(_cell_places(setting, np.unique(structure.surfaces).tolist()))]
+
+
+def _cell_places(setting: Setting, first_sessions: Sequence[int]) -> dict[str, Array]:
+    """By axis, the place along it of each cell of the first few sessions."""
+    cells = [setting.given_cells(session) for session in first_sessions]
     sessions = np.repeat(np.arange(len(cells)), [len(own) for own in cells])
     first_cells = np.cumsum([0, *map(len, setting.given_masks)])
     places = {"session": sessions, "cell": np.concatenate(cells)}
-    return [given.density.at(places | {ALL_CELLS: first_cells[sessions] + places["cell"]})]
+    return places | {ALL_CELLS: first_cells[sessions] + places["cell"]}
 
 
 def _levels(setting: Setting, given: _Given, structure: Structure) -> Tensor:

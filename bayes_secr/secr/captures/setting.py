@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice, warn
@@ -17,10 +18,13 @@ from bayes_secr.secr.components.distance import Distance
 from bayes_secr.secr.data.covariates import Covariates
 from bayes_secr.secr.data.masks import check_masks_are_near, masks_by_session
 from bayes_secr.secr.data.survey import Survey, require_identified
+from bayes_secr.secr.likelihood.landscape import Landscape
+from bayes_secr.secr.likelihood.telemetry import check_telemetry, stray_fixes
 from bayes_secr.space.mask import Mask
 from bayes_secr.space.units import AreaUnit, area_unit
 
 type Masks = Mask | Source | Sequence[Mask | Source] | Mapping[str, Mask | Source]
+type Distances = str | Distance | Array | pd.DataFrame | Sequence[Array] | Mapping[str, Array]
 type Detection = str | Curve | Callable[..., Any]
 
 
@@ -37,6 +41,7 @@ class Setting:
     unit: AreaUnit
     class_names: list[str]
     known_classes: list[Array]
+    telemetry: str | None = None
 
     @classmethod
     def checked(
@@ -45,7 +50,7 @@ class Setting:
         mask: Masks,
         detection: Detection,
         acoustics: Acoustics | None,
-        distance: str | Distance,
+        distance: Distances,
         per: str | None,
         classes: str | None,
     ) -> "Setting":
@@ -55,6 +60,8 @@ class Setting:
         require_identified(survey, "This model")
         if not isinstance(acoustics, Acoustics | None):
             raise InputError(f"`acoustics` must be a `bs.Acoustics`, not {type(acoustics).__name__}.")
+        if survey.has_searches and isinstance(detection, str) and f"hazard_{detection}" in CURVES:
+            detection = f"hazard_{detection}"  # A search finds signs at some rate, so its curve is a hazard.
         curve = _curve_of(detection)
         # A function of tensors allows the same options as any curve that is not about received levels.
         like = curve or CURVES["halfnormal"]
@@ -76,11 +83,18 @@ class Setting:
             masks=[clipped[id(item)] for item in given_masks],
             curve=None if curve is None else replace(curve, cutoff=acoustics.cutoff or 0.0),
             acoustics=acoustics,
-            distance=distance if isinstance(distance, Distance) else DISTANCES.named(distance),
+            distance=_distance_of(distance, covariates, given_masks),
             unit=replace(area_unit(survey.length_unit, per), is_hourly=acoustics.duration is not None),
             class_names=class_names,
             known_classes=known_classes,
         )
+
+    def with_telemetry(self, telemetry: str | None) -> "Setting":
+        """Check how the survey's fixes are to be used."""
+        check_telemetry(telemetry, self.survey, self.curve)
+        for message in stray_fixes(self.survey, self.masks, telemetry) if telemetry else []:
+            warn(message)
+        return replace(self, telemetry=telemetry)
 
     def given_cells(self, session: int) -> Array:
         """For each cell of a session's mask, its row in the mask that the user gave."""
@@ -96,6 +110,14 @@ def _curve_of(detection: Detection) -> Curve | None:
     if not callable(detection):
         raise InputError(f"The curve must be a name or a function g(d, **parameters), not {type(detection).__name__}.")
     return None
+
+
+def _distance_of(distance: Distances, covariates: Covariates, masks: list[Mask]) -> Distance:
+    if isinstance(distance, str):
+        distance = DISTANCES.named(distance)
+    if isinstance(distance, Distance) and distance.is_straight:
+        return distance
+    return Landscape(distance, covariates, masks, None).distance
 
 
 def _shared_masks(mask: Masks, survey: Survey) -> list[Mask]:
