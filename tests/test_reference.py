@@ -7,7 +7,18 @@ import pytest
 
 from tests.support import SHARED, needs_shared
 
-PARTS = {"core", "teaching", "covariates", "acoustic", "two_camera", "transect", "hierarchical", "open", "identity"}
+PARTS = {
+    "core",
+    "teaching",
+    "covariates",
+    "acoustic",
+    "two_camera",
+    "transect",
+    "hierarchical",
+    "open",
+    "identity",
+    "search",
+}
 CASES = [case for file in sorted((SHARED / "reference").rglob("*.json")) for case in json.loads(file.read_text())]
 CASES = [case for case in CASES if case["part"] in PARTS]
 LONG = {"wolverine posterior", "boings posterior by Gibbs"}

@@ -3,8 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from bayes_secr._types import Array
+from bayes_secr.errors import InputError
 from bayes_secr.space.mask import Mask
+
+UNREACHABLE = 1e100  # Where there is no way through. It is finite, so that every curve and its slope are zero there.
 
 
 @dataclass(frozen=True)
@@ -26,3 +31,10 @@ class Distance:
     between: Callable[[Array, Mask], Array]
     is_straight: bool = False
     has_costs: bool = False
+
+    def measure(self, detector_xy: Array, mask: Mask) -> Array:
+        """Call `between`, check what it gives, and replace infinity by `UNREACHABLE`."""
+        distances = np.asarray(self.between(detector_xy, mask), dtype=float)
+        if distances.shape != (len(detector_xy), len(mask)) or not (distances >= 0).all():
+            raise InputError(f"The distance {self.name!r} must give a number of at least 0 for each detector and cell.")
+        return np.minimum(distances, UNREACHABLE)

@@ -12,6 +12,7 @@ from bayes_secr.secr.components.curve import HALFNORMAL
 from bayes_secr.secr.data.masks import masks_around
 from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.fitting.fit import LikelihoodFit
+from bayes_secr.secr.kernel.cellwise.searches import Spread
 from bayes_secr.secr.likelihood.likelihood import Likelihood
 from bayes_secr.secr.likelihood.surfaces import detection_by_cell, node_chances
 from bayes_secr.space.mask import Mask
@@ -251,6 +252,23 @@ def _detected_at_edge(likelihood: Likelihood, x: Array) -> list[str]:
     return [
         f"The mask may be too small: an animal at its edge is detected up to {highest:.0%} as often as the best placed "
         "one. So density is overestimated, unless the habitat ends there. Extend the mask and its covariates."
+    ]
+
+
+def endless_tail(likelihood: Likelihood, x: Array) -> list[str]:
+    """Check that a search's curve has an integral, which is what gives lambda0 its meaning."""
+    survey = likelihood.survey
+    if not survey.has_searches:
+        return []
+    curve = likelihood.design.function
+    values = likelihood.design.reference_values(x)
+    dimensions = max(kind.dimensions for i in range(len(survey.sessions)) for kind in survey.types_of_detectors(i))
+    row = np.array([values[name][0] for name in curve.parameters])
+    if not Spread(curve, survey.spread).has_endless_tail(row, is_area=dimensions == 2):
+        return []
+    return [
+        f"The tail of the {curve.label} function is so heavy that an animal would leave signs without end. So lambda0 "
+        "has no meaning, and density depends on the mask's width. Use a half-normal or exponential function."
     ]
 
 

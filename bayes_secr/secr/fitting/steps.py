@@ -78,7 +78,7 @@ class FittingSteps(SpecifiedSECR):
 
     def _mask_warnings(self, x: Array, fit: LikelihoodFit | None) -> list[str]:
         messages = mask_checks.too_small(self.likelihood, x) + mask_checks.too_few_nodes(self.likelihood, x)
-        messages += mask_checks.too_few_animal_nodes(self.likelihood, x)
+        messages += mask_checks.too_few_animal_nodes(self.likelihood, x) + mask_checks.endless_tail(self.likelihood, x)
         if self.design.telemetry:
             messages += stray_fixes(self.survey, self.masks, self.design.telemetry)
         if fit is not None and (self._given_masks or (self.design.is_acoustic and self.mask_stability)):

@@ -1,6 +1,6 @@
 """The likelihood as its formula reads: every animal, occasion, detector and cell, in NumPy.
 
-It is the reference for the vector kernel, and serves the detector types and distances that have no fast path.
+It is the reference for the vector kernel, and serves the detector types that have no fast path.
 """
 
 import copy
@@ -8,6 +8,7 @@ import threading
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 
 from bayes_secr import limits
@@ -46,16 +47,16 @@ def pasts(counts: Array) -> Array:
 class DenseKernel(Kernel):
     def __init__(self, structure: Structure, histories: bool = True) -> None:
         if structure.curve is None:
-            raise InputError("With this detector type or distance, a curve of your own must be a `Curve`.")
+            raise InputError("With this detector type, a curve of your own must be a `Curve`.")
         self.structure = structure
         self.nodes = np.zeros(0)
         self._curve = structure.curve
         sessions = structure.survey.sessions
         largest = max(s.effort.size * len(mask) for s, mask in zip(sessions, structure.masks, strict=True))
-        remedy = "This detector type or distance has no fast path, so use a coarser mask."
+        remedy = "This detector type has no fast path, so use a coarser mask."
         limits.check_limit("The likelihood's memory in bytes", 80 * largest, limits.KERNEL_BYTES, remedy)
         self._distances = [
-            np.asarray(structure.distance.between(session.detector_xy, mask), dtype=float).T[:, None]
+            cdist(mask.xy, session.detector_xy)[:, None]
             for session, mask in zip(sessions, structure.masks, strict=True)
         ]
         self._keys: dict[tuple[int, ...], int] = {}

@@ -1,5 +1,6 @@
 """How far a SECR model's detectors are from its cells, where that is not a straight line."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -8,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_secr._types import Array
-from bayes_secr.errors import InputError
+from bayes_secr.errors import InputError, warn
 from bayes_secr.files.names import for_each_session
 from bayes_secr.modelling.formulas import DesignMatrix, Formula
 from bayes_secr.secr.components.catalogue import DISTANCES
-from bayes_secr.secr.components.distance import Distance
+from bayes_secr.secr.components.distance import UNREACHABLE, Distance
 from bayes_secr.secr.components.distances.least_cost import CheapestPaths
 from bayes_secr.secr.data.covariates import Covariates
 from bayes_secr.secr.data.survey import Survey
@@ -32,7 +33,7 @@ class _GivenDistances:
     def __call__(self, detector_xy: Array, mask: Mask) -> Array:
         if (matrix := self._matrices.get((detector_xy.tobytes(), mask.xy.tobytes()))) is None:
             raise InputError("The distances were given only for the model's own detectors and mask.")
-        return np.minimum(matrix, 1e100)
+        return matrix
 
 
 def _checked_matrix(given: Any, names: Array, cells: int) -> Array:
@@ -116,6 +117,8 @@ class Landscape:
         self._columns = [matrix(frames[id(mask)]) for mask in masks]
         self.columns = np.vstack(self._columns) if self.distance.has_costs else np.zeros((0, 0))
         self._check_connected()
+        if self.distance.has_costs:
+            self._check_detectors_are_on_masks()
 
     @cached_property
     def _paths(self) -> list[CheapestPaths]:
@@ -129,11 +132,23 @@ class Landscape:
         """Give the distances, by detector and cell."""
         if self.distance.has_costs:
             return self._paths[session](self.log_costs(session, slopes)).distances
-        return np.asarray(self.distance.between(self._survey.sessions[session].detector_xy, self.masks[session]), float)
+        return self.distance.measure(self._survey.sessions[session].detector_xy, self.masks[session])
+
+    def _check_detectors_are_on_masks(self) -> None:
+        for session, mask, paths in zip(self._survey.sessions, self.masks, self._paths, strict=True):
+            gaps = np.linalg.norm(session.detector_xy - mask.xy[paths.cells], axis=1)
+            is_off = (gaps > math.hypot(*mask.cell_size)) & session.effort.any(axis=1)
+            if is_off.any():
+                worst = np.argmax(gaps * is_off)
+                warn(
+                    f"{is_off.sum()} detectors of session {session.name!r} lie off the mask, and least-cost distance "
+                    f"moves each to its nearest cell. Detector {session.detectors.names[worst]!r} moves "
+                    f"{gaps[worst]:,.0f} {self._survey.length_unit}. Extend the mask to take them in."
+                )
 
     def _check_connected(self) -> None:
         for index, session in enumerate(self._survey.sessions):
-            is_reached = self.distances(index, np.zeros(len(self.coefficients))) < 1e99
+            is_reached = self.distances(index, np.zeros(len(self.coefficients))) < UNREACHABLE
             for name, span in zip(session.animals, session.spans, strict=True):
                 detectors = np.unique(session.detector[span])
                 if not is_reached[detectors].all(axis=0).any():

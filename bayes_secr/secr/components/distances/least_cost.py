@@ -11,13 +11,12 @@ from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.compiling import compiled
 from bayes_secr.errors import InputError
-from bayes_secr.secr.components.distance import Distance
+from bayes_secr.secr.components.distance import UNREACHABLE, Distance
 from bayes_secr.space.mask import Mask
 
 # Half of the 16 neighbours, in cells: the sides, the corners and the knight's moves.
 _STEPS = np.array([(1, 0), (0, 1), (1, 1), (1, -1), (2, 1), (2, -1), (1, 2), (1, -2)])
 _LARGEST_LOG_COST = 50.0
-_UNREACHABLE = 1e100  # It is finite, so that every curve gives zero for it.
 
 
 class Paths(NamedTuple):
@@ -94,7 +93,7 @@ class CheapestPaths:
         weights = graph.data * (costs[self._starts] + costs[graph.indices]) / 2
         weighted = csr_array((weights, graph.indices, graph.indptr), shape=graph.shape)
         distances, previous = dijkstra(weighted, indices=self._sources, return_predecessors=True)
-        return Paths(np.minimum(distances, _UNREACHABLE)[self._source_of], previous[self._source_of])
+        return Paths(np.minimum(distances, UNREACHABLE)[self._source_of], previous[self._source_of])
 
     def pull(self, log_costs: Array, paths: Paths, by_distances: Array) -> Array:
         """Turn a gradient by the distances into one by the cells' log costs."""

@@ -21,4 +21,9 @@ def checked_curve(structure: Structure) -> Curve:
         )
     if structure.telemetry and not structure.distance.is_straight:
         raise InputError("Fixes are normal about a centre, which needs straight distances.")
+    for index in range(len(survey.sessions)):
+        types = {kind.name: kind for kind in survey.types_of_detectors(index)}
+        for name, kind in types.items():
+            if kind.stage is None and (len(types) > 1 or kind.dimensions):
+                raise InputError(f"The detector type {name!r} needs a `stage`, to be a search or to join other types.")
     return curve

@@ -103,25 +103,64 @@ def _within(across: float, start: float, stop: float, radius: float, is_area: bo
     return (across * (leaves - enters) + np.sign(across) * radius * radius * outside) / 2
 
 
+@compiled(error_model="numpy")
+def _squares_within(across: float, start: float, stop: float, radius: float) -> float:
+    """The integral of the squared distance along the part of an edge that is within a radius."""
+    half_chord = math.sqrt(max(radius * radius - across * across, 0.0))
+    enters = min(max(start, -half_chord), stop)
+    leaves = max(min(stop, half_chord), start)
+    return across * across * (leaves - enters) + (leaves**3 - enters**3) / 3
+
+
+@compiled(error_model="numpy")
+def _lean(sizes: Array, squares: Array, middles: Array) -> None:
+    """A line that grazes a ring lies to one side of it. Move length between the neighbouring rings, to match its mean."""
+    lengths = sizes.copy()
+    for ring in range(1, len(sizes) - 1):
+        if lengths[ring]:
+            excess = squares[ring + 1] - squares[ring] - lengths[ring] * middles[ring]
+            other = ring + 1 if excess > 0 else ring - 1
+            moved = min(excess / (middles[other] - middles[ring]), lengths[ring])
+            sizes[ring] -= moved
+            sizes[other] += moved
+
+
 @compiled(nogil=True, error_model="numpy")
 def _ring_sizes(edges: Array, cells: Array, bounds: Array, is_area: bool) -> Array:
     sizes = np.zeros((len(cells), len(bounds) - 1))
+    middles = ((bounds[1:] + bounds[:-1]) / 2) ** 2  # each ring's squared radius
     for cell, (east, north) in enumerate(cells):
         crossed = np.zeros(len(bounds))  # the sums over the edges that a bound crosses
         passed = np.zeros(len(bounds) + 1)  # over those that it is the first to take in whole
         angles = np.zeros(len(bounds) + 1)  # and the angles of those that it is the last not to reach
-        for (x, y), (x_end, y_end) in edges:
-            length = math.hypot(x_end - x, y_end - y)
-            across = ((x - east) * (y_end - y) - (y - north) * (x_end - x)) / length
-            start = ((x - east) * (x_end - x) + (y - north) * (y_end - y)) / length
+        squares_crossed = np.zeros(len(bounds))
+        squares_passed = np.zeros(len(bounds) + 1)
+        for edge in range(len(edges)):
+            x = edges[edge, 0, 0] - east
+            y = edges[edge, 0, 1] - north
+            x_end = edges[edge, 1, 0] - east
+            y_end = edges[edge, 1, 1] - north
+            if max(min(x, x_end), -max(x, x_end), min(y, y_end), -max(y, y_end)) > bounds[-1]:
+                # Outlines are closed, so the far edges' angles are their whole turns, less the near edges' bearings.
+                if is_area and (y >= 0) != (y_end >= 0) and (x * y_end > y * x_end) == (y >= 0):
+                    angles[-1] += 2 * math.pi if y >= 0 else -2 * math.pi
+                continue
+            length = math.sqrt((x_end - x) ** 2 + (y_end - y) ** 2)
+            across = (x * (y_end - y) - y * (x_end - x)) / length
+            start = (x * (x_end - x) + y * (y_end - y)) / length
             stop = start + length
-            first = np.searchsorted(bounds, math.hypot(across, max(start, -stop, 0.0)))
-            last = np.searchsorted(bounds, math.hypot(across, max(-start, stop)))
+            first = np.searchsorted(bounds, math.sqrt(across**2 + max(start, -stop, 0.0) ** 2))
+            last = np.searchsorted(bounds, math.sqrt(across**2 + max(-start, stop) ** 2))
             for bound in range(first, last):
                 crossed[bound] += _within(across, start, stop, bounds[bound], is_area)
+                if not is_area:
+                    squares_crossed[bound] += _squares_within(across, start, stop, bounds[bound])
             passed[last] += across * length / 2 if is_area else length
             if is_area:
                 angles[first] += np.sign(across) * (math.atan2(stop, abs(across)) - math.atan2(start, abs(across)))
+                angles[-1] -= math.atan2(y_end, x_end) - math.atan2(y, x)
+            else:
+                squares_passed[last] += _squares_within(across, start, stop, math.inf)
         unreached = angles.sum()
         whole = before = 0.0
         for bound in range(len(bounds)):
@@ -131,14 +170,16 @@ def _ring_sizes(edges: Array, cells: Array, bounds: Array, is_area: bool) -> Arr
             if bound and within - before > 1e-10 * bounds[bound] ** (2 if is_area else 1):
                 sizes[cell, bound - 1] = within - before
             before = within
+        if not is_area:
+            _lean(sizes[cell], np.cumsum(squares_passed)[:-1] + squares_crossed, middles)
     return sizes
 
 
-def ring_sizes(edges: Array, cells: Array, rings: Rings, is_area: bool) -> csr_array:
-    """Measure how much of a shape lies in each ring about each cell. Its cost is paid once, however many the edges."""
+def ring_sizes(edges: Array, cells: Array, bounds: Array, is_area: bool) -> csr_array:
+    """Measure how much of a shape lies between some radii about each cell. Its cost is paid once, however many the edges."""
     remedy = "Use a coarser mask, or simplify the searched shapes."
     limits.check_limit("Mask cells times edges of a search", len(cells) * len(edges), limits.CELL_EDGES, remedy)
     batches = np.array_split(cells, 1 + len(cells) * max(len(edges), 500) // 2_000_000)  # Ctrl-C is felt between them.
     return vstack(
-        [csr_array(_ring_sizes(edges, np.ascontiguousarray(own), rings.bounds, is_area)) for own in batches]
+        [csr_array(_ring_sizes(edges, np.ascontiguousarray(own), bounds, is_area)) for own in batches]
     ).tocsr()

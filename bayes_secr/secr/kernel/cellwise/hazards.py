@@ -8,6 +8,7 @@ import numpy as np
 from bayes_secr._types import Array
 from bayes_secr.lanes import LANES, entry_point, exp, load, log, minimum, splat, store, total, where_less
 from bayes_secr.secr.components.curve import HALFNORMAL, Curve
+from bayes_secr.secr.components.distance import UNREACHABLE
 
 _RELATIVE_STEP = 1e-5
 
@@ -63,6 +64,7 @@ def _pull_halfnormal(
         by_squares = splat(0.0)
         for cell in range(0, distances.shape[1], LANES):
             distance = load(distances, (place, cell))
+            distance = where_less(distance, UNREACHABLE, distance, splat(0.0))  # `exp` stops just short of zero.
             slope = load(hazards, (index, cell))  # by the log of the curve
             if not is_hazard:
                 series = slope * (1.0 + slope * (0.5 + slope * (1 / 6 + slope * (1 / 24))))

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import special
-from scipy.spatial.distance import cdist
 
 from bayes_secr import limits
 from bayes_secr._types import Array
@@ -106,9 +105,7 @@ class SessionIntegrals:
         distance = structure.distance
         self._routes = CheapestPaths(xy, mask) if distance.has_costs else None
         if self._routes is None:
-            self._distances = padded(
-                cdist(xy, mask.xy) if distance.is_straight else np.asarray(distance.between(xy, mask))
-            )
+            self._distances = padded(distance.measure(xy, mask))
 
     def _list_paths(self, records: Records, dimensions: list[int]) -> _Paths:
         structure = self._structure

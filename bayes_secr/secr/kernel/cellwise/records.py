@@ -36,7 +36,7 @@ class _Exposure(NamedTuple):
     hazards: Array
     effort: Array
     total: int  # the table of its hazard over the whole session
-    by_occasion: dict[int, int]  # the tables for being caught in a trap, as far as they were needed
+    by_occasion: dict[tuple[int, str], int]  # the tables for being caught by a type of trap, as far as needed
 
 
 class _Given(NamedTuple):
@@ -233,10 +233,12 @@ class Records:
                 hazard = self._hazard(int(exposure.curves[occasion, detector]), place)
             record += [(self._table_of_one(LOG, hazard, 1.0), count), (_CONSTANT, constant)]
             if types[detector].stage == "competing":
-                if occasion not in exposure.by_occasion:
-                    own = exposure.hazards[occasion], exposure.effort[occasion]
-                    exposure.by_occasion[occasion] = self._table(LOG_ODDS_EACH, *own)
-                record.append((exposure.by_occasion[occasion], 1.0))
+                key = (occasion, types[detector].name)
+                if key not in exposure.by_occasion:
+                    competes = [other.name == types[detector].name for other in types]
+                    own = exposure.hazards[occasion, competes], exposure.effort[occasion, competes]
+                    exposure.by_occasion[key] = self._table(LOG_ODDS_EACH, *own)
+                record.append((exposure.by_occasion[key], 1.0))
         return record
 
     def row(self, *records: Record) -> int:

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.secr.components.curve import HALFNORMAL, Curve
 from bayes_secr.secr.data.session import Session
@@ -15,6 +17,7 @@ from bayes_secr.secr.kernel.cellwise.hazards import PointHazards, padded
 
 # With more pairs of a cell and an edge, the rings are quicker than the closed form.
 _MOST_PAIRS = 50_000
+_RINGS_AT_A_TIME = 50  # which widens their reach e times
 
 
 class Spread:
@@ -53,23 +56,45 @@ class Spread:
         dimensions = 2 if is_area else 1
         return dimensions * np.array([np.log(math.sqrt(2 * math.pi) * values[1]), 1 / values[1]])
 
+    def has_endless_tail(self, values: Array, is_area: bool) -> bool:
+        """Whether the curve's integral is still growing at the last rings, and so depends on where they stop."""
+        shares = self.on_rings(values, is_area)[0][0] * self.rings.sizes(is_area)
+        return bool(shares[self.rings.radii > self.rings.radii[-1] / 10].sum() > 0.01)
+
 
 class _Search:
-    """One shape's share of the signs of an animal in each cell."""
+    """One shape's share of the signs of an animal in each cell. It may use one of `n_searches` parts of the memory."""
 
-    def __init__(self, edges: Array, cells: Array, is_area: bool, spread: Spread) -> None:
-        self._spread = spread
+    def __init__(self, edges: Array, cells: Array, is_area: bool, spread: Spread, n_searches: int) -> None:
+        self._edges = edges
+        self._cells = cells
         self._is_area = is_area
-        is_closed_form = spread.curve.shape == HALFNORMAL and len(edges) * len(cells) <= _MOST_PAIRS
-        self._edges = HalfnormalEdges(edges, cells, is_area) if is_closed_form else None
-        if self._edges is None:
-            self._sizes = ring_sizes(edges, cells, spread.rings, is_area)
+        self._spread = spread
+        self._n_searches = n_searches
+        self._sizes: dict[int, csr_array] = {}  # by the number of rings
+        self._closed_form = None
+        pairs = len(edges) * len(cells)
+        if spread.curve.shape == HALFNORMAL and pairs <= _MOST_PAIRS:
+            self._check_memory(40 * pairs)
+            self._closed_form = HalfnormalEdges(edges, cells, is_area)
+
+    def _check_memory(self, size: int) -> None:
+        remedy = "Use a coarser mask."
+        limits.check_limit("The searches' memory in bytes", size * self._n_searches, limits.KERNEL_BYTES, remedy)
 
     def __call__(self, values: Array) -> Array:
         """A row for the shares, and one for their derivative by each parameter after lambda0."""
-        if self._edges is not None:
-            return padded(np.array(self._edges(values[1])))
-        return padded((self._sizes @ self._spread.on_rings(values, self._is_area)[0].T).T)
+        if self._closed_form is not None:
+            return padded(np.array(self._closed_form(values[1])))
+        rows = self._spread.on_rings(values, self._is_area)[0]
+        # Only the rings that the curve reaches are measured, so that most of a long track is skipped.
+        last = np.flatnonzero(rows[0] > 1e-14 * rows[0].max()).max(initial=0)
+        count = min(int(last // _RINGS_AT_A_TIME + 1) * _RINGS_AT_A_TIME, rows.shape[1])
+        if count not in self._sizes:
+            sizes = ring_sizes(self._edges, self._cells, self._spread.rings.bounds[: count + 1], self._is_area)
+            self._check_memory(12 * sum(own.nnz for own in [sizes, *self._sizes.values()]))
+            self._sizes[count] = sizes
+        return padded((self._sizes[count] @ rows[:, :count].T).T)
 
 
 class Evaluated(NamedTuple):
@@ -119,9 +144,12 @@ class SessionHazards:
         self.point_xy = np.vstack([session.detector_xy, session.detection_xy[finds - count]])
         self._rows = places.copy()
         self._rows[places >= count] = count + numbers
+        searched = np.unique(places[is_search]).tolist()
         self._searches = {
-            place: _Search(edges_of(session.detectors.geometries[place]), cells, dimensions[place] == 2, spread)
-            for place in np.unique(places[is_search]).tolist()
+            place: _Search(
+                edges_of(session.detectors.geometries[place]), cells, dimensions[place] == 2, spread, len(searched)
+            )
+            for place in searched
         }
 
     def __call__(self, values: Array, distances: Array) -> Evaluated:
