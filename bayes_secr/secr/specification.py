@@ -36,7 +36,9 @@ def settings_of(model: SpecifiedSECR) -> dict[str, Any]:
     if model.design.telemetry:
         options["telemetry"] = model.design.telemetry
     if landscape := model.design.landscape:
-        options["distance"] = landscape.matrices or landscape.distance.name
+        names = [session.name for session in model.survey.sessions]
+        given = landscape.matrices and dict(zip(names, landscape.matrices, strict=True))
+        options["distance"] = given or landscape.distance.name
     return {
         "survey": model.survey,
         "masks": model.masks,
@@ -54,7 +56,8 @@ def restored_survey(saved: dict[str, Any]) -> Survey:
 
 def restored_mask(saved: dict[str, Any]) -> Mask:
     """Make a mask again, once it has been packed and unpacked."""
-    return Mask(**saved | {"cell_size": tuple(saved["cell_size"])})
+    settings: dict[str, Any] = saved | {"cell_size": tuple(saved["cell_size"])}
+    return Mask(**settings)
 
 
 def arguments_from(settings: dict[str, Any]) -> dict[str, Any]:

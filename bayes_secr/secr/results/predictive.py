@@ -111,12 +111,14 @@ class PredictiveCheck(Displayed):
         -------
         matplotlib Figure
         """
-        figure, axes = panels(3, size=(3.9, 3.3))
         labels = {
             "by_animal": ("Detections of an animal", "Animals"),
             "by_detector": ("Detections at a detector", "Detectors"),
             "moves": (f"Distance between an animal's detections ({self._unit})", "Pairs of detections"),
         }
+        if len(self._observed.by_detector) == 1:
+            del labels["by_detector"]
+        figure, axes = panels(len(labels), size=(3.9, 3.3))
         for ax, (name, (across, up)) in zip(axes, labels.items(), strict=True):
             observed = getattr(self._observed, name)
             replicated = [getattr(item, name) for item in self._replicated]

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_secr import limits
 from bayes_secr._types import Array
+from bayes_secr.errors import InputError
 from bayes_secr.secr.components.curve import Curve
 from bayes_secr.secr.components.detector_type import DetectorType
 from bayes_secr.secr.data.shapes import edges_of
@@ -76,6 +77,8 @@ def draw_finds(
     places : array
         A row a find.
     """
+    if not curve.is_hazard:
+        raise InputError("A search finds signs at some rate, so it needs a hazard, such as 'hazard_halfnormal'.")
     active = np.flatnonzero(effort > 0)
     if not len(active):
         return active, np.zeros((0, 2))

@@ -232,8 +232,6 @@ def _check_together(design: DetectionDesign) -> None:
         raise InputError("Acoustic options need straight distances to point detectors.")
     if is_search and design.landscape:
         raise InputError("A search needs straight distances.")
-    if is_search and not design.function.is_hazard:
-        raise InputError("A search finds signs at some rate, so it needs a hazard, such as 'hazard_halfnormal'.")
 
 
 def density_by_cell(density: Any, mask: Mask) -> Array:
