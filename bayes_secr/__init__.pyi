@@ -43,6 +43,7 @@ from .secr.components.detector_type import DetectorType as DetectorType
 from .secr.components.distance import Distance as Distance
 from .secr.data.cameras.reading import read_camera_traps as read_camera_traps
 from .secr.data.combining import combine_surveys as combine_surveys
+from .secr.data.fixes import add_fixes as add_fixes
 from .secr.data.fixes import thin_fixes as thin_fixes
 from .secr.data.reading import read_survey as read_survey
 from .secr.data.survey import Survey as Survey

@@ -83,6 +83,7 @@ def simulate_open_survey(
 
     Examples
     --------
+    >>> from bayes_secr import detector_grid
     >>> truth = {"g0": 0.2, "sigma": 25, "phi": 0.7, "growth": 1.1, "move": 30}
     >>> survey = simulate_open_survey(detector_grid(6, 6, 30), truth, sessions=4, n_animals=200, occasions=5)
     >>> survey.truth["N_super"], len(survey.truth["N"])

@@ -83,6 +83,7 @@ def partial_identities(
     occasion: survey_files.Occasion = None,
     independence: survey_files.Independence = None,
     fixes: survey_files.Fixes = None,
+    fixes_column: survey_files.FixesColumn = None,
     telemetry: survey_files.Telemetry = None,
     thin_fixes: survey_files.ThinFixes = None,
 ) -> None:
@@ -111,7 +112,7 @@ def partial_identities(
             "no_animal": no_animal,
         }
         survey = survey_files.read_files(captures, detectors, shared, for_cameras, for_captures)
-        survey = survey_files.with_telemetry(survey, fixes, telemetry, thin_fixes, day_first)
+        survey = survey_files.with_telemetry(survey, fixes, fixes_column, telemetry, thin_fixes, day_first)
         model = PartialSECR(
             survey,
             survey_files.one_mask(survey, mask, buffer, spacing),

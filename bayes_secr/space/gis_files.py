@@ -57,7 +57,7 @@ def from_gis_file(label: str) -> tuple[list[Any], str | None]:
     crs : str or None
         Their coordinate system, if it is named.
     """
-    shapes, _, crs = _features(label, [])
+    shapes, _, crs = gis_features(label, [])
     return [shape for shape in shapes if shape is not None], crs
 
 
@@ -80,10 +80,10 @@ def polygon_attribute(label: str, attribute: str) -> tuple[Array, Array, str | N
         The coordinate system, if it is known.
     """
     if label.lower().endswith((".json", ".geojson")):
-        shapes, table, crs = _geojson_features(label)
+        shapes, table, crs = geojson_features(label)
         _check_attribute(label, attribute, list(table))
     elif GIS_PATH.fullmatch(label):
-        shapes, table, crs = _features(label, [attribute])
+        shapes, table, crs = gis_features(label, [attribute])
     else:
         raise InputError(f"{label}: a covariate's file must be a GeoTIFF, a shapefile, a GeoPackage or GeoJSON.")
     is_polygon = shapely.get_dimensions(shapes) == 2
@@ -108,7 +108,8 @@ def _check_attribute(label: str, attribute: str, names: list[str]) -> None:
         )
 
 
-def _geojson_features(label: str) -> tuple[Array, pd.DataFrame, str | None]:
+def geojson_features(label: str) -> tuple[Array, pd.DataFrame, str | None]:
+    """Read a GeoJSON file's shapes, their attributes and their coordinate system."""
     data = read_bytes(Path(label))
     try:
         content = json.loads(data)
@@ -122,7 +123,8 @@ def _geojson_features(label: str) -> tuple[Array, pd.DataFrame, str | None]:
         raise InputError(f"{label}: this cannot be read as polygons ({error}).") from None
 
 
-def _features(label: str, attributes: list[str]) -> tuple[Array, pd.DataFrame, str | None]:
+def gis_features(label: str, attributes: list[str] | None = None) -> tuple[Array, pd.DataFrame, str | None]:
+    """Read a shapefile's or GeoPackage's shapes, some attributes or by default all, and their coordinate system."""
     try:
         import pyogrio
     except ImportError:
@@ -143,7 +145,7 @@ def _features(label: str, attributes: list[str]) -> tuple[Array, pd.DataFrame, s
             if path.lower().endswith(".shp"):  # Its one layer is named after the file, which may be a copy.
                 layer = None
             layer = layer or next(iter(layers), None)
-            for attribute in attributes:
+            for attribute in attributes or []:
                 _check_attribute(path, attribute, list(pyogrio.read_info(plain, layer=layer)["fields"]))
             about, _, shapes, columns = pyogrio.raw.read(plain, layer=layer, columns=attributes)
     except (RuntimeError, OSError) as error:

@@ -7,7 +7,6 @@ from scipy.signal import lfilter
 
 import bayes_secr as bs
 from bayes_secr.errors import InputError, collecting_warnings
-from bayes_secr.secr.data.fixes import with_fixes
 
 TRAPS = pd.DataFrame({"detector": ["A", "B"], "x": [0, 100], "y": [0, 0]})
 
@@ -22,7 +21,7 @@ def test_fixes_are_converted_ordered_and_counted():
     times = ["2024-01-02 12:00", "2024-01-01 00:00", "2024-01-01 00:00", "2024-01-03 00:00"]
     table = pd.DataFrame({"animal": "a", "x (km)": [0.1, 0.2, 0.2, None], "y (km)": [0, 0, 0, None], "time": times})
     with pytest.warns(bs.SurveyWarning, match="no coordinates: 1"):
-        survey = with_fixes(survey_of(list("aab")), table)
+        survey = bs.add_fixes(survey_of(list("aab")), table)
     assert survey.sessions[0].fixes["x"].tolist() == [200, 100]
     assert np.diff(survey.sessions[0].fixes["time"]).tolist() == [1.5]
     assert "Fixes: 2. Collared animals: 1, of which 1 detected." in survey.account
@@ -32,7 +31,7 @@ def test_fixes_are_converted_ordered_and_counted():
 def test_only_correlated_fixes_warn_and_thinning_cures_them(correlation):
     x, y = lfilter([30], [1, -correlation], np.random.default_rng(0).normal(size=(2, 2000)))
     with collecting_warnings() as messages:
-        survey = with_fixes(survey_of(list("aab")), pd.DataFrame({"animal": "a", "x": x, "y": y}))
+        survey = bs.add_fixes(survey_of(list("aab")), pd.DataFrame({"animal": "a", "x": x, "y": y}))
     assert any("correlated" in message for message in messages) == bool(correlation)
     thinned = bs.thin_fixes(survey, 20)
     assert thinned.sessions[0].fixes["x"] == pytest.approx(x[::20])
@@ -65,4 +64,29 @@ def test_surveys_that_disagree():
 
 def test_a_number_spelt_in_two_ways_is_refused():
     with pytest.raises(InputError, match="'7' is written '007' in the captures"):
-        with_fixes(survey_of(["007", "007", "b"]), pd.DataFrame({"animal": "7", "x": [1, 2], "y": [3, 4]}))
+        bs.add_fixes(survey_of(["007", "007", "b"]), pd.DataFrame({"animal": "7", "x": [1, 2], "y": [3, 4]}))
+
+
+def test_the_readers_options_reach_the_fixes():
+    table = pd.DataFrame({"Who": "a", "x": [1, 2], "y": [3, 4], "Taken": ["02/03/2024", "03/03/2024"]})
+    columns = {"Who": "animal", "Taken": "time"}
+    for day_first, days in [(True, 1), (False, 29)]:
+        read = survey_of(list("aab"), fixes=table, columns=columns, day_first=day_first)
+        added = bs.add_fixes(survey_of(list("aab")), table, columns=columns, day_first=day_first)
+        for survey in (read, added):
+            assert np.diff(survey.sessions[0].fixes["time"]).tolist() == [days]
+    with pytest.raises(InputError, match="already has fixes"):
+        bs.add_fixes(read, table)
+
+
+def test_fixes_go_to_their_animals_sessions():
+    captures = pd.DataFrame({"session": [1, 1, 2, 2], "animal": list("abbc"), "occasion": 1, "detector": "A"})
+    table = pd.DataFrame({"animal": list("cacb"), "x": [1, 2, 3, 4], "y": 0})
+    with collecting_warnings():
+        survey = bs.read_survey(captures, TRAPS)
+        by_name = bs.add_fixes(survey, table[:3])
+        stated = bs.add_fixes(survey, table.assign(session=[2, 1, 2, 1]))
+        with pytest.raises(InputError, match="need a column named session"):
+            bs.add_fixes(survey, table)
+    assert [own.fixes["x"].tolist() for own in by_name.sessions] == [[2], [1, 3]]
+    assert [own.fixes["x"].tolist() for own in stated.sessions] == [[2, 4], [1, 3]]

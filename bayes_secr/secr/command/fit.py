@@ -144,6 +144,7 @@ def fit(
     independence: survey_files.Independence = None,
     snap: survey_files.Snap = None,
     fixes: survey_files.Fixes = None,
+    fixes_column: survey_files.FixesColumn = None,
     telemetry: survey_files.Telemetry = None,
     thin_fixes: survey_files.ThinFixes = None,
     distance: Annotated[
@@ -237,7 +238,7 @@ def fit(
         if detector_crs:
             survey = survey.with_crs(detector_crs)
         survey = combining.combined(survey, combine, label, unlinked, shared)
-        survey = survey_files.with_telemetry(survey, fixes, telemetry, thin_fixes, day_first)
+        survey = survey_files.with_telemetry(survey, fixes, fixes_column, telemetry, thin_fixes, day_first)
         if detector_files:
             survey = survey.with_detector_covariates(**gis.layers(detector_files, class_layers))
         masks = _masks(survey, mask, buffer, spacing, mask_shape, common.column_roles(mask_column))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
+from bayes_secr.commands.options import column_roles
 from bayes_secr.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,6 +39,9 @@ Snap = Annotated[
     float | None, Option(help="Searches: the farthest that a find may be moved onto its shape. [default: 1 m]")
 ]
 Fixes = Annotated[Path | None, Option(help="Telemetry: a line a fix, with animal, x, y, and perhaps session and time.")]
+FixesColumn = Annotated[
+    list[str] | None, Option(metavar="NAME=ROLE", help="Telemetry: as --column, for the file of fixes.")
+]
 Telemetry = Annotated[
     Literal["dependent", "independent", "concurrent"] | None,
     Option(help="Telemetry: collared animals were all detected, are other animals, or were there to be detected."),
@@ -89,10 +93,15 @@ def read_files(
 
 
 def with_telemetry(
-    survey: "Survey", fixes: Path | None, telemetry: str | None, every: int | None, day_first: bool | None
+    survey: "Survey",
+    fixes: Path | None,
+    columns: list[str] | None,
+    telemetry: str | None,
+    every: int | None,
+    day_first: bool | None,
 ) -> "Survey":
     """Add the file of --fixes to a survey, and keep one in `every`."""
-    from bayes_secr.secr.data.fixes import thin_fixes, with_fixes
+    from bayes_secr.secr.data.fixes import add_fixes, thin_fixes
 
     if fixes and not telemetry:
         raise InputError("--fixes needs --telemetry: dependent, independent or concurrent.")
@@ -100,9 +109,9 @@ def with_telemetry(
         with warnings.catch_warnings():
             if every:  # Thinning judges the correlation of the fixes that it keeps.
                 warnings.filterwarnings("ignore", "Successive fixes")
-            survey = with_fixes(survey, fixes, day_first=day_first)
-    if (telemetry or every) and not survey.has_fixes:
-        raise InputError("--telemetry and --thin-fixes need --fixes.")
+            survey = add_fixes(survey, fixes, columns=column_roles(columns), day_first=day_first)
+    if (telemetry or every or columns) and not survey.has_fixes:
+        raise InputError("--telemetry, --thin-fixes and --fixes-column need --fixes.")
     return thin_fixes(survey, every) if every else survey
 
 

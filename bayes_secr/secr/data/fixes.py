@@ -1,16 +1,18 @@
 """Telemetry: reading the fixes of collared animals, checking that they can be taken as independent, and thinning them."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayes_secr._types import Array
-from bayes_secr.errors import InputError, check_count, suggestion, warn
+from bayes_secr.errors import InputError, check_count, recording_warnings, suggestion, warn
 from bayes_secr.files.dates import is_date, read_times
 from bayes_secr.files.lengths import converted, length_unit_of, read_places
 from bayes_secr.files.names import warn_of_similar_names
+from bayes_secr.files.roles import ColumnRoles
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.files.table import MISSING, X_NAMES, Y_NAMES, Layout, Table, read_table, simplify
 from bayes_secr.secr.data.detector_file import SESSION_NAMES
@@ -33,6 +35,7 @@ _LAYOUT = Layout(
     numeric=("x", "y"),
     sheet_words=("fix", "telem", "collar"),
 )
+FIX_ROLES = ("animal", "x", "y", "session", "time")
 _LONGITUDES = ("lon", "long", "lng", "longitude", "locationlong")
 _WHOLE_NUMBER = re.compile(r"[0-9]{1,15}(\.0+)?")
 _SECONDS_A_DAY = 86_400
@@ -42,15 +45,55 @@ _STANDARD_ERRORS = 3.5
 _FAR = 10  # times the spread of the fixes, or the extent of the detectors
 
 
-def with_fixes(survey: Survey, source: Source, form: TextFormat | None = None, day_first: bool | None = None) -> Survey:
-    """Read a table of fixes into a survey.
+def add_fixes(
+    survey: Survey,
+    fixes: Source,
+    *,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+) -> Survey:
+    """Give telemetry to a survey that is already read, such as one of camera traps.
 
     Parameters
     ----------
     survey : Survey
-    source : path or DataFrame
+    fixes : path or DataFrame
         Its columns are animal, x, y, and optionally session and time.
-    form : TextFormat, optional
+    columns : dict, optional
+        What a column holds, as in {"Collar name": "animal"}.
+    encoding, decimal : str, optional
+        Needed only when a message asks for them.
+    day_first : bool, optional
+        Whether 02/03/2024 is in March. Needed only if the dates fit both orders.
+
+    Returns
+    -------
+    Survey
+    """
+    if survey.has_fixes:
+        raise InputError("The survey already has fixes. Put them all in one table.")
+    with recording_warnings() as messages:
+        collared = with_fixes(survey, read_fixes(fixes, TextFormat(encoding, decimal), columns), day_first)
+    return replace(collared, warnings=(*survey.warnings, *messages))
+
+
+def read_fixes(
+    source: Source, form: TextFormat | None = None, columns: Mapping[str, str] | ColumnRoles | None = None
+) -> Table:
+    """Open a table with the columns animal, x, y, and optionally session and time. The arguments are `read_table`'s."""
+    return read_table(source, _LAYOUT, form, columns)
+
+
+def with_fixes(survey: Survey, table: Table, day_first: bool | None = None) -> Survey:
+    """Add fixes to a survey.
+
+    Parameters
+    ----------
+    survey : Survey
+    table : Table
+        From `read_fixes`.
     day_first : bool, optional
         Whether 02/03/2024 is in March.
 
@@ -59,7 +102,7 @@ def with_fixes(survey: Survey, source: Source, form: TextFormat | None = None, d
     Survey
         Each session's fixes are grouped by animal, in order of time or else of the file.
     """
-    table, notes = _usable_rows(read_table(source, _LAYOUT, form))
+    table, notes = _usable_rows(table)
     x, y = _places(table, survey).T
     fixes = pd.DataFrame({"animal": table.text("animal"), "x": x, "y": y})
     _refuse_respelt_numbers(table, survey)

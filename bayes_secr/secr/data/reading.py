@@ -1,30 +1,25 @@
 """Joining captures to detectors, and checking that together they describe a possible survey."""
 
-import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from bayes_secr import limits
-from bayes_secr._types import Array
-from bayes_secr.errors import InputError, check_choice, check_count, check_positive, keeps_warnings, warn
-from bayes_secr.files.lengths import converted
-from bayes_secr.files.names import for_each_session, natural_order, session_order
+from bayes_secr.errors import InputError, check_choice, check_positive, keeps_warnings, warn
+from bayes_secr.files.names import for_each_session, session_order
 from bayes_secr.files.r_objects import is_r_file
 from bayes_secr.files.roles import ColumnRoles
 from bayes_secr.files.rows import Source, TextFormat
 from bayes_secr.files.table import Table
 from bayes_secr.secr.components.catalogue import DETECTOR_TYPES
+from bayes_secr.secr.data.assembly import assemble_session
 from bayes_secr.secr.data.capthist import read_capthist
 from bayes_secr.secr.data.capture_columns import animal_covariates, check_columns
 from bayes_secr.secr.data.capture_file import (
     CAPTURE_ROLES,
     NO_ANIMAL,
-    CaptureFile,
     locate_detectors,
     read_captures,
     with_empty_sessions,
@@ -41,15 +36,21 @@ from bayes_secr.secr.data.detector_file import (
     read_detectors,
 )
 from bayes_secr.secr.data.finds import find_positions, locate_finds, with_positions
-from bayes_secr.secr.data.fixes import with_fixes
+from bayes_secr.secr.data.fixes import FIX_ROLES, read_fixes, with_fixes
+from bayes_secr.secr.data.layouts import (
+    chosen_length_unit,
+    each_changed,
+    on_one_map,
+    read_detector_files,
+    with_occasions,
+)
 from bayes_secr.secr.data.measurements import read_measurements
 from bayes_secr.secr.data.raven import describe_unused
 from bayes_secr.secr.data.search_features import features_in_memory
-from bayes_secr.secr.data.search_file import SEARCH_ROLES, read_searches, search_projection, searches_on_map
-from bayes_secr.secr.data.session import Detectors, Session
+from bayes_secr.secr.data.search_file import SEARCH_ROLES, read_searches
 from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.data.unidentified import as_one_animal, describe_repeats, without_first_marks
-from bayes_secr.space.projection import Projection, read_degrees
+from bayes_secr.space.projection import Projection
 from bayes_secr.space.units import METRES
 
 
@@ -92,8 +93,8 @@ def read_survey(
     occasions : int, or one for each session, optional
         By default the number of effort columns, or else the last occasion with a capture.
     columns : dict, optional
-        What a column of either file holds, as in {"Year": "session"}. The roles are session, animal, occasion,
-        detector, x, y, count, effort, signal, toa, bearing, distance, covariate and ignore.
+        What a column of any of the files holds, as in {"Year": "session"}. The roles are session, animal, occasion,
+        detector, x, y, count, effort, signal, toa, bearing, distance, time (of a fix), covariate and ignore.
     bearing_unit : {"degrees", "radians"}, optional
         By default the one in the header, as in `bearing (rad)`, or else degrees. Bearings run clockwise from north,
         from the detector to the source.
@@ -132,13 +133,15 @@ def read_survey(
         check_choice("bearing_unit", bearing_unit, ["degrees", "radians"])
     form = TextFormat(encoding, decimal)
     if is_r_file(captures):
-        unwanted: dict[str, object] = {"detectors": detectors, "occasions": occasions, "columns": columns or None}
-        unwanted |= {"project": project, "start": start, "day_first": day_first, "missing_effort": missing_effort}
+        unwanted: dict[str, object] = {"detectors": detectors, "occasions": occasions, "project": project}
+        unwanted |= {"start": start, "missing_effort": missing_effort}
+        if fixes is None:
+            unwanted |= {"columns": columns or None, "day_first": day_first}
         unwanted["no_animal"] = None if no_animal == NO_ANIMAL else no_animal
         unwanted["unidentified"] = unidentified or None
         unwanted["snap"] = snap
         survey = read_capthist(captures, detector, length_unit, covariates, detector_covariates, **unwanted)
-        return _with_any_fixes(survey, fixes, form)
+        return survey if fixes is None else with_fixes(survey, read_fixes(fixes, form, columns), day_first)
     detector = detector or "proximity"
     if missing_effort is not None and missing_effort != 0:
         check_positive("missing_effort, if it is not 0,", missing_effort)
@@ -149,7 +152,8 @@ def read_survey(
             raise InputError(
                 f"`snap` is for searches of areas and lines, and these detectors are of type {detector!r}."
             )
-    roles = ColumnRoles(columns, [*CAPTURE_ROLES, *(SEARCH_ROLES if dimensions else DETECTOR_ROLES)])
+    layout_roles = SEARCH_ROLES if dimensions else DETECTOR_ROLES
+    roles = ColumnRoles(columns, [*CAPTURE_ROLES, *layout_roles, *(() if fixes is None else FIX_ROLES)])
     if detectors is None:
         if not str(captures).lower().endswith((".xlsx", ".xls", ".xlsm", ".ods")):
             raise InputError("A detector file is needed, unless the captures are in a workbook that holds both.")
@@ -160,11 +164,12 @@ def read_survey(
             return read_searches(source, detector_covariates, form, roles, bool(project), dimensions)
         return read_detectors(source, detector_covariates, form, roles, bool(project))
 
-    files = read(detectors) if dimensions and features_in_memory(detectors) else _read_detector_files(detectors, read)
+    files = read(detectors) if dimensions and features_in_memory(detectors) else read_detector_files(detectors, read)
     first = next(iter(files.values())) if isinstance(files, dict) else files[0]
     rows = read_captures(captures, [] if dimensions else list(first.detectors.names), form, roles, unidentified)
     if dimensions:
         rows = with_positions(rows)
+    fixes_table = None if fixes is None else read_fixes(fixes, form, roles)
     roles.check_found()
     rows = with_empty_sessions(rows, no_animal)
     if unidentified:
@@ -187,10 +192,10 @@ def read_survey(
     rows = number_occasions(rows, by_session, day_first, start)
     caught = replace(caught, occasion=rows.occasion[rows.animal != NO_ANIMAL])
 
-    length_unit = _length_unit(list(by_session.values()), length_unit)
+    length_unit = chosen_length_unit(list(by_session.values()), length_unit)
     if "detector" in caught.table:
         used = set(caught.table.raw("detector"))
-        by_session = _changed(by_session, lambda file: numbered_as_captures(file, used))
+        by_session = each_changed(by_session, lambda file: numbered_as_captures(file, used))
     layouts = {name: file.detectors for name, file in by_session.items()}
     units = {name: None if project else file.unit or length_unit for name, file in by_session.items()}
     if dimensions:  # Finds are located once the shapes are on the map and their effort is known.
@@ -203,19 +208,12 @@ def read_survey(
     values = animal_covariates(table, name_extra_columns(table, table.other_places(), covariates))
     if unidentified:
         values = without_first_marks(values, caught.session, caught.animal, np.abs(caught.occasion))
-    projection = None
-    if dimensions:
-        projection = search_projection(list(by_session.values()), project, length_unit)
-        by_session = _changed(by_session, lambda file: searches_on_map(file, projection, length_unit))
-    elif project:
-        projection, by_session = _projected(by_session, project, length_unit)
-    else:
-        by_session = _changed(by_session, lambda file: _in_unit(file, length_unit))
+    projection, by_session = on_one_map(by_session, project, length_unit, is_search=dimensions > 0)
     sessions = []
     for name in names:
         last = int(np.abs(rows.occasion[rows.session == name]).max())
         last_anywhere = int(np.abs(rows.occasion[[by_session[s] is by_session[name] for s in rows.session]]).max())
-        layout, count = _with_occasions(by_session[name], given[name], last, last_anywhere, missing_effort)
+        layout, count = with_occasions(by_session[name], given[name], last, last_anywhere, missing_effort)
         if count > 1 and "occasion" not in table:
             _check_single_occasion(table, count, detector, occasions is not None)
         here = caught.session == name
@@ -228,7 +226,7 @@ def read_survey(
         if projection and "bearing" in extras and here.any():
             extras["bearing"] = projection.map_bearings(layout.xy[index[here]], extras["bearing"])
         sessions.append(
-            _assemble(name, caught.select(here), index[here], layout, count, detector, values[here], extras)
+            assemble_session(name, caught.select(here), index[here], layout, count, detector, values[here], extras)
         )
     effort_files = [by_session[session.name] for session in sessions if session.detectors.effort is not None]
     sources = _columns_used(table, effort_files)
@@ -239,57 +237,7 @@ def read_survey(
         tuple(sessions), detector, length_unit, projection=projection, columns=sources, account=tuple(account)
     )
     _warn_of_oddities(survey, first)
-    return _with_any_fixes(survey, fixes, form)
-
-
-def _with_any_fixes(survey: Survey, fixes: Source | None, form: TextFormat) -> Survey:
-    return survey if fixes is None else with_fixes(survey, fixes, form)
-
-
-def _read_detector_files(
-    sources: Any, read: Callable[[Any], dict[str | None, DetectorFile]]
-) -> dict[str | None, DetectorFile] | list[DetectorFile]:
-    def only(source: Source, session: str | None = None) -> DetectorFile:
-        found = read(source)
-        if len(found) > 1 and session not in found:
-            raise InputError("A detector file with several sessions must be the only detector file.")
-        return found.get(session) or next(iter(found.values()))
-
-    if isinstance(sources, Mapping) and sources:
-        return {str(name): only(source, str(name)) for name, source in sources.items()}
-    if isinstance(sources, str | os.PathLike) or not isinstance(sources, Sequence) or not sources:
-        return read(sources)
-    return read(sources[0]) if len(sources) == 1 else [only(source) for source in sources]
-
-
-def _length_unit(files: list[DetectorFile], given: str | None) -> str:
-    """The unit given, or else that of the headers. Coordinates in a unit that no survey can have are converted."""
-    written = [file for file in files if file.unit in METRES]
-    for file in written:
-        if given not in (None, file.unit):
-            raise InputError(
-                f"{file.table.label}: the headers of the coordinates say {file.unit}, but `length_unit` is {given}. "
-                "Leave the option out, or correct the headers."
-            )
-    unit = given or next((file.unit for file in written), None) or "m"
-    if given is None and unit != "m" and (unmarked := [file for file in files if file.unit is None]):
-        raise InputError(
-            f"{unmarked[0].table.label}: the coordinates have no unit, but those of {written[0].table.label} are in "
-            f"{unit}. Put the unit in the headers, or set `length_unit`."
-        )
-    return unit
-
-
-def _in_unit(file: DetectorFile, unit: str) -> DetectorFile:
-    xy = converted(file.detectors.xy, file.unit, unit)
-    return replace(file, detectors=replace(file.detectors, xy=xy), unit=unit)
-
-
-def _changed(files: dict[str, DetectorFile], change: Callable[[DetectorFile], DetectorFile]) -> dict[str, DetectorFile]:
-    """Sessions that shared a file still do."""
-    distinct = {id(file): file for file in files.values()}
-    changed = {key: change(file) for key, file in distinct.items()}
-    return {name: changed[id(file)] for name, file in files.items()}
+    return survey if fixes_table is None else with_fixes(survey, fixes_table, day_first)
 
 
 def _check_single_occasion(table: Table, occasions: int, detector: str, is_stated: bool) -> None:
@@ -310,110 +258,6 @@ def _columns_used(captures: Table, effort_files: list[DetectorFile]) -> dict[str
     if spans:
         used["effort"] = ", ".join(dict.fromkeys(spans))
     return used
-
-
-def _projected(
-    files: dict[str, DetectorFile], project: Any, length_unit: str
-) -> tuple[Projection, dict[str, DetectorFile]]:
-    """Sessions that shared a file still do."""
-    distinct = {id(file): file for file in files.values()}
-    degrees = {key: read_degrees(file.table) for key, file in distinct.items()}
-    projection = Projection.chosen(project, np.concatenate(list(degrees.values())), length_unit)
-    for key, file in distinct.items():
-        distinct[key] = replace(file, detectors=replace(file.detectors, xy=projection(degrees[key])))
-    return projection, {name: distinct[id(file)] for name, file in files.items()}
-
-
-def _with_occasions(
-    file: DetectorFile, given: int | None, last: int, last_anywhere: int, missing_effort: float | None
-) -> tuple[Detectors, int]:
-    given = None if given is None else check_count("occasions", given)
-    limits.check_limit("The number of occasions", given or 0, limits.OCCASIONS, "Pool them, and give their effort.")
-    detectors = file.with_effort(given, last_anywhere, missing_effort)
-    if detectors.effort is None:
-        size = len(detectors) * (given or last)
-        limits.check_limit("Detectors times occasions", size, limits.DETECTOR_OCCASIONS, "Pool the occasions.")
-        return detectors, given or last
-    columns = detectors.effort.shape[1]
-    if given and given > columns:
-        raise InputError(f"{file.table.label}: effort is given for {columns} occasions, but `occasions` is {given}.")
-    return replace(detectors, effort=detectors.effort[:, :given]), given or columns
-
-
-def _assemble(
-    name: str,
-    rows: CaptureFile,
-    detector: Array,
-    detectors: Detectors,
-    occasions: int,
-    kind: str,
-    covariates: pd.DataFrame,
-    measurements: dict[str, Array],
-) -> Session:
-    animals = np.array(natural_order(set(rows.animal)), dtype=object)
-    animal = pd.Index(animals, dtype=object).get_indexer(pd.Index(rows.animal, dtype=object))
-    occasion = np.abs(rows.occasion) - 1
-
-    def refuse(wrong: Array, cause: str) -> None:
-        if wrong.any():
-            row = int(np.argmax(wrong))
-            place = f"detector {detectors.names[detector[row]]!r} on occasion {occasion[row] + 1}"
-            raise rows.table.error(row, f"animal {rows.animal[row]!r} is recorded at {place}, but {cause}.")
-
-    source = "the detector file's effort or `occasions`"
-    refuse(occasion >= occasions, f"session {name!r} has {occasions} occasions, by {source}")
-    if detectors.effort is not None:
-        refuse(detectors.effort[detector, occasion] == 0, "that detector had zero effort then")
-    death = np.full(len(animals), occasions)
-    np.minimum.at(death, animal[rows.occasion < 0], occasion[rows.occasion < 0])
-    refuse(occasion > death[animal], "it died on an earlier occasion")
-    visit = animal * occasions + occasion
-    repeated = pd.Index(visit * len(detectors) + detector).duplicated() & (not DETECTOR_TYPES[kind].repeats)
-    if DETECTOR_TYPES[kind].holds_animal and DETECTOR_TYPES[kind].dimensions:
-        cause = f"{kind} allows one find of an animal on an occasion. For more, use {kind.removesuffix('X')!r}"
-        refuse(pd.Index(visit).duplicated(), cause)
-    elif DETECTOR_TYPES[kind].holds_animal:
-        cause = "another trap held it then. If animals are not held, the detectors are of type 'proximity'"
-        refuse(pd.Index(visit).duplicated() & ~repeated, cause)
-    if repeated.any():
-        if measurements:
-            refuse(repeated, "an earlier line has that detection too")
-        warn(
-            f"{rows.table.label}, line {rows.table.rows.lines[int(np.argmax(repeated))]}: {repeated.sum()} lines repeat "
-            f"an earlier detection, and {kind} detectors count each once. To use them all, set the detector to 'count'."
-        )
-    order = np.lexsort((detector, occasion, animal))
-    by_animal = _first_values(covariates.iloc[order], animal[order], animals, rows.table.label)
-    order = order[~repeated[order]]
-    return Session(
-        name=name,
-        detectors=detectors,
-        occasions=occasions,
-        animals=animals,
-        animal=animal[order],
-        occasion=occasion[order],
-        detector=detector[order],
-        died=death < occasions,
-        covariates=by_animal,
-        measurements={column: values[order] for column, values in measurements.items()},
-    )
-
-
-def _first_values(covariates: pd.DataFrame, animal: Array, animals: Array, label: str) -> pd.DataFrame:
-    columns = {}
-    for name, series in covariates.items():
-        values = series.to_numpy()
-        known = series.notna().to_numpy()
-        first = np.full(len(animals), None if values.dtype == object else np.nan)
-        recorded, position = np.unique(animal[known], return_index=True)
-        first[recorded] = values[known][position]
-        if len(conflicts := np.unique(animal[known & (values != first[animal])])):
-            warn(
-                f"{label}: {name} changes within {len(conflicts)} animals, such as {animals[conflicts[0]]!r}. "
-                "Each keeps its first recorded value."
-            )
-        columns[name] = pd.Series(first, dtype=first.dtype)
-    return pd.DataFrame(columns, index=range(len(animals)))
 
 
 def _warn_of_oddities(survey: Survey, file: DetectorFile) -> None:

@@ -12,7 +12,7 @@ import shapely
 
 from bayes_secr.errors import InputError
 from bayes_secr.files.decoding import read_bytes
-from bayes_secr.space.gis_files import GIS_PATH, _features, _geojson_features, _plain_path, from_geojson
+from bayes_secr.space.gis_files import GIS_PATH, from_geojson, geojson_features, gis_features
 from bayes_secr.space.projection import DEGREES
 
 
@@ -51,25 +51,15 @@ def read_features(source: Any) -> Features | None:
     if label.lower().endswith(".gpx"):
         return _tracks(label)
     if label.lower().endswith((".json", ".geojson")):
-        shapes, attributes, crs = _geojson_features(label)
+        shapes, attributes, crs = geojson_features(label)
         # GeoJSON should be in degrees, but many files hold a map's coordinates without saying so.
         if crs == DEGREES and (np.abs(shapely.get_coordinates(shapes)) > [360, 90]).any():
             crs = None
     elif GIS_PATH.fullmatch(label):
-        shapes, attributes, crs = _features(label, _attribute_names(label))
+        shapes, attributes, crs = gis_features(label)
     else:
         return None
     return Features(label, list(shapes), attributes, crs)
-
-
-def _attribute_names(label: str) -> list[str]:
-    _features(label, [])  # This explains a missing file, library or layer.
-    import pyogrio
-
-    path, layer = (label, None) if os.path.exists(label) else label.rsplit("#", 1)
-    with _plain_path(Path(path).absolute()) as plain:
-        layers = [name for name, kind in pyogrio.list_layers(plain) if kind and "Point" not in kind]
-        return list(pyogrio.read_info(plain, layer=layer or next(iter(layers), None))["fields"])
 
 
 def _tracks(label: str) -> Features:

@@ -39,7 +39,7 @@ def _pull(xy: Array, previous: Array, by_distances: Array) -> Array:
         for leaf in range(len(xy)):
             cell = leaf
             while waiting[cell] == 0 and parents[cell] >= 0:
-                parent = np.int64(parents[cell])
+                parent = int(parents[cell])
                 half = np.sqrt((xy[cell, 0] - xy[parent, 0]) ** 2 + (xy[cell, 1] - xy[parent, 1]) ** 2) / 2
                 by_costs[cell] += weights[cell] * half
                 by_costs[parent] += weights[cell] * half

@@ -123,7 +123,8 @@ class SessionIntegrals:
                 row = records.row(records.seen(0, animal, kind, finds))
                 paths.append((animal, kind, row, collar_of[animal], records.naive_curve(0, group, kind)))
         for collar in range(len(self._collars) if structure.telemetry == "concurrent" else 0):
-            for place, rows in enumerate(([records.row()] * len(self._classes), self._missed_rows)):
+            # A collar has two integrals: of its fixes alone, and of those with no detection.
+            for place, rows in enumerate([np.full(len(self._classes), records.row()), self._missed_rows]):
                 integral = self.n_animals + 2 * collar + place
                 paths += [(integral, kind, rows[kind], collar, self._collar_curves[kind]) for kind in self._classes]
         return _Paths(*np.array(paths, dtype=np.int64).reshape(-1, 5).T.copy())
