@@ -214,7 +214,7 @@ class OpenKernel:
         by_rows = (by_missed * state.missed).reshape(len(self._missed_rows), -1)
         pull_rows(self._tables.terms, self._missed_rows, by_rows, by.tables)
         by_hazards = self._tables.pull(state.hazards, by.tables)
-        by_values = self._hazards.pull(inputs.curves[self._tables.curves], state.hazards, by_hazards)
+        by_values = self._hazards.pull(inputs.curves[self._tables.curves], by_hazards)
         return terms, OpenInputs(
             curves=self._tables.gather(by_values, len(inputs.curves)),
             animals=np.einsum("kjc,kj->kc", by.before, inputs.entry)[:, : self.n_cells],

@@ -1,15 +1,16 @@
 """The hazard of each curve at each place, for an animal centred in each cell."""
 
-from abc import ABC, abstractmethod
-from typing import override
+from typing import Any
 
 import numpy as np
 
 from bayes_secr._types import Array
-from bayes_secr.lanes import LANES, entry_point, exp, load, log, minimum, splat, store, total, where_less
-from bayes_secr.secr.components.curve import HALFNORMAL, Curve
+from bayes_secr.lanes import LANES, entry_point, inlined, load, maximum, splat, store, total, where_less
+from bayes_secr.secr.components.curve import EXPONENTIAL, HALFNORMAL, HAZARD_RATE, Curve
 from bayes_secr.secr.components.distance import UNREACHABLE
+from bayes_secr.secr.kernel.compiled.curves import CURVE, LEAST_PEAK, hazard_with_slopes, set_curve
 
+_BUILT_IN = (HALFNORMAL, EXPONENTIAL, HAZARD_RATE)
 _RELATIVE_STEP = 1e-5
 
 
@@ -19,68 +20,52 @@ def padded(values: Array) -> Array:
     return np.ascontiguousarray(np.concatenate([values, values[..., -1:].repeat(spare, axis=-1)], axis=-1), dtype=float)
 
 
-class Hazards(ABC):
-    """Some hazards, each of one curve at one place. `values` has a row of the curve's parameters for each hazard."""
-
-    @abstractmethod
-    def __call__(self, values: Array) -> Array:
-        """Give each hazard, by padded cell."""
-
-    @abstractmethod
-    def pull(self, values: Array, hazards: Array, by_hazards: Array) -> Array:
-        """Turn a gradient by the hazards into one by their parameters."""
+@inlined
+def _curve_of(values: Array, curves: Array) -> Any:
+    """Put a row of parameters in the form that the compiled curves take. Only the hazard rate has a third, z."""
+    set_curve(curves[0], values[0], values[1], values[-1])
+    return curves[0]
 
 
 @entry_point
-def _halfnormal(distances: Array, places: Array, values: Array, is_hazard: bool) -> Array:
+def _built_in(shape: int, is_hazard: bool, distances: Array, places: Array, values: Array) -> Array:
     hazards = np.empty((len(places), distances.shape[1]))
+    curves = np.empty(1, CURVE)
     for index, place in enumerate(places):
-        peak = values[index, 0]
-        factor = -0.5 / values[index, 1] ** 2
+        curve = _curve_of(values[index], curves)
         for cell in range(0, distances.shape[1], LANES):
             distance = load(distances, (place, cell))
-            g = peak * exp(distance * distance * factor)
-            if not is_hazard:
-                series = g * (1.0 + g * (0.5 + g * (1 / 3 + g * 0.25)))
-                g = where_less(g, 1e-3, series, -log(1.0 - minimum(g, 1 - 1e-16)))
-            store(hazards, (index, cell), g)
+            store(hazards, (index, cell), hazard_with_slopes(shape, is_hazard, curve, distance * distance, True)[0])
     return hazards
 
 
 @entry_point
-def _pull_halfnormal(
-    distances: Array,
-    places: Array,
-    values: Array,
-    is_hazard: bool,
-    hazards: Array,
-    by_hazards: Array,
-    by_distances: Array,
+def _pull_built_in(
+    shape: int, is_hazard: bool, distances: Array, places: Array, values: Array, by_hazards: Array, by_distances: Array
 ) -> Array:
-    by_values = np.empty(values.shape)
+    by_logs = np.empty((len(places), 3))
+    curves = np.empty(1, CURVE)
     for index, place in enumerate(places):
-        sigma = values[index, 1]
-        by_log_peak = splat(0.0)
-        by_squares = splat(0.0)
+        curve = _curve_of(values[index], curves)
+        by_peak, by_sigma, by_z = splat(0.0), splat(0.0), splat(0.0)
         for cell in range(0, distances.shape[1], LANES):
             distance = load(distances, (place, cell))
-            distance = where_less(distance, UNREACHABLE, distance, splat(0.0))  # `exp` stops just short of zero.
-            slope = load(hazards, (index, cell))  # by the log of the curve
-            if not is_hazard:
-                series = slope * (1.0 + slope * (0.5 + slope * (1 / 6 + slope * (1 / 24))))
-                slope = where_less(slope, 1e-3, series, exp(slope) - 1.0)
-            by_log = slope * load(by_hazards, (index, cell))
-            by_log_peak += by_log
-            by_squares += by_log * distance * distance
-            if len(by_distances):
-                store(by_distances, (place, cell), load(by_distances, (place, cell)) - by_log * distance * sigma**-2)
-        by_values[index, 0] = total(by_log_peak) / values[index, 0]
-        by_values[index, 1] = total(by_squares) / sigma**3
-    return by_values
+            slopes = hazard_with_slopes(shape, is_hazard, curve, distance * distance, False)
+            weight = load(by_hazards, (index, cell))
+            by_peak += slopes[1] * weight
+            # `exp` stops just short of zero, so without this an endless distance would have a slope.
+            weight = where_less(distance, UNREACHABLE, weight, splat(0.0))
+            by_sigma += slopes[2] * weight
+            by_z += slopes[3] * weight
+            if len(by_distances):  # These curves depend on distance only through its ratio to sigma.
+                change = slopes[2] * weight / maximum(distance, 1e-300)
+                store(by_distances, (place, cell), load(by_distances, (place, cell)) - change)
+        by_logs[index] = total(by_peak), total(by_sigma), total(by_z)
+    return by_logs[:, : values.shape[1]] / np.maximum(values, LEAST_PEAK)
 
 
-class PointHazards(Hazards):
-    """Hazards at points.
+class PointHazards:
+    """Some hazards, each of one curve at one point. `values` has a row of the curve's parameters for each hazard.
 
     Parameters
     ----------
@@ -99,20 +84,21 @@ class PointHazards(Hazards):
     def _by_name(self, values: Array) -> dict[str, Array]:
         return {name: values[:, [column]] for column, name in enumerate(self._curve.parameters)}
 
-    @override
     def __call__(self, values: Array) -> Array:
-        if self._curve.shape == HALFNORMAL:
-            return _halfnormal(self._distances, self._places, values, self._curve.is_hazard)
+        """Give each hazard, by padded cell."""
+        if self._curve.shape in _BUILT_IN:
+            return _built_in(self._curve.shape, self._curve.is_hazard, self._distances, self._places, values)
         with np.errstate(all="ignore"):
             return np.ascontiguousarray(self._curve.hazard(self._distances[self._places], self._by_name(values)))
 
-    @override
-    def pull(self, values: Array, hazards: Array, by_hazards: Array, by_distances: Array | None = None) -> Array:
-        """As `Hazards.pull`. The gradient by the distances is added to `by_distances`, if that is given."""
+    def pull(self, values: Array, by_hazards: Array, by_distances: Array | None = None) -> Array:
+        """Turn a gradient by the hazards into one by their parameters, and add that by the distances if it is wanted."""
         curve = self._curve
-        if curve.shape == HALFNORMAL:
+        if curve.shape in _BUILT_IN:
             wanted = np.zeros((0, 0)) if by_distances is None else by_distances
-            return _pull_halfnormal(self._distances, self._places, values, curve.is_hazard, hazards, by_hazards, wanted)
+            return _pull_built_in(
+                curve.shape, curve.is_hazard, self._distances, self._places, values, by_hazards, wanted
+            )
         distances = self._distances[self._places]
         by_name = self._by_name(values)
         with np.errstate(all="ignore"):

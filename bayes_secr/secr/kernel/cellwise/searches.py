@@ -182,9 +182,7 @@ class SessionHazards:
         """Turn a gradient by the hazards into one by their parameters, and add that by the distances if it is wanted."""
         by_values = np.empty(values.shape)
         rows = self._points if len(self._searched) else slice(None)
-        by_points = evaluated.points.pull(
-            evaluated.point_values, evaluated.hazards[rows], by_hazards[rows], by_distances
-        )
+        by_points = evaluated.points.pull(evaluated.point_values, by_hazards[rows], by_distances)
         by_log_peak = by_points[:, 0] * evaluated.point_values[:, 0]
         by_points[:, 0] *= np.exp(-evaluated.log_integrals[:, 0])
         by_points[:, 1:] -= by_log_peak[:, None] * evaluated.log_integrals[:, 1:]
