@@ -45,8 +45,8 @@ SECR_LAYERS = [
     {"results"},
     {"captures"},
     {"identity", "specification"},
-    {"model"},
-    {"findings", "recipe", "survey_design"},
+    {"model", "one_mask"},
+    {"findings", "survey_findings", "recipe", "study_settings", "survey_design"},
     {"family", "command"},
 ]
 

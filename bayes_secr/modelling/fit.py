@@ -228,6 +228,10 @@ class Fit[M: FittedModel](Displayed):
         self.warnings.append(message)
         warn(message)
 
+    def is_zero_sd(self, coefficient: Coefficient, x: float) -> bool:
+        """Whether a coefficient is the SD of some random effects, and the fit has put it at zero."""
+        return is_zero(coefficient, x)
+
     def check_maximum(self) -> None:
         """Warn if the search failed, ended on a boundary, or found a ridge."""
         if not self.converged:
@@ -236,7 +240,7 @@ class Fit[M: FittedModel](Displayed):
             )
         ridge = []
         for item, x, flat in zip(self.coefficients, self.maximum.x, self.maximum.undetermined, strict=True):
-            if is_zero(item, x):
+            if self.is_zero_sd(item, x):
                 self.note(
                     f"{item.name} is estimated at zero, so the fit is that without its term. Such an SD is often too low "
                     "with few groups or animals. The posterior allows for that."
@@ -265,7 +269,7 @@ class Fit[M: FittedModel](Displayed):
         """
         errors = np.where(self.maximum.undetermined, np.nan, np.sqrt(np.diag(self.maximum.covariance)))
         rows = zip(self.coefficients, self.maximum.x, errors, strict=True)
-        return [Estimate(item, x, math.nan if is_zero(item, x) else se) for item, x, se in rows]
+        return [Estimate(item, x, math.nan if self.is_zero_sd(item, x) else se) for item, x, se in rows]
 
     def summary(self, *, interval: str = "lognormal", level: float = 0.95) -> pd.DataFrame:
         """Tabulate the estimates.

@@ -7,16 +7,14 @@ from typer import Argument, Option
 
 from bayes_secr.commands import options as common
 from bayes_secr.commands.command import Command
-from bayes_secr.secr.command import survey_files
+from bayes_secr.secr.command import flags, survey_files
 
 
 def open_population(
     captures: Annotated[
         Path, Argument(help="A line a detection: session, animal, occasion, detector. Or FILE.RData#NAME.")
     ],
-    detectors: Annotated[
-        list[Path] | None, Argument(help="A line a detector: name, x, y, effort. One file, or one for each session.")
-    ] = None,
+    detectors: flags.DetectorFiles = None,
     detector: Annotated[
         str | None, Option(metavar="TYPE", help="Such as multi or count. [default: proximity, or a capthist's own]")
     ] = None,
@@ -26,28 +24,22 @@ def open_population(
     recruitment: Annotated[Literal["growth", "per_capita", "free"], Option(help="How new animals enter.")] = "growth",
     movement: Annotated[Literal["none", "normal"], Option(help="How centres move between sessions.")] = "none",
     detection: Annotated[str, Option(metavar="NAME", help="The detection function.")] = "halfnormal",
-    length_unit: Annotated[
-        Literal["m", "km", "nmi"] | None, Option(help="The unit of lengths. [default: from the headers, or m]")
-    ] = None,
+    length_unit: flags.LengthUnit = None,
     project: common.Project = False,
     crs: common.Crs = None,
-    occasions: Annotated[str | None, Option(metavar="N[,N...]", help="Occasions, for all sessions or each.")] = None,
-    covariates: Annotated[
-        str | None, Option(metavar="A,B", help="Names of the capture file's further columns.")
-    ] = None,
-    detector_covariates: Annotated[str | None, Option(metavar="A,B", help="Likewise for the detector file.")] = None,
+    occasions: flags.Occasions = None,
+    covariates: flags.Covariates = None,
+    detector_covariates: flags.DetectorCovariates = None,
     mask: Annotated[Path | None, Option(help="A file of cells, or a GeoTIFF, for all the sessions.")] = None,
-    buffer: Annotated[
-        float | None, Option(help="The mask's width around the detectors. [default: from the data]")
-    ] = None,
-    spacing: Annotated[float | None, Option(help="The side of a mask cell. [default: from the data]")] = None,
-    habitat: Annotated[Path | None, Option(help="Polygons of habitat: shapefile, GeoPackage, GeoJSON or x, y.")] = None,
-    exclude: Annotated[Path | None, Option(help="Polygons that hold no animals, such as lakes.")] = None,
+    buffer: flags.Buffer = None,
+    spacing: flags.Spacing = None,
+    habitat: flags.Habitat = None,
+    exclude: flags.Exclude = None,
     formula: common.Formulas = None,
-    classes: Annotated[str | None, Option(metavar="NAME", help="The covariate that records the class for h2.")] = None,
-    session_covariates: Annotated[Path | None, Option(help="A table with a session column.")] = None,
-    occasion_covariates: Annotated[Path | None, Option(help="A table with an occasion column.")] = None,
-    check: Annotated[bool, Option("--check", help="Compare the survey with ones simulated from the result.")] = False,
+    classes: flags.Classes = None,
+    session_covariates: flags.SessionCovariates = None,
+    occasion_covariates: flags.OccasionCovariates = None,
+    check: flags.Check = False,
     fix: common.Fixed = None,
     per: common.Per = None,
     method: common.Method = "both",
@@ -65,13 +57,13 @@ def open_population(
     out: common.Out = None,
     overwrite: common.Overwrite = False,
     column: common.Columns = None,
-    missing_effort: survey_files.MissingEffort = None,
-    no_animal: survey_files.NoAnimal = None,
-    start: survey_files.Start = None,
-    day_first: survey_files.DayFirst = None,
-    species: survey_files.Species = None,
-    occasion: survey_files.Occasion = None,
-    independence: survey_files.Independence = None,
+    missing_effort: flags.MissingEffort = None,
+    no_animal: flags.NoAnimal = None,
+    start: flags.Start = None,
+    day_first: flags.DayFirst = None,
+    species: flags.Species = None,
+    occasion: flags.Occasion = None,
+    independence: flags.Independence = None,
 ) -> None:
     """Estimate survival, recruitment and density from animals that keep their names between sessions."""
     from bayes_secr.commands.delivery import delivering

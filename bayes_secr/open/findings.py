@@ -1,8 +1,8 @@
 """What reports and commands show of an open population's results."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any, override
+from typing import Any, override
 
 import pandas as pd
 
@@ -10,11 +10,8 @@ from bayes_secr.display import plain_number
 from bayes_secr.modelling.answer import Headline
 from bayes_secr.modelling.model import Result
 from bayes_secr.open.model import OpenSECR
-from bayes_secr.report.findings import Findings
 from bayes_secr.report.methods import settings_sentences
-
-if TYPE_CHECKING:
-    from bayes_secr.space.projection import Projection
+from bayes_secr.secr.survey_findings import SurveyFindings, mask_record
 
 _REFERENCES = {
     "Efford and Schofield 2020": (
@@ -30,29 +27,11 @@ _RECRUITMENT = {
 }
 
 
-class OpenFindings(Findings[OpenSECR]):
+class OpenFindings(SurveyFindings[OpenSECR]):
     """The survey, the estimates, and the population's course through the sessions."""
 
     title = "Open-population spatial capture-recapture"
     references = _REFERENCES
-
-    @property
-    @override
-    def is_simulated(self) -> bool:
-        """Whether the survey was simulated."""
-        return bool(self.model.truth or self.model.survey.truth)
-
-    @property
-    @override
-    def projection(self) -> "Projection | None":
-        """That of the survey."""
-        return self.model.survey.projection
-
-    @property
-    @override
-    def earlier_warnings(self) -> Sequence[str]:
-        """Those of the survey, then those of the model."""
-        return [*self.model.survey.warnings, *self.model.warnings]
 
     @override
     def printed_settings(self, model: OpenSECR) -> Any:
@@ -74,11 +53,7 @@ class OpenFindings(Findings[OpenSECR]):
         model = self.model
         survey = model.survey
         mask = model.mask
-        self.outcome.record["survey"] = {
-            "detector": survey.detector,
-            "length_unit": survey.length_unit,
-            "sessions": survey.summary(),
-        }
+        self.outcome.record["survey"] = self.survey_record()
         self.outcome.record["model"] = {
             "detection": model.detection,
             "recruitment": model.recruitment,
@@ -86,7 +61,7 @@ class OpenFindings(Findings[OpenSECR]):
             "intervals": model.intervals.tolist(),
             "formulas": model.formulas,
             "fixed": model.fixed,
-            "mask": {"cells": len(mask), "spacing": mask.spacing, "buffer": mask.buffer, "area": mask.area},
+            "mask": mask_record(mask),
         }
         note = "The survey's total counts an animal once in each session. The model counts it once in all."
         self.outcome.show(*survey.sections(), note, *model.sections())

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,6 @@ from bayes_secr.errors import (
     InputError,
     check_choice,
     check_positive,
-    collecting_warnings,
     keeps_warnings,
     warn,
 )
@@ -22,7 +21,6 @@ from bayes_secr.inference.mcmc.chains import Run, link_draws, make_dataset
 from bayes_secr.inference.mcmc.target import Target
 from bayes_secr.inference.ml.marginal import maximise_model
 from bayes_secr.inference.ml.optimise import Maximum
-from bayes_secr.modelling.specification import prior_settings, restore_priors
 from bayes_secr.open.cautions import doubts_of_data, doubts_of_estimates
 from bayes_secr.open.checks import check_detectors
 from bayes_secr.open.design import OpenDesign
@@ -35,7 +33,6 @@ from bayes_secr.parameters.priors import make_prior, resolve_priors
 from bayes_secr.secr.components.catalogue import CURVES
 from bayes_secr.secr.data.masks import one_mask, read_habitat
 from bayes_secr.secr.data.survey import Survey, require_identified
-from bayes_secr.secr.specification import restored_mask, restored_survey
 from bayes_secr.space.mask import Mask
 from bayes_secr.space.units import area_unit
 
@@ -278,28 +275,6 @@ class OpenSECR(ResultMethods, CheckMethods):
     def _options(self) -> dict[str, Any]:
         names = ("detection", "recruitment", "movement", "intervals", "formulas", "fixed", "classes", "per")
         return {name: getattr(self, name) for name in names} | self.design.covariates.as_given()
-
-    def with_survey(self, survey: Survey) -> Self:
-        """Make the same model, with the same mask, for other data."""
-        with collecting_warnings():
-            return type(self)(survey, self.mask, **self._options(), priors=self.priors)
-
-    def specification(self) -> dict[str, Any]:
-        """Give the data and settings as plain values, for saving."""
-        return {
-            "survey": self.survey,
-            "mask": self.mask,
-            "priors": prior_settings(self.priors),
-            "options": self._options(),
-        }
-
-    @classmethod
-    def from_specification(cls, settings: dict[str, Any]) -> Self:
-        """Make a saved model again."""
-        survey = restored_survey(settings["survey"])
-        return cls(
-            survey, restored_mask(settings["mask"]), priors=restore_priors(settings["priors"]), **settings["options"]
-        )
 
     def identity_parts(self) -> dict[str, Any]:
         """Gather the data and settings that give the coefficients their meaning."""

@@ -4,22 +4,16 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar, override
 
-from bayes_secr.errors import InputError
 from bayes_secr.open.dynamics import RATE_NAMES
 from bayes_secr.open.model import OpenSECR
 from bayes_secr.open.simulate import simulate_open_survey
-from bayes_secr.secr.components.catalogue import CURVES
-from bayes_secr.secr.simulation.surveys import detector_grid, empty_survey
+from bayes_secr.secr.simulation.surveys import empty_survey
+from bayes_secr.secr.study_settings import chosen_layout, curve_parameters
 from bayes_secr.space.mask import Mask
 from bayes_secr.space.units import area_unit
 from bayes_secr.studies.recipe import REQUIRED, Estimator, Recipe, Scenario
 
 _SURVEY = ("sessions", "intervals", "occasions", "detector", "detection", "death_rate", "length_unit", "per")
-
-
-def _curve_parameters() -> list[str]:
-    """Those of every detection function of distance."""
-    return sorted({name for curve in CURVES.values() if not curve.is_signal for name in curve.parameters})
 
 
 class OpenRecipe(Recipe[OpenSECR]):
@@ -54,18 +48,12 @@ class OpenRecipe(Recipe[OpenSECR]):
 
     @override
     def settings(self) -> Mapping[str, Any]:
-        return dict.fromkeys(_curve_parameters()) | dict(self.defaults)
+        return dict.fromkeys(curve_parameters()) | dict(self.defaults)
 
     @override
     def simulate(self, random_seed: int, **settings: Any) -> tuple[Callable[..., OpenSECR], Mapping[str, Any]]:
-        grid = [settings[name] for name in ("columns", "rows", "spacing")]
-        if settings["detectors"] is None and None not in grid:
-            layout = detector_grid(*grid)
-        elif settings["detectors"] is not None and grid == [None, None, None]:
-            layout = settings["detectors"]
-        else:
-            raise InputError("Give the `detectors`, or else a grid's columns, rows and spacing.")
-        names = [*_curve_parameters(), *RATE_NAMES]
+        layout = chosen_layout(settings)
+        names = [*curve_parameters(), *RATE_NAMES]
         parameters = {name: settings[name] for name in names if settings.get(name) is not None}
         if parameters.get("move") == 0:
             del parameters["move"]

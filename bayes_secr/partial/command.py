@@ -1,14 +1,14 @@
 """`bayes-secr partial`: density when some or all of the detections have no identity."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from typer import Argument, Option
 
 from bayes_secr.commands import options as common
 from bayes_secr.commands.command import Command
 from bayes_secr.errors import check_count
-from bayes_secr.secr.command import survey_files
+from bayes_secr.secr.command import flags, survey_files
 
 _DEFAULT_DRAWS = 2000
 
@@ -17,9 +17,7 @@ def partial_identities(
     captures: Annotated[
         Path, Argument(help="A line a detection, whose animal may be empty. Or camera records, or a Raven table.")
     ],
-    detectors: Annotated[
-        list[Path] | None, Argument(help="A line a detector: name, x, y, effort. One file, or one for each session.")
-    ] = None,
+    detectors: flags.DetectorFiles = None,
     detector: Annotated[
         str | None, Option(metavar="TYPE", help="Such as count, multi or signal. [default: proximity]")
     ] = None,
@@ -30,36 +28,25 @@ def partial_identities(
     traits: Annotated[
         str | None, Option(metavar="A,B|none", help="Covariates that can tell two animals apart. [default: sex]")
     ] = None,
-    length_unit: Annotated[
-        Literal["m", "km", "nmi"] | None, Option(help="The unit of lengths. [default: from the headers, or m]")
-    ] = None,
+    length_unit: flags.LengthUnit = None,
     project: common.Project = False,
     crs: common.Crs = None,
-    occasions: Annotated[str | None, Option(metavar="N[,N...]", help="Occasions, for all sessions or each.")] = None,
-    covariates: Annotated[
-        str | None, Option(metavar="A,B", help="Names of the capture file's further columns.")
-    ] = None,
-    detector_covariates: Annotated[str | None, Option(metavar="A,B", help="Likewise for the detector file.")] = None,
+    occasions: flags.Occasions = None,
+    covariates: flags.Covariates = None,
+    detector_covariates: flags.DetectorCovariates = None,
     mask: Annotated[Path | None, Option(help="A file of cells, or a GeoTIFF, for all the sessions.")] = None,
-    buffer: Annotated[
-        float | None, Option(help="The mask's width around the detectors. [default: from the data]")
-    ] = None,
-    spacing: Annotated[float | None, Option(help="The side of a mask cell. [default: from the data]")] = None,
-    habitat: Annotated[Path | None, Option(help="Polygons of habitat: shapefile, GeoPackage, GeoJSON or x, y.")] = None,
-    exclude: Annotated[Path | None, Option(help="Polygons that hold no animals, such as lakes.")] = None,
+    buffer: flags.Buffer = None,
+    spacing: flags.Spacing = None,
+    habitat: flags.Habitat = None,
+    exclude: flags.Exclude = None,
     formula: common.Formulas = None,
-    session_covariates: Annotated[Path | None, Option(help="A table with a session column.")] = None,
-    occasion_covariates: Annotated[Path | None, Option(help="A table with an occasion column.")] = None,
-    cutoff: Annotated[float | None, Option(help="The least received level that counts as a detection.")] = None,
+    session_covariates: flags.SessionCovariates = None,
+    occasion_covariates: flags.OccasionCovariates = None,
+    cutoff: flags.Cutoff = None,
     use: Annotated[str | None, Option(metavar="A,B", help="Either or both of toa and bearing.")] = None,
-    sound_speed: Annotated[float | None, Option(help="In the unit of length a second.")] = None,
-    bearing_unit: Annotated[
-        Literal["degrees", "radians"] | None,
-        Option(help="The unit of bearings. [default: from the header, or degrees]"),
-    ] = None,
-    duration: Annotated[
-        str | None, Option(metavar="T[,T...]", help="Of all sessions or each: hours, or like '25 s'.")
-    ] = None,
+    sound_speed: flags.SoundSpeed = None,
+    bearing_unit: flags.BearingUnit = None,
+    duration: flags.Duration = None,
     fix: common.Fixed = None,
     per: common.Per = None,
     level: common.Level = 0.95,
@@ -75,17 +62,17 @@ def partial_identities(
     out: common.Out = None,
     overwrite: common.Overwrite = False,
     column: common.Columns = None,
-    missing_effort: survey_files.MissingEffort = None,
-    no_animal: survey_files.NoAnimal = None,
-    start: survey_files.Start = None,
-    day_first: survey_files.DayFirst = None,
-    species: survey_files.Species = None,
-    occasion: survey_files.Occasion = None,
-    independence: survey_files.Independence = None,
-    fixes: survey_files.Fixes = None,
-    fixes_column: survey_files.FixesColumn = None,
-    telemetry: survey_files.Telemetry = None,
-    thin_fixes: survey_files.ThinFixes = None,
+    missing_effort: flags.MissingEffort = None,
+    no_animal: flags.NoAnimal = None,
+    start: flags.Start = None,
+    day_first: flags.DayFirst = None,
+    species: flags.Species = None,
+    occasion: flags.Occasion = None,
+    independence: flags.Independence = None,
+    fixes: flags.Fixes = None,
+    fixes_column: flags.FixesColumn = None,
+    telemetry: flags.Telemetry = None,
+    thin_fixes: flags.ThinFixes = None,
 ) -> None:
     """Estimate density from unidentified photographs, mark-resight data, or calls without association."""
     from bayes_secr.commands.delivery import delivering

@@ -1,8 +1,8 @@
 """What reports and commands show of the results when identities are unknown."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any, override
+from typing import Any, override
 
 import pandas as pd
 
@@ -10,11 +10,8 @@ from bayes_secr.display import plain_number
 from bayes_secr.modelling.answer import Headline, area_in_words
 from bayes_secr.modelling.model import Result
 from bayes_secr.partial.model import PartialSECR
-from bayes_secr.report.findings import Findings
 from bayes_secr.report.methods import settings_sentences
-
-if TYPE_CHECKING:
-    from bayes_secr.space.projection import Projection
+from bayes_secr.secr.survey_findings import SurveyFindings, mask_record
 
 _REFERENCES = {
     "Chandler and Royle 2013": (
@@ -26,29 +23,11 @@ _GROUPING_CAPTION = "The best grouping of the first session's detections. The es
 _MEASUREMENTS = {"toa": "times of arrival", "bearing": "bearings"}
 
 
-class PartialFindings(Findings[PartialSECR]):
+class PartialFindings(SurveyFindings[PartialSECR]):
     """The survey, the estimates, and which detections belong together."""
 
     title = "Spatial capture-recapture with unknown identities"
     references = _REFERENCES
-
-    @property
-    @override
-    def is_simulated(self) -> bool:
-        """Whether the survey was simulated."""
-        return bool(self.model.truth or self.model.survey.truth)
-
-    @property
-    @override
-    def projection(self) -> "Projection | None":
-        """That of the survey."""
-        return self.model.survey.projection
-
-    @property
-    @override
-    def earlier_warnings(self) -> Sequence[str]:
-        """Those of the survey, then those of the model."""
-        return [*self.model.survey.warnings, *self.model.warnings]
 
     @property
     def _is_of_calls(self) -> bool:
@@ -74,12 +53,7 @@ class PartialFindings(Findings[PartialSECR]):
         model = self.model
         survey = model.survey
         mask = model.mask
-        self.outcome.record["survey"] = {
-            "detector": survey.detector,
-            "length_unit": survey.length_unit,
-            "sessions": survey.summary(),
-            "unidentified": model.catalogue.n_unidentified,
-        }
+        self.outcome.record["survey"] = self.survey_record() | {"unidentified": model.catalogue.n_unidentified}
         self.outcome.record["model"] = {
             "detection": model.detection,
             "marking": model.marking,
@@ -87,7 +61,7 @@ class PartialFindings(Findings[PartialSECR]):
             **({"telemetry": model.telemetry} if model.telemetry else {}),
             "formulas": model.formulas,
             "fixed": model.fixed,
-            "mask": {"cells": len(mask), "spacing": mask.spacing, "buffer": mask.buffer, "area": mask.area},
+            "mask": mask_record(mask),
         }
         self.outcome.show(*survey.sections(), *model.sections())
 

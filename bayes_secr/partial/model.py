@@ -3,19 +3,19 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any, NoReturn, Self
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from bayes_secr._types import Array, Seed
 from bayes_secr.display import Section
-from bayes_secr.errors import InputError, check_choice, check_positive, collecting_warnings, keeps_warnings, warn
+from bayes_secr.errors import InputError, check_choice, check_positive, keeps_warnings, warn
 from bayes_secr.inference.mcmc.chains import Run, make_tree
 from bayes_secr.inference.mcmc.target import pressed_bounds
 from bayes_secr.modelling.identity import SIGNATURE
 from bayes_secr.modelling.model import UnsupportedError
-from bayes_secr.modelling.specification import GROUP, describe, prior_settings, restore_priors
+from bayes_secr.modelling.specification import GROUP, describe
 from bayes_secr.parameters.coefficients import naturals
 from bayes_secr.parameters.priors import Prior, make_prior, resolve_priors
 from bayes_secr.partial.catalogue import Catalogue
@@ -36,7 +36,6 @@ from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.identity import fixes_digest
 from bayes_secr.secr.likelihood.design import DetectionDesign
 from bayes_secr.secr.likelihood.telemetry import check_telemetry
-from bayes_secr.secr.specification import restored_mask, restored_survey
 from bayes_secr.space.mask import Mask
 from bayes_secr.space.units import area_unit
 
@@ -276,28 +275,6 @@ class PartialSECR(ResultMethods, CheckMethods):
         if self.telemetry:
             own["telemetry"] = self.telemetry
         return own | acoustics | self.design.covariates.as_given()
-
-    def with_survey(self, survey: Survey) -> Self:
-        """Make the same model, with the same mask, for other data."""
-        with collecting_warnings():
-            return type(self)(survey, self.mask, **self._options(), priors=self.priors)
-
-    def specification(self) -> dict[str, Any]:
-        """Give the data and settings as plain values, for saving."""
-        return {
-            "survey": self.survey,
-            "mask": self.mask,
-            "priors": prior_settings(self.priors),
-            "options": self._options(),
-        }
-
-    @classmethod
-    def from_specification(cls, settings: dict[str, Any]) -> Self:
-        """Make a saved model again."""
-        survey = restored_survey(settings["survey"])
-        return cls(
-            survey, restored_mask(settings["mask"]), priors=restore_priors(settings["priors"]), **settings["options"]
-        )
 
     def identity_parts(self) -> dict[str, Any]:
         """Gather the data and settings that give the draws their meaning. A grouping depends on the detections' order."""

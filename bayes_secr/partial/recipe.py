@@ -11,17 +11,13 @@ from bayes_secr.errors import InputError, check_count
 from bayes_secr.partial.model import PartialSECR
 from bayes_secr.partial.simulate import hide_identities
 from bayes_secr.secr.components.catalogue import CURVES
-from bayes_secr.secr.simulation.surveys import detector_grid, empty_survey, simulate_survey
+from bayes_secr.secr.simulation.surveys import empty_survey, simulate_survey
+from bayes_secr.secr.study_settings import chosen_layout, curve_parameters
 from bayes_secr.space.mask import Mask
 from bayes_secr.space.units import area_unit
 from bayes_secr.studies.recipe import REQUIRED, Estimator, Recipe, Scenario
 
 _SURVEY = ("occasions", "detector", "detection", "length_unit", "per")
-
-
-def _curve_parameters() -> list[str]:
-    """Those of every detection function of distance."""
-    return sorted({name for curve in CURVES.values() if not curve.is_signal for name in curve.parameters})
 
 
 class PartialRecipe(Recipe[PartialSECR]):
@@ -55,18 +51,12 @@ class PartialRecipe(Recipe[PartialSECR]):
 
     @override
     def settings(self) -> Mapping[str, Any]:
-        return dict.fromkeys(_curve_parameters()) | dict(self.defaults)
+        return dict.fromkeys(curve_parameters()) | dict(self.defaults)
 
     @override
     def simulate(self, random_seed: int, **settings: Any) -> tuple[Callable[..., PartialSECR], Mapping[str, Any]]:
-        grid = [settings[name] for name in ("columns", "rows", "spacing")]
-        if settings["detectors"] is None and None not in grid:
-            layout = detector_grid(*grid)
-        elif settings["detectors"] is not None and grid == [None, None, None]:
-            layout = settings["detectors"]
-        else:
-            raise InputError("Give the `detectors`, or else a grid's columns, rows and spacing.")
-        parameters = {name: settings[name] for name in [*_curve_parameters(), "sd_toa"] if settings[name] is not None}
+        layout = chosen_layout(settings)
+        parameters = {name: settings[name] for name in [*curve_parameters(), "sd_toa"] if settings[name] is not None}
         has_times = "sd_toa" in parameters
         if has_times and settings["duration"] is None:
             raise InputError("Calls with arrival times need a `duration`.")

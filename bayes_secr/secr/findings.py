@@ -1,27 +1,24 @@
 """What reports and commands show of a SECR model's results."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any, override
+from typing import Any, override
 
 import pandas as pd
 
 from bayes_secr.display import plain_number
 from bayes_secr.modelling.answer import Headline, area_in_words
 from bayes_secr.modelling.model import Result
-from bayes_secr.report.findings import DENSITY_CAPTION, DENSITY_CV_CAPTION, DETECTION_CAPTION, Findings
+from bayes_secr.report.findings import DENSITY_CAPTION, DENSITY_CV_CAPTION, DETECTION_CAPTION
 from bayes_secr.report.methods import settings_sentences
 from bayes_secr.secr.model import SECR
 from bayes_secr.secr.results.fit import SECRFit
-
-if TYPE_CHECKING:
-    from bayes_secr.space.projection import Projection
+from bayes_secr.secr.survey_findings import SurveyFindings, mask_record
 
 SURVEY_CAPTION = "The detectors, their detections, and lines from each animal's mean position to its detections."
 OPERATION_CAPTION = "When each station was working, and when it detected animals."
 CONTOURS_CAPTION = "The chance of being detected at least once, by location."
 LOCATIONS_CAPTION = "Where the detected animals or calls are likely to have been."
-
 RESISTANCE_CAPTION = "The estimated cost of a step through each cell."
 _REFERENCES = {
     "Efford 2011": (
@@ -58,29 +55,11 @@ _COLLARED = {
 _MEASUREMENTS = {"toa": "times of arrival", "bearing": "bearings", "distance": "estimated distances"}
 
 
-class SECRFindings(Findings[SECR]):
+class SECRFindings(SurveyFindings[SECR]):
     """The survey, the estimates, predictions, and maps of detection, locations and density."""
 
     title = "Spatially explicit capture-recapture"
     references = _REFERENCES
-
-    @property
-    @override
-    def is_simulated(self) -> bool:
-        """Whether the survey was simulated."""
-        return bool(self.model.truth or self.model.survey.truth)
-
-    @property
-    @override
-    def projection(self) -> "Projection | None":
-        """That of the survey."""
-        return self.model.survey.projection
-
-    @property
-    @override
-    def earlier_warnings(self) -> Sequence[str]:
-        """Those of the survey, then those of the model."""
-        return [*self.model.survey.warnings, *self.model.warnings]
 
     @override
     def printed_settings(self, model: SECR) -> Any:
@@ -113,11 +92,7 @@ class SECRFindings(Findings[SECR]):
         """Show, record and draw the survey."""
         survey = self.model.survey
         self.outcome.show(*survey.sections())
-        self.outcome.record["survey"] = {
-            "detector": survey.detector,
-            "length_unit": survey.length_unit,
-            "sessions": survey.summary(),
-        }
+        self.outcome.record["survey"] = self.survey_record()
         self.outcome.add_figure("survey", self.model.plot_survey, SURVEY_CAPTION)
         if survey.starts:
             self.outcome.add_figure("operation", survey.plot_operation, OPERATION_CAPTION)
@@ -125,10 +100,7 @@ class SECRFindings(Findings[SECR]):
     def add_model(self) -> None:
         """Show and record the model's settings and its masks."""
         model = self.model
-        masks = [
-            {"cells": len(mask), "spacing": mask.spacing, "buffer": mask.buffer, "area": mask.area}
-            for mask in model.masks
-        ]
+        masks = [mask_record(mask) for mask in model.masks]
         self.outcome.record["model"] = {
             "detection": model.detection,
             "formulas": model.formulas,

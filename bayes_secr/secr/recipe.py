@@ -4,19 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar, override
 
-from bayes_secr.errors import InputError
 from bayes_secr.modelling.fit import Fit
 from bayes_secr.modelling.model import Result
 from bayes_secr.secr.components.catalogue import CURVES
 from bayes_secr.secr.model import SECR
-from bayes_secr.secr.simulation.surveys import detector_grid, simulate_survey
+from bayes_secr.secr.simulation.surveys import simulate_survey
+from bayes_secr.secr.study_settings import chosen_layout, curve_parameters
 from bayes_secr.space.units import area_unit
 from bayes_secr.studies.recipe import REQUIRED, Estimator, Recipe, Scenario
-
-
-def _curve_parameters() -> list[str]:
-    """Those of every detection function of distance."""
-    return sorted({name for curve in CURVES.values() if not curve.is_signal for name in curve.parameters})
 
 
 class SECRRecipe(Recipe[SECR]):
@@ -40,18 +35,12 @@ class SECRRecipe(Recipe[SECR]):
 
     @override
     def settings(self) -> Mapping[str, Any]:
-        return dict.fromkeys(_curve_parameters()) | dict(self.defaults)
+        return dict.fromkeys(curve_parameters()) | dict(self.defaults)
 
     @override
     def simulate(self, random_seed: int, **settings: Any) -> tuple[Callable[..., SECR], Mapping[str, Any]]:
-        grid = [settings[name] for name in ("columns", "rows", "spacing")]
-        if settings["detectors"] is None and None not in grid:
-            layout = detector_grid(*grid)
-        elif settings["detectors"] is not None and grid == [None, None, None]:
-            layout = settings["detectors"]
-        else:
-            raise InputError("Give the `detectors`, or else a grid's columns, rows and spacing.")
-        parameters = {name: settings[name] for name in _curve_parameters() if settings.get(name) is not None}
+        layout = chosen_layout(settings)
+        parameters = {name: settings[name] for name in curve_parameters() if settings.get(name) is not None}
         options = {name: settings[name] for name in ("occasions", "detector", "detection", "length_unit", "per")}
         survey = simulate_survey(layout, parameters, density=settings["D"], random_seed=random_seed, **options)
         fitted = settings["fitted_detection"] or settings["detection"]

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from bayes_secr import limits
 from bayes_secr.commands import options as common
 from bayes_secr.errors import InputError
-from bayes_secr.secr.command import combining, survey_files
+from bayes_secr.secr.command import combining, flags, survey_files
 
 if TYPE_CHECKING:
     from bayes_secr.secr.data.survey import Survey
@@ -22,9 +22,7 @@ def fit(
     captures: Annotated[
         Path, Argument(help="A line a detection: session, animal, occasion, detector. Or FILE.RData#NAME.")
     ],
-    detectors: Annotated[
-        list[Path] | None, Argument(help="A line a detector: name, x, y, effort. One file, or one for each session.")
-    ] = None,
+    detectors: flags.DetectorFiles = None,
     detector: Annotated[
         str | None,
         Option(
@@ -32,23 +30,17 @@ def fit(
             help="Such as multi, count, signal, polygon or transect. [default: proximity, or a capthist's own]",
         ),
     ] = None,
-    length_unit: Annotated[
-        Literal["m", "km", "nmi"] | None, Option(help="The unit of lengths. [default: from the headers, or m]")
-    ] = None,
+    length_unit: flags.LengthUnit = None,
     project: common.Project = False,
     crs: common.Crs = None,
-    occasions: Annotated[str | None, Option(metavar="N[,N...]", help="Occasions, for all sessions or each.")] = None,
-    covariates: Annotated[
-        str | None, Option(metavar="A,B", help="Names of the capture file's further columns.")
-    ] = None,
-    detector_covariates: Annotated[str | None, Option(metavar="A,B", help="Likewise for the detector file.")] = None,
+    occasions: flags.Occasions = None,
+    covariates: flags.Covariates = None,
+    detector_covariates: flags.DetectorCovariates = None,
     mask: Annotated[
         list[Path] | None, Option(help="A file of cells, or a GeoTIFF. Repeat it for a mask in each session.")
     ] = None,
-    buffer: Annotated[
-        float | None, Option(help="The mask's width around the detectors. [default: from the data]")
-    ] = None,
-    spacing: Annotated[float | None, Option(help="The side of a mask cell. [default: from the data]")] = None,
+    buffer: flags.Buffer = None,
+    spacing: flags.Spacing = None,
     mask_shape: Annotated[Literal["buffer", "rectangle"], Option(help="The shape that --buffer makes.")] = "buffer",
     detection: Annotated[
         list[str] | None,
@@ -58,8 +50,8 @@ def fit(
             f"report the best. [default: {_DEFAULT_DETECTION}]",
         ),
     ] = None,
-    habitat: Annotated[Path | None, Option(help="Polygons of habitat: shapefile, GeoPackage, GeoJSON or x, y.")] = None,
-    exclude: Annotated[Path | None, Option(help="Polygons that hold no animals, such as land.")] = None,
+    habitat: flags.Habitat = None,
+    exclude: flags.Exclude = None,
     formula: common.Formulas = None,
     model: Annotated[
         list[str] | None,
@@ -67,31 +59,26 @@ def fit(
             metavar="FORMULAS", help="A candidate, such as 'g0~b; sigma~sex', or 'null'. Repeat it to compare them."
         ),
     ] = None,
-    classes: Annotated[str | None, Option(metavar="NAME", help="The covariate that records the class for h2.")] = None,
-    session_covariates: Annotated[Path | None, Option(help="A table with a session column.")] = None,
-    occasion_covariates: Annotated[Path | None, Option(help="A table with an occasion column.")] = None,
+    classes: flags.Classes = None,
+    session_covariates: flags.SessionCovariates = None,
+    occasion_covariates: flags.OccasionCovariates = None,
     predict: Annotated[Path | None, Option(help="A table of covariate values to predict at.")] = None,
     abundance: Annotated[bool, Option("--abundance", help="Report the number of animals in the mask.")] = False,
     region: Annotated[Path | None, Option(help="Report the number of animals in these polygons.")] = None,
-    check: Annotated[bool, Option("--check", help="Compare the survey with ones simulated from the result.")] = False,
+    check: flags.Check = False,
     prior_check: Annotated[bool, Option("--prior-check", help="Likewise from the priors.")] = False,
-    cutoff: Annotated[float | None, Option(help="The least received level that counts as a detection.")] = None,
+    cutoff: flags.Cutoff = None,
     use: Annotated[str | None, Option(metavar="A,B", help="Any of toa, bearing and distance.")] = None,
-    sound_speed: Annotated[float | None, Option(help="In the unit of length a second.")] = None,
+    sound_speed: flags.SoundSpeed = None,
     min_detections: Annotated[int, Option(min=1, help="Drop calls with fewer detections, and allow for that.")] = 1,
-    bearing_unit: Annotated[
-        Literal["degrees", "radians"] | None,
-        Option(help="The unit of bearings. [default: from the header, or degrees]"),
-    ] = None,
+    bearing_unit: flags.BearingUnit = None,
     wild_bearings: Annotated[bool, Option("--wild-bearings", help="Allow for a share of random bearings.")] = False,
     varying: Annotated[Literal["source", "sigma"] | None, Option(help="What varies from call to call.")] = None,
     nodes: Annotated[int, Option(help="Quadrature nodes for --varying, and the fewest for (1|animal).")] = 15,
     source_depth: Annotated[str | None, Option(metavar="D[,D...]", help="A depth, or a sample of depths.")] = None,
     detector_depth: Annotated[str | None, Option(metavar="D|NAME", help="A depth, or a detector covariate.")] = None,
     islands: Annotated[Path | None, Option(help="Polygons that hold no animals and block sound.")] = None,
-    duration: Annotated[
-        str | None, Option(metavar="T[,T...]", help="Of all sessions or each: hours, or like '25 s'.")
-    ] = None,
+    duration: flags.Duration = None,
     call_rate: Annotated[
         str | None, Option(metavar="R[,R...]", help="Calls an hour: an estimate, or a sample.")
     ] = None,
@@ -135,18 +122,18 @@ def fit(
     ] = None,
     detector_layer: Annotated[list[str] | None, Option(metavar="NAME=FILE", help="Likewise of detectors.")] = None,
     categorical: Annotated[str | None, Option(metavar="A,B", help="The layers whose numbers are classes.")] = None,
-    missing_effort: survey_files.MissingEffort = None,
-    no_animal: survey_files.NoAnimal = None,
-    start: survey_files.Start = None,
-    day_first: survey_files.DayFirst = None,
-    species: survey_files.Species = None,
-    occasion: survey_files.Occasion = None,
-    independence: survey_files.Independence = None,
-    snap: survey_files.Snap = None,
-    fixes: survey_files.Fixes = None,
-    fixes_column: survey_files.FixesColumn = None,
-    telemetry: survey_files.Telemetry = None,
-    thin_fixes: survey_files.ThinFixes = None,
+    missing_effort: flags.MissingEffort = None,
+    no_animal: flags.NoAnimal = None,
+    start: flags.Start = None,
+    day_first: flags.DayFirst = None,
+    species: flags.Species = None,
+    occasion: flags.Occasion = None,
+    independence: flags.Independence = None,
+    snap: flags.Snap = None,
+    fixes: flags.Fixes = None,
+    fixes_column: flags.FixesColumn = None,
+    telemetry: flags.Telemetry = None,
+    thin_fixes: flags.ThinFixes = None,
     distance: Annotated[
         str,
         Option(

@@ -1,10 +1,8 @@
-"""Reading the files that the SECR commands share, and the flags that concern dates, cameras, searches and telemetry."""
+"""Reading the files that the SECR commands share."""
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
-
-from typer import Option
+from typing import TYPE_CHECKING, Any
 
 from bayes_secr.commands.options import column_roles
 from bayes_secr.errors import InputError
@@ -12,41 +10,6 @@ from bayes_secr.errors import InputError
 if TYPE_CHECKING:
     from bayes_secr.secr.data.survey import Survey
     from bayes_secr.space.mask import Mask
-
-Species = Annotated[str | None, Option(metavar="NAME", help="Cameras: the species, if the records have several.")]
-Occasion = Annotated[
-    str | None, Option(metavar="TIME", help="Cameras: the length of an occasion, such as '1 week'. [default: 1 day]")
-]
-Independence = Annotated[
-    str | None,
-    Option(metavar="TIME", help="Cameras: records of an animal this close in time count once. [default: 30 min]"),
-]
-Start = Annotated[
-    list[str] | None,
-    Option(metavar="DATE", help="Dates: when the first occasion starts. Repeat it for each session."),
-]
-DayFirst = Annotated[
-    bool | None,
-    Option("--day-first/--month-first", help="Dates: how to read 02/03/2024. [default: the order that fits]"),
-]
-MissingEffort = Annotated[
-    float | None, Option(metavar="E", help="What a gap in the effort stands for, such as 0. [default: refuse it]")
-]
-NoAnimal = Annotated[
-    str | None, Option(metavar="CODE", help="The animal that marks a session without captures. [default: NONE]")
-]
-Snap = Annotated[
-    float | None, Option(help="Searches: the farthest that a find may be moved onto its shape. [default: 1 m]")
-]
-Fixes = Annotated[Path | None, Option(help="Telemetry: a line a fix, with animal, x, y, and perhaps session and time.")]
-FixesColumn = Annotated[
-    list[str] | None, Option(metavar="NAME=ROLE", help="Telemetry: as --column, for the file of fixes.")
-]
-Telemetry = Annotated[
-    Literal["dependent", "independent", "concurrent"] | None,
-    Option(help="Telemetry: collared animals were all detected, are other animals, or were there to be detected."),
-]
-ThinFixes = Annotated[int | None, Option(min=1, metavar="N", help="Telemetry: keep one in N of each animal's fixes.")]
 
 
 def read_files(

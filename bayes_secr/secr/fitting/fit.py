@@ -26,9 +26,10 @@ from bayes_secr.space.mask import Mask
 from bayes_secr.space.units import AreaUnit
 
 LIKELIHOODS = ("full", "conditional")
+VARIANCES = ("random_n", "fixed_n")
+_ZERO_SD = 0.002  # on the link scale
 # The likelihood has a small kink wherever a cheapest path changes, so its curvature is measured across many of them.
 _STEP_OVER_KINKS = 0.02
-VARIANCES = ("random_n", "fixed_n")
 
 
 @dataclass(frozen=True)
@@ -173,6 +174,12 @@ class LikelihoodFit(Fit[SpecifiedSECR]):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.objective = lambda x: self._objective()(x)
+
+    def is_zero_sd(self, coefficient: Coefficient, x: float) -> bool:
+        """Whether an SD is at zero. Those of `(1|animal)` are ordinary coefficients, as their effects are summed out."""
+        if coefficient in self.likelihood.design.animal_effects.coefficients:
+            return bool(np.exp(x) < _ZERO_SD)
+        return super().is_zero_sd(coefficient, x)
 
     def kernel_part(self, x: Array) -> Array:
         """Leave D out of the fit's coefficients.

@@ -350,7 +350,7 @@ def too_coarse(fit: LikelihoodFit) -> list[str]:
         return []
     if likelihood.design.landscape:  # Its distances cannot be had on smaller cells.
         advice = f"The mask may be too coarse: its spacing is {spacing:.3g}, and detection changes over {scale:.3g}."
-        return [advice] if spacing > scale else []
+        return [f"{advice} Use smaller cells."] if spacing > scale else []
     refined = {id(mask): mask.refined() for mask in likelihood.masks if len(mask) <= 100_000}
     change = change_on(fit, [refined.get(id(mask), mask) for mask in likelihood.masks])
     # Cells wider than the curve can give a stable answer by symmetry alone.
