@@ -2,7 +2,7 @@
 
 import sys
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -69,16 +69,12 @@ def given(random_seed):
     return bs.SECR(survey, VALLEY, HAZARD, distance=GIVEN), {"D": DENSITY, **CURVE}
 
 
-@cache
-def combined_layout():
-    """Only its detectors and effort are used."""
-    surveys = {"cameras": cameras(1), "scats": search("polygon", 1)[0].survey}
-    return bs.SECR(bs.combine_surveys(surveys), MASK)
-
-
 def combined(random_seed):
+    # These two surveys give only their detectors and effort.
+    surveys = {"cameras": cameras(1), "scats": search("polygon", 1)[0].survey}
+    layout = bs.SECR(bs.combine_surveys(surveys), MASK)
     truth = {"D": DENSITY, **POINT_CURVE, "lambda0.method[scats]": 0.7}
-    return bs.SECR(combined_layout().simulate(truth, random_seed), MASK), truth
+    return bs.SECR(layout.simulate(truth, random_seed), MASK), truth
 
 
 STUDIES = {
