@@ -1,4 +1,4 @@
-"""Run the tests that `make test` leaves out for their length: the slowest reference posteriors and model scripts."""
+"""Run the tests that `make test` leaves out for their length: the slowest notebooks, posteriors and model scripts."""
 
 import sys
 from pathlib import Path

@@ -13,6 +13,8 @@ from tests.support import ROOT
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 # A new kernel spends seconds on imports, so only this notebook gets one. The rest run in the tests' own process.
 IN_A_KERNEL = "1_counting_beans"
+# The others take over ten seconds each, and are marked long.
+QUICK = {IN_A_KERNEL, "2_has_it_converged", "5_from_files_to_a_map", "8_whales_by_the_ice"}
 
 # What a notebook's prose says of its results. These lines run after its last cell, among its variables.
 CLAIMS = {
@@ -89,7 +91,11 @@ def run_here(notebook):
     return figures
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [path if path.stem in QUICK else pytest.param(path, marks=pytest.mark.long) for path in NOTEBOOKS],
+    ids=lambda path: path.stem,
+)
 def test_notebook_runs_and_is_stored_with_its_figures(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)  # The kernel has the defaults, as a user's does.
@@ -110,4 +116,4 @@ def test_stored_output_has_no_error_or_local_path(path):
 
 
 def test_the_notebooks_named_here_exist():
-    assert {IN_A_KERNEL, *CLAIMS} <= {path.stem for path in NOTEBOOKS}
+    assert {*QUICK, *CLAIMS} <= {path.stem for path in NOTEBOOKS}

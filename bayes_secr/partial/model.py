@@ -30,6 +30,7 @@ from bayes_secr.partial.sampling import UNBOUNDED, run_sampler
 from bayes_secr.secr.acoustics import Acoustics
 from bayes_secr.secr.bayes.priors import default_priors
 from bayes_secr.secr.components.catalogue import CURVES
+from bayes_secr.secr.data.combining import formulas_by_method
 from bayes_secr.secr.data.covariates import Covariates
 from bayes_secr.secr.data.masks import one_mask, read_habitat
 from bayes_secr.secr.data.survey import Survey
@@ -110,10 +111,8 @@ class PartialSECR(ResultMethods, CheckMethods):
         self.survey = acoustics.kept(survey, curve)
         self.detection = detection
         self.marking = None if marking is None else np.ravel(marking).tolist()
-        self.formulas = dict(formulas or {})
         self.fixed = dict(fixed or {})
-        if survey.detector == "combined" and curve.parameters[0] not in self.fixed:
-            self.formulas.setdefault(curve.parameters[0], "method")
+        self.formulas = formulas_by_method(survey, formulas or {}, curve.parameters[0], self.fixed)
         self.telemetry = telemetry
         self.per = per
         self.unit = replace(area_unit(survey.length_unit, per), is_hourly=duration is not None)

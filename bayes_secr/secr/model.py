@@ -15,6 +15,7 @@ from bayes_secr.parameters.priors import make_prior, resolve_priors
 from bayes_secr.secr.acoustics import Acoustics
 from bayes_secr.secr.bayes.priors import default_priors
 from bayes_secr.secr.components.catalogue import CURVES, DISTANCES
+from bayes_secr.secr.data.combining import formulas_by_method
 from bayes_secr.secr.data.covariates import Covariates
 from bayes_secr.secr.data.masks import check_masks_are_near, read_habitat
 from bayes_secr.secr.data.survey import Survey, require_identified
@@ -132,11 +133,9 @@ class SECR(ResultMethods):
         ).checked(survey, function)
         self.survey = acoustics.kept(survey, function)
         self.detection = detection
-        self.formulas = dict(formulas or {})
-        self.telemetry = telemetry
-        if survey.detector == "combined" and function.parameters[0] not in (fixed or {}):
-            self.formulas.setdefault(function.parameters[0], "method")
         self.fixed = dict(fixed or {})
+        self.formulas = formulas_by_method(survey, formulas or {}, function.parameters[0], self.fixed)
+        self.telemetry = telemetry
         self.classes = classes
         self.per = per
         self.unit = replace(area_unit(survey.length_unit, per), is_hourly=duration is not None)

@@ -9,6 +9,7 @@ import bayes_secr as bs
 from tests.support import QUIET, assert_moments, small_models
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("error:Numba will use object mode", "ignore:`find_MAP` will", "ignore:The point-wise LOO")
 def test_the_usual_workflow():
     beans = small_models()["two samples"](pi_prior=(1400, 8600))

@@ -90,3 +90,12 @@ def test_fixes_go_to_their_animals_sessions():
             bs.add_fixes(survey, table)
     assert [own.fixes["x"].tolist() for own in by_name.sessions] == [[2], [1, 3]]
     assert [own.fixes["x"].tolist() for own in stated.sessions] == [[2, 4], [1, 3]]
+
+
+@pytest.mark.parametrize(("formula", "warns"), [("b", True), ("method + b", False), ("1", False)])
+def test_a_formula_that_forgets_the_method_warns(formula, warns):
+    with collecting_warnings():
+        survey = bs.combine_surveys({"cameras": survey_of(list("aab")), "hair": survey_of(list("bbc"))})
+    with collecting_warnings() as messages:
+        bs.SECR(survey, formulas={"g0": formula})
+    assert any("Write 'method + b'" in message for message in messages) == warns

@@ -1,5 +1,6 @@
 """Joining surveys that used different types of detector, such as cameras and searches for scats."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -235,3 +236,19 @@ def _with_same_covariates(sessions: tuple[Session, ...]) -> tuple[Session, ...]:
         )
         for session in sessions
     )
+
+
+def formulas_by_method(
+    survey: Survey, formulas: Mapping[str, str], peak: str, fixed: Mapping[str, float]
+) -> dict[str, str]:
+    """Let the peak of the curve differ between a combined survey's methods, and warn if the user's formula does not."""
+    if survey.detector != "combined" or peak in fixed:
+        return dict(formulas)
+    own = formulas.get(peak, "method")
+    terms = str(own).rpartition("~")[2].strip()
+    if terms != "1" and not re.search(r"\bmethod\b", terms):
+        warn(
+            f"The formula for {peak} has no `method`. Unless another term tells the combined surveys apart, they share "
+            f"one rate of detection, which biases density. Write {f'method + {terms}'!r}."
+        )
+    return {**formulas, peak: own}
