@@ -456,3 +456,17 @@ def test_oversized_input_is_refused(limit, monkeypatch):
         CheapestPaths(MASK.xy[:4], MASK) if limit == "PATH_PAIRS" else bs.SECR(
             survey_of("polygon"), MASK, "exponential"
         ).fit()
+
+
+def test_paths_wind_through_rough_ground_whatever_the_order_of_the_cells():
+    rng = np.random.default_rng(5)
+    xy = rng.permutation([(20.0 * x, 20.0 * y) for x in range(14) for y in range(11)])
+    log_costs = rng.normal(0, 3, len(xy))
+    sources = [*range(20), 0]  # more than one vector of them, and two in one cell
+    routes = CheapestPaths(xy[sources], bs.read_mask(pd.DataFrame(xy, columns=["x", "y"])))
+    paths = routes(log_costs)
+    np.testing.assert_allclose(paths.distances, [plain_dijkstra(xy, np.exp(log_costs), source) for source in sources])
+    weights = rng.normal(size=paths.distances.shape)
+    step = 1e-7 * rng.normal(size=len(xy))
+    change = np.sum(weights * (routes(log_costs + step).distances - routes(log_costs - step).distances)) / 2
+    assert routes.pull(log_costs, paths, weights) @ step == pytest.approx(change, rel=1e-5)

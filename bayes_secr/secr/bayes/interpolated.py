@@ -38,6 +38,9 @@ def interpolate_kernel(likelihood: Likelihood, target: Target, run: Run) -> Inte
     size = len(likelihood.coefficients)
     if not 0 < size <= MOST_DIMENSIONS:
         return None
+    landscape = likelihood.design.landscape
+    if landscape and landscape.coefficients:  # No polynomial follows the kinks where a cheapest path changes.
+        return None
     centre, covariance = target.link_approximation()
     variances, directions = np.linalg.eigh(covariance[-size:, -size:])
     evaluator = likelihood.kernel(workers=run.cores)

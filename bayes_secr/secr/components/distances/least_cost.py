@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
 from bayes_secr import limits
 from bayes_secr._types import Array
-from bayes_secr.compiling import compiled
 from bayes_secr.errors import InputError
+from bayes_secr.lanes import LANES, entry_point, less_bits, load, minimum, splat, store, where_less
 from bayes_secr.secr.components.distance import UNREACHABLE, Distance
 from bayes_secr.space.mask import Mask
 
@@ -26,7 +25,64 @@ class Paths(NamedTuple):
     previous: Array  # the cell before it on its path, or a negative number
 
 
-@compiled(nogil=True, error_model="numpy")
+class _Graph(NamedTuple):
+    """The edges of a cell are those from `firsts[cell]` up to the next cell's first."""
+
+    firsts: Array
+    ends: Array
+    costs: Array
+
+
+@entry_point
+def _sweep(graph: _Graph, sources: Array, orders: Array) -> Array:
+    """Find the distances from up to LANES sources at once, by cell and source.
+
+    A cell takes the best that its neighbours offer, until none can improve. The cells are visited in each of the `orders` in
+    turn, so a few sweeps follow a winding path. The result is that of Dijkstra's method, which serves one source at a time
+    and so takes several times as long.
+    """
+    firsts, ends, costs = graph
+    distances = np.full((len(firsts) - 1, LANES), UNREACHABLE)
+    may_improve = np.zeros(len(distances), dtype=np.bool_)
+    for lane, source in enumerate(sources):
+        distances[source, lane] = 0.0
+        for edge in range(firsts[source], firsts[source + 1]):
+            may_improve[ends[edge]] = True
+    sweeps = 0
+    while may_improve.any():
+        for cell in orders[sweeps % len(orders)]:
+            if not may_improve[cell]:
+                continue
+            may_improve[cell] = False
+            best = before = load(distances, (cell, 0))
+            for edge in range(firsts[cell], firsts[cell + 1]):
+                best = minimum(load(distances, (ends[edge], 0)) + costs[edge], best)
+            if less_bits(best, before):
+                store(distances, (cell, 0), best)
+                for edge in range(firsts[cell], firsts[cell + 1]):
+                    may_improve[ends[edge]] = True
+        sweeps += 1
+    return distances
+
+
+@entry_point
+def _previous(graph: _Graph, distances: Array) -> Array:
+    """Find the neighbour that each of those paths came through. It must be nearer, so that the paths form a tree."""
+    firsts, ends, costs = graph
+    previous = np.empty(distances.shape)
+    for cell in range(len(distances)):
+        own = load(distances, (cell, 0))
+        best, chosen = splat(np.inf), splat(-1.0)
+        for edge in range(firsts[cell], firsts[cell + 1]):
+            other = load(distances, (ends[edge], 0))
+            offer = where_less(other, own, other + costs[edge], splat(np.inf))
+            chosen = where_less(offer, best, splat(float(ends[edge])), chosen)
+            best = minimum(offer, best)
+        store(previous, (cell, 0), chosen)
+    return previous
+
+
+@entry_point
 def _pull(xy: Array, previous: Array, by_distances: Array) -> Array:
     """An edge is part of every path beyond it, so weights are passed from the leaves of each tree to its root."""
     by_costs = np.zeros(len(xy))
@@ -63,8 +119,6 @@ class CheapestPaths:
     ----------
     cells : array of int
         Each place's cell.
-    parts : array of int
-        By cell, which of the mask's unconnected parts it is in.
     """
 
     def __init__(self, xy: Array, mask: Mask) -> None:
@@ -74,26 +128,32 @@ class CheapestPaths:
         )
         self._xy = np.ascontiguousarray(mask.xy, dtype=float)
         self.cells = KDTree(mask.xy).query(xy)[1]
-        self._sources, self._source_of = np.unique(self.cells, return_inverse=True)
         ends = mask.cell_of((mask.xy + (_STEPS * mask.cell_size)[:, None]).reshape(-1, 2), slack=-0.25)
         starts = np.tile(np.arange(len(mask)), len(_STEPS))[ends >= 0]
         ends = ends[ends >= 0]
         if len(mask) > 1 and len(ends) < len(mask) / 2:
             raise InputError("Least-cost distance needs a mask whose cells lie in rows and columns along x and y.")
-        pairs = (np.append(starts, ends).astype(np.int32), np.append(ends, starts).astype(np.int32))
+        pairs = (np.append(starts, ends), np.append(ends, starts))
         lengths = np.linalg.norm(self._xy[pairs[0]] - self._xy[pairs[1]], axis=1)
-        self._graph = csr_array((lengths, pairs), shape=(len(mask), len(mask)))
-        self._starts = np.repeat(np.arange(len(mask)), np.diff(self._graph.indptr))
-        self.parts = connected_components(self._graph, directed=False)[1]
+        edges = csr_array((lengths, pairs), shape=(len(mask), len(mask)))
+        self._graph = _Graph(edges.indptr.astype(np.int64), edges.indices.astype(np.int64), edges.data)
+        self._starts = np.repeat(np.arange(len(mask)), np.diff(edges.indptr))
+        columns, rows = np.round((self._xy - self._xy[0]) / mask.cell_size).T
+        by_rows, by_columns = np.lexsort((columns, rows)), np.lexsort((rows, columns))
+        self._orders = np.array([by_rows, by_rows[::-1], by_columns, by_columns[::-1]])
 
     def __call__(self, log_costs: Array) -> Paths:
         """Find the paths. An edge costs its length times the mean cost of its ends."""
-        graph = self._graph
         costs = np.exp(log_costs.clip(-_LARGEST_LOG_COST, _LARGEST_LOG_COST))
-        weights = graph.data * (costs[self._starts] + costs[graph.indices]) / 2
-        weighted = csr_array((weights, graph.indices, graph.indptr), shape=graph.shape)
-        distances, previous = dijkstra(weighted, indices=self._sources, return_predecessors=True)
-        return Paths(np.minimum(distances, UNREACHABLE)[self._source_of], previous[self._source_of])
+        graph = self._graph._replace(costs=self._graph.costs * (costs[self._starts] + costs[self._graph.ends]) / 2)
+        shape = (len(self.cells), len(self._xy))
+        paths = Paths(np.empty(shape), np.empty(shape, dtype=np.int32))
+        for first in range(0, len(self.cells), LANES):
+            sources = self.cells[first : first + LANES]
+            distances = _sweep(graph, sources, self._orders)
+            paths.distances[first : first + LANES] = distances.T[: len(sources)]
+            paths.previous[first : first + LANES] = _previous(graph, distances).T[: len(sources)]
+        return paths
 
     def pull(self, log_costs: Array, paths: Paths, by_distances: Array) -> Array:
         """Turn a gradient by the distances into one by the cells' log costs."""
