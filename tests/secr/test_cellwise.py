@@ -20,7 +20,7 @@ from bayes_secr import limits
 from bayes_secr.secr.components.catalogue import CURVES, DETECTOR_TYPES
 from bayes_secr.secr.components.distances.least_cost import CheapestPaths
 from bayes_secr.secr.data.session import Detectors, Session
-from bayes_secr.secr.data.shapes import edges_of
+from bayes_secr.secr.data.shapes import distance_to, edges_of, joined_edges
 from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.fitting.mask_checks import endless_tail
 from bayes_secr.secr.kernel.cellwise.edges import HalfnormalEdges, ring_sizes
@@ -470,3 +470,23 @@ def test_paths_wind_through_rough_ground_whatever_the_order_of_the_cells():
     step = 1e-7 * rng.normal(size=len(xy))
     change = np.sum(weights * (routes(log_costs + step).distances - routes(log_costs - step).distances)) / 2
     assert routes.pull(log_costs, paths, weights) @ step == pytest.approx(change, rel=1e-5)
+
+
+def test_joining_a_jittery_tracks_edges_keeps_its_integral():
+    rng = np.random.default_rng(6)
+    steps = np.vstack([rng.normal([0.1, 0], 0.1, (1500, 2)), [[0, 40]], rng.normal(0, 0.1, (500, 2))])
+    vertices = np.cumsum(steps, axis=0)
+    edges = edges_of(shapely.MultiLineString([vertices[:700], vertices[900:]]))
+    joined = joined_edges(edges, 1.0)
+    assert len(joined) < len(edges) / 4
+    cells = rng.uniform([-20, -30], [170, 60], (50, 2))
+    exact, found = (HalfnormalEdges(own, cells, is_area=False)(20.0)[0] for own in (edges, joined))
+    np.testing.assert_allclose(found, exact, atol=2e-4 * exact.max())
+
+
+def test_distances_to_searches_are_shapelys():
+    holed = shapely.Point(0, 0).buffer(50) - shapely.Point(0, 0).buffer(20)
+    shapes = np.array([holed, shapely.LineString([(60, -60), (90, 0), (60, 60)])])
+    xy = np.random.default_rng(7).uniform(-100, 100, (200, 2))
+    expected = shapely.distance(shapes[:, None], shapely.points(xy)).min(axis=0)
+    np.testing.assert_allclose(distance_to(shapes, xy), expected, atol=1e-9)

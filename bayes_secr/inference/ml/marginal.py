@@ -28,7 +28,11 @@ _ZERO_RATIO = 1e-3
 
 
 def maximise_model(
-    objective: Objective, coefficients: Sequence[Coefficient], starts: Iterable[Array], compare: int = 1
+    objective: Objective,
+    coefficients: Sequence[Coefficient],
+    starts: Iterable[Array],
+    compare: int = 1,
+    first_step: float = 1.0,
 ) -> Maximum:
     """Maximise a log-likelihood, with any random effects among its coefficients integrated out.
 
@@ -37,8 +41,8 @@ def maximise_model(
     objective : function
         From all the coefficients to the log-likelihood given the effects, and its gradient.
     coefficients : list of Coefficient
-    starts, compare
-        As for `maximise`.
+    starts, compare, first_step
+        As for `maximise`. With random effects, `first_step` is not used.
 
     Returns
     -------
@@ -47,7 +51,7 @@ def maximise_model(
     """
     hierarchy = Hierarchy(coefficients)
     if not hierarchy:
-        return maximise(objective, starts, compare)
+        return maximise(objective, starts, compare, first_step)
     best = None
     with one_blas_thread(), np.errstate(all="ignore"):
         for count, start in enumerate(starts, 1):

@@ -134,7 +134,7 @@ def information_at(objective: Objective, x: Array, step: float = 1e-4) -> Array:
     return -(hessian + hessian.T) / 2
 
 
-def climb(objective: Objective, start: Array) -> tuple[Array, float]:
+def climb(objective: Objective, start: Array, first_step: float = 1.0) -> tuple[Array, float]:
     """Go uphill by quasi-Newton steps.
 
     Parameters
@@ -143,6 +143,8 @@ def climb(objective: Objective, start: Array) -> tuple[Array, float]:
         From the coefficients to the log-likelihood and its gradient.
     start : array
         Where to begin.
+    first_step : float
+        How far to try at first, on the link scale.
 
     Returns
     -------
@@ -163,9 +165,14 @@ def climb(objective: Objective, start: Array) -> tuple[Array, float]:
                 return -first + 1e3 * (1 + np.sum((x - start) ** 2)), 2e3 * (x - start)
             return -value, -gradient
 
+        def in_steps(steps: Array) -> tuple[float, Array]:
+            value, gradient = negative(steps * first_step)
+            return value, gradient * first_step
+
         # Without bounds the first step has length 1. With them it is the whole gradient, which overshoots.
         options = {"maxcor": 30, "ftol": 1e-12, "gtol": 1e-4, "maxiter": 300 + 20 * len(start)}
-        found = minimize(negative, start, jac=True, method="L-BFGS-B", options=options)
+        found = minimize(in_steps, start / first_step, jac=True, method="L-BFGS-B", options=options)
+        found.x *= first_step
         if np.abs(found.x - start).max() > _SEARCH_RANGE:
             bounds = np.column_stack([start - _SEARCH_RANGE, start + _SEARCH_RANGE])
             inside = np.clip(found.x, *bounds.T)
@@ -191,7 +198,7 @@ def _polish(objective: Objective, x: Array) -> Maximum:
     return found
 
 
-def maximise(objective: Objective, starts: Iterable[Array], compare: int = 1) -> Maximum:
+def maximise(objective: Objective, starts: Iterable[Array], compare: int = 1, first_step: float = 1.0) -> Maximum:
     """Find the maximum of a log-likelihood, or raise a `FitError` if the data are impossible at every start.
 
     Parameters
@@ -203,6 +210,8 @@ def maximise(objective: Objective, starts: Iterable[Array], compare: int = 1) ->
     compare : int
         How many of them are always tried. The others are tried only while the best maximum has not converged, or has a
         flat direction.
+    first_step : float
+        As for `climb`.
 
     Returns
     -------
@@ -211,7 +220,7 @@ def maximise(objective: Objective, starts: Iterable[Array], compare: int = 1) ->
     """
     best = None
     for count, start in enumerate(starts, 1):
-        x, value = climb(objective, np.asarray(start, dtype=float))
+        x, value = climb(objective, np.asarray(start, dtype=float), first_step)
         if np.isfinite(value) and (best is None or value > best.value + 1e-6):
             with np.errstate(all="ignore"):
                 best = _polish(objective, x)

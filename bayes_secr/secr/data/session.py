@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from bayes_secr._types import Array
-from bayes_secr.secr.data.shapes import points_on
+from bayes_secr.secr.data.shapes import distance_to, points_on
 
 # A detection without an identity is held as an animal of its own, whose name is this and then a number.
 UNIDENTIFIED = "unidentified #"
@@ -64,10 +64,7 @@ class Detectors:
         """Measure how far some points are from the nearest detector, or from the nearest part of a search."""
         if self.shapes is None:
             return KDTree(self.xy).query(xy)[0]
-        import shapely
-
-        tree = shapely.STRtree(self.geometries)
-        return tree.query_nearest(shapely.points(xy), return_distance=True, all_matches=False)[1]
+        return distance_to(self.geometries, xy)
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,6 +30,8 @@ VARIANCES = ("random_n", "fixed_n")
 _ZERO_SD = 0.002  # on the link scale
 # The likelihood has a small kink wherever a cheapest path changes, so its curvature is measured across many of them.
 _STEP_OVER_KINKS = 0.02
+# A searched shape is measured out to the reach of the widest curve that is tried, so a long first step is costly.
+_FIRST_STEP_OF_SEARCHES = 0.125
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,8 @@ class LikelihoodFit(Fit[SpecifiedSECR]):
             if self._estimates_density and any(item.is_effect for item in likelihood.density.coefficients):
                 maximum = self._maximise_by_intercept(objective, coefficients, starts, compare)
             else:
-                maximum = maximise_model(objective, coefficients, starts, compare)
+                first_step = _FIRST_STEP_OF_SEARCHES if likelihood.survey.has_searches else 1.0
+                maximum = maximise_model(objective, coefficients, starts, compare, first_step)
             landscape = likelihood.design.landscape
             if landscape and landscape.coefficients and not any(item.random for item in coefficients):
                 maximum = replace(maximum, information=information_at(objective, maximum.x, _STEP_OVER_KINKS))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import coo_array, csr_array, vstack
 
 from bayes_secr import limits
 from bayes_secr._types import Array
@@ -125,6 +125,16 @@ def _lean(sizes: Array, squares: Array, middles: Array) -> None:
             sizes[other] += moved
 
 
+@compiled(error_model="numpy")
+def _first_bound(bounds: Array, radius: float, guess: int) -> int:
+    """As `np.searchsorted`, but quicker, because the edge before has left a close guess."""
+    while guess < len(bounds) and bounds[guess] < radius:
+        guess += 1
+    while guess > 0 and bounds[guess - 1] >= radius:
+        guess -= 1
+    return guess
+
+
 @compiled(nogil=True, error_model="numpy")
 def _ring_sizes(edges: Array, cells: Array, bounds: Array, is_area: bool) -> Array:
     sizes = np.zeros((len(cells), len(bounds) - 1))
@@ -135,6 +145,7 @@ def _ring_sizes(edges: Array, cells: Array, bounds: Array, is_area: bool) -> Arr
         angles = np.zeros(len(bounds) + 1)  # and the angles of those that it is the last not to reach
         squares_crossed = np.zeros(len(bounds))
         squares_passed = np.zeros(len(bounds) + 1)
+        first = 0
         for edge in range(len(edges)):
             x = edges[edge, 0, 0] - east
             y = edges[edge, 0, 1] - north
@@ -149,8 +160,8 @@ def _ring_sizes(edges: Array, cells: Array, bounds: Array, is_area: bool) -> Arr
             across = (x * (y_end - y) - y * (x_end - x)) / length
             start = (x * (x_end - x) + y * (y_end - y)) / length
             stop = start + length
-            first = np.searchsorted(bounds, math.sqrt(across**2 + max(start, -stop, 0.0) ** 2))
-            last = np.searchsorted(bounds, math.sqrt(across**2 + max(-start, stop) ** 2))
+            first = _first_bound(bounds, math.sqrt(across**2 + max(start, -stop, 0.0) ** 2), first)
+            last = _first_bound(bounds, math.sqrt(across**2 + max(-start, stop) ** 2), first)
             for bound in range(first, last):
                 crossed[bound] += _within(across, start, stop, bounds[bound], is_area)
                 if not is_area:
@@ -179,7 +190,9 @@ def ring_sizes(edges: Array, cells: Array, bounds: Array, is_area: bool) -> csr_
     """Measure how much of a shape lies between some radii about each cell. Its cost is paid once, however many the edges."""
     remedy = "Use a coarser mask, or simplify the searched shapes."
     limits.check_limit("Mask cells times edges of a search", len(cells) * len(edges), limits.CELL_EDGES, remedy)
-    batches = np.array_split(cells, 1 + len(cells) * max(len(edges), 500) // 2_000_000)  # Ctrl-C is felt between them.
-    return vstack(
-        [csr_array(_ring_sizes(edges, np.ascontiguousarray(own), bounds, is_area)) for own in batches]
-    ).tocsr()
+    corners = edges.reshape(-1, 2)
+    gaps = np.maximum(corners.min(axis=0) - cells, cells - corners.max(axis=0)).clip(min=0)
+    near = np.flatnonzero(np.hypot(*gaps.T) < bounds[-1])
+    batches = np.array_split(near, 1 + len(near) * max(len(edges), 500) // 2_000_000)  # Ctrl-C is felt between them.
+    sizes = vstack([coo_array(_ring_sizes(edges, cells[own], bounds, is_area)) for own in batches], format="coo")
+    return csr_array((sizes.data, (near[sizes.row], sizes.col)), shape=(len(cells), len(bounds) - 1))

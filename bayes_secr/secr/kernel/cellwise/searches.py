@@ -1,7 +1,8 @@
 """The hazards of a session that may have searches as well as points."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +12,15 @@ from bayes_secr import limits
 from bayes_secr._types import Array
 from bayes_secr.secr.components.curve import HALFNORMAL, Curve
 from bayes_secr.secr.data.session import Session
-from bayes_secr.secr.data.shapes import edges_of
+from bayes_secr.secr.data.shapes import edges_of, joined_edges
 from bayes_secr.secr.kernel.cellwise.edges import HalfnormalEdges, Rings, ring_sizes
 from bayes_secr.secr.kernel.cellwise.hazards import PointHazards, padded
 
-# With more pairs of a cell and an edge, the rings are quicker than the closed form.
+# With more pairs of a cell and an edge in a session, the rings are quicker than the closed form.
 _MOST_PAIRS = 50_000
-_RINGS_AT_A_TIME = 50  # which widens their reach e times
+_RINGS_AT_A_TIME = 30  # which nearly doubles their reach
+_NEGLIGIBLE = 1e-10  # of a curve's peak
+_JOINED_LENGTH = 0.05  # in sigmas. Joining a track's edges up to this length moves sigma by about one part in 10,000.
 
 
 class Spread:
@@ -32,6 +35,7 @@ class Spread:
 
     def __init__(self, curve: Curve, scale: float) -> None:
         self.curve = curve
+        self.scale = scale
         self.rings = Rings.of(scale / 2)
 
     def on_rings(self, values: Array, is_area: bool) -> tuple[Array, Array]:
@@ -74,21 +78,22 @@ class _Search:
         self._sizes: dict[int, csr_array] = {}  # by the number of rings
         self._closed_form = None
         pairs = len(edges) * len(cells)
-        if spread.curve.shape == HALFNORMAL and pairs <= _MOST_PAIRS:
-            self._check_memory(40 * pairs)
+        if spread.curve.shape == HALFNORMAL and pairs * n_searches <= _MOST_PAIRS:
             self._closed_form = HalfnormalEdges(edges, cells, is_area)
+        elif not is_area:
+            self._edges = joined_edges(edges, _JOINED_LENGTH * spread.scale)
 
     def _check_memory(self, size: int) -> None:
         remedy = "Use a coarser mask."
         limits.check_limit("The searches' memory in bytes", size * self._n_searches, limits.KERNEL_BYTES, remedy)
 
-    def __call__(self, values: Array) -> Array:
+    def __call__(self, values: Array, on_rings: Callable[[tuple[float, ...], bool], Array]) -> Array:
         """A row for the shares, and one for their derivative by each parameter after lambda0."""
         if self._closed_form is not None:
             return padded(np.array(self._closed_form(values[1])))
-        rows = self._spread.on_rings(values, self._is_area)[0]
+        rows = on_rings(tuple(values[1:]), self._is_area)
         # Only the rings that the curve reaches are measured, so that most of a long track is skipped.
-        last = np.flatnonzero(rows[0] > 1e-14 * rows[0].max()).max(initial=0)
+        last = np.flatnonzero(rows[0] > _NEGLIGIBLE * rows[0].max()).max(initial=0)
         count = min(int(last // _RINGS_AT_A_TIME + 1) * _RINGS_AT_A_TIME, rows.shape[1])
         if count not in self._sizes:
             sizes = ring_sizes(self._edges, self._cells, self._spread.rings.bounds[: count + 1], self._is_area)
@@ -170,10 +175,15 @@ class SessionHazards:
         hazards[self._points] = points(point_values)
         known: dict[tuple[int, bytes], Array] = {}
         shares = []
+
+        @cache  # Most of a session's searches have the same curve.
+        def on_rings(after_lambda0: tuple[float, ...], is_area: bool) -> Array:
+            return self._spread.on_rings(np.array([1.0, *after_lambda0]), is_area)[0]
+
         for row in self._searched.tolist():
             key = (int(self._places[row]), values[row, 1:].tobytes())
             if key not in known:
-                known[key] = self._searches[key[0]](values[row])
+                known[key] = self._searches[key[0]](values[row], on_rings)
             shares.append(known[key])
             hazards[row] = values[row, 0] * known[key][0]
         return Evaluated(hazards, points, point_values, log_integrals, shares)
