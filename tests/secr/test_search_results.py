@@ -144,6 +144,7 @@ def test_maps_show_finds_and_fixes_where_they_were(search):
     name = search.sessions[0].animals[0]
     survey = with_fixes(search, [name])
     session = survey.sessions[0]
+    np.testing.assert_array_equal(survey.plot().lines[0].get_xdata(), session.fixes["x"])
     fit = bs.SECR(survey, MASK, telemetry="dependent").fit()
     finds, fixes = fit.plot_locations(animals=[name]).lines[:2]
     np.testing.assert_array_equal(finds.get_xdata(), session.measurements["x"][session.animal == 0])

@@ -91,6 +91,10 @@ def plot_detections(ax: Any, session: Session, title: str, length_unit: str) -> 
             unknown = np.bincount(session.detector[session.lacks_identity], minlength=len(counts)) * is_point
             ax.scatter(*session.detector_xy.T, s=largest * unknown / most, **_UNIDENTIFIED_STYLE)
             ax.scatter([], [], s=largest / 2, label="unidentified detections", **_UNIDENTIFIED_STYLE)
+    # Other collared animals may have lived far away, where they would shrink the map.
+    if session.fixes and (is_shown := np.isin(session.fixes["animal"], session.animals)).any():
+        x, y = session.fixes["x"][is_shown], session.fixes["y"][is_shown]
+        ax.plot(x, y, ".", markersize=2, color="0.35", label="fixes of detected animals", zorder=1)
     ax.set_adjustable("datalim")
     return finish_map(ax, session, title, length_unit)
 
