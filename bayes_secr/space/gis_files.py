@@ -120,7 +120,7 @@ def geojson_features(label: str) -> tuple[Array, pd.DataFrame, str | None]:
         # The format's standard says that it is in degrees.
         return np.array(shapes, dtype=object), pd.DataFrame(rows), crs or "EPSG:4326"
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError, shapely.errors.ShapelyError) as error:
-        raise InputError(f"{label}: this cannot be read as polygons ({error}).") from None
+        raise InputError(f"{label}: this cannot be read as shapes ({error}).") from None
 
 
 def gis_features(label: str, attributes: list[str] | None = None) -> tuple[Array, pd.DataFrame, str | None]:
@@ -149,7 +149,7 @@ def gis_features(label: str, attributes: list[str] | None = None) -> tuple[Array
                 _check_attribute(path, attribute, list(pyogrio.read_info(plain, layer=layer)["fields"]))
             about, _, shapes, columns = pyogrio.raw.read(plain, layer=layer, columns=attributes)
     except (RuntimeError, OSError) as error:
-        raise InputError(f"{path}: this cannot be read as polygons ({error}).") from None
+        raise InputError(f"{path}: this cannot be read as shapes ({error}).") from None
     return shapely.from_wkb(shapes), pd.DataFrame(dict(zip(about["fields"], columns, strict=True))), about["crs"]
 
 

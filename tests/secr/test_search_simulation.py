@@ -106,6 +106,17 @@ def test_given_distances_set_the_rate_at_each_detector():
     assert (abs(np.bincount(survey.sessions[0].detector) - expected) <= 4 * np.sqrt(expected)).all()
 
 
+def test_given_distances_in_the_wrong_order_are_warned_of():
+    survey = bs.simulate_survey(GRID, CURVE, MASK, density=20, detection=HAZARD, occasions=3, random_seed=1)
+    right = cdist(GRID[["x", "y"]], MASK.xy, "cityblock")
+    assert not bs.SECR(survey, MASK, HAZARD, distance=right).warnings
+
+    from_the_top = np.lexsort((MASK.xy[:, 0], -MASK.xy[:, 1]))
+    for wrong in (right[::-1], right[:, from_the_top]):
+        with pytest.warns(bs.SurveyWarning, match="in the order of the mask's cells"):
+            bs.SECR(survey, MASK, HAZARD, distance=wrong)
+
+
 def test_no_animal_crosses_a_costly_wall():
     mask = replace(MASK, covariates=pd.DataFrame({"wall": 1.0 * (abs(MASK.xy[:, 0] - 45) < 11)}))
     crossed = []

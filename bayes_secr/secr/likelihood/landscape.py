@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import cdist
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, warn
@@ -16,8 +17,13 @@ from bayes_secr.secr.components.catalogue import DISTANCES
 from bayes_secr.secr.components.distance import UNREACHABLE, Distance
 from bayes_secr.secr.components.distances.least_cost import CheapestPaths
 from bayes_secr.secr.data.covariates import Covariates
+from bayes_secr.secr.data.session import Session
 from bayes_secr.secr.data.survey import Survey
 from bayes_secr.space.mask import Mask
+
+# A barrier may cut off a few detectors from the cells beside them. A matrix in the wrong order does so to many.
+_NEARBY_CELLS = 2
+_MOST_MISPLACED_SHARE = 0.25
 
 
 class _GivenDistances:
@@ -60,6 +66,20 @@ def _checked_matrix(given: Any, names: Array, cells: int) -> Array:
     return matrix
 
 
+def _check_order(matrix: Array, session: Session, mask: Mask) -> None:
+    """A matrix has only its order to tie it to the map, so see that each detector's closest cell lies beside it."""
+    straight = cdist(session.detector_xy, mask.xy)
+    is_closest = matrix == matrix.min(axis=1, keepdims=True)
+    to_closest = np.where(is_closest, straight, np.inf).min(axis=1)
+    is_misplaced = to_closest > straight.min(axis=1) + _NEARBY_CELLS * math.hypot(*mask.cell_size)
+    if is_misplaced.mean() > _MOST_MISPLACED_SHARE:
+        warn(
+            f"By the given distances, the closest cell to {is_misplaced.sum()} of the {len(matrix)} detectors of session "
+            f"{session.name!r}, such as {session.detectors.names[is_misplaced][0]!r}, is far from it on the map. Check "
+            "that the rows are in the order of the detectors, and the columns in the order of the mask's cells."
+        )
+
+
 def chosen_distance(given: Any, survey: Survey, masks: Sequence[Mask]) -> tuple[Distance, list[Array] | None]:
     """Take the `distance` option: a name, a `Distance`, or a matrix for all sessions or for each. Gives the matrices too."""
     if isinstance(given, str):
@@ -71,6 +91,8 @@ def chosen_distance(given: Any, survey: Survey, masks: Sequence[Mask]) -> tuple[
     each = for_each_session(given, names, "distances").values() if is_several else [given] * len(names)
     rows = zip(each, survey.sessions, masks, strict=True)
     matrices = [_checked_matrix(own, session.detectors.names, len(mask)) for own, session, mask in rows]
+    for matrix, session, mask in zip(matrices, survey.sessions, masks, strict=True):
+        _check_order(matrix, session, mask)
     return Distance("given", _GivenDistances(survey, masks, matrices)), matrices
 
 
