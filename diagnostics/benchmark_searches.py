@@ -1,7 +1,7 @@
 """Warm fits of searches and telemetry beside the seconds that secr took, and the fit and posterior along a river.
 
 Each fit's time covers reading the files, the fit, its checks of the mask and its summary. A fit uses one core, and is
-timed in CPU seconds, so that other work on the machine matters less.
+timed in CPU seconds, so that other work on the machine matters less. Two simulated searches show the cost of size.
 """
 
 import json
@@ -9,6 +9,8 @@ import sys
 import time
 import warnings
 
+import numpy as np
+import shapely
 from timing import SHARED, print_machine, report, timed
 
 import bayes_secr as bs
@@ -23,6 +25,26 @@ def fit_seconds(case):
     start = time.process_time()
     case_model(case).fit(**case["fit"]).summary()
     return time.process_time() - start
+
+
+def many_plots():
+    return [shapely.box(x, y, x + 50, y + 50) for x in range(0, 2000, 100) for y in range(0, 2000, 100)]
+
+
+def long_tracks():
+    x = np.linspace(0, 4000, 5000)
+    return [shapely.LineString(np.column_stack([x, y + 80 * np.sin(x / 150)])) for y in range(0, 5000, 500)]
+
+
+def time_large_search(label, shapes, detector):
+    """Fit a simulated search with the mask that the model chooses."""
+    west, south, east, north = shapely.total_bounds(shapes)
+    habitat = bs.Mask.rectangle((west - 200, east + 200), (south - 200, north + 200), 25)
+    options = {"density": 0.5, "detector": detector, "occasions": 3, "random_seed": 1}
+    survey = bs.simulate_survey(shapes, {"lambda0": 1, "sigma": 40}, habitat, **options)
+    start = time.process_time()
+    bs.SECR(survey).fit().summary()
+    print(f"     simulated, {label}: {len(survey.sessions[0].animals)} animals, {time.process_time() - start:.0f} s")
 
 
 def main():
@@ -47,6 +69,9 @@ def main():
     effective = bs.summary(idata).loc[list(river["expect"]["estimates"]), "ess_bulk"].min()
     met &= report("its posterior, fewest effective draws", effective, 400)
     met &= report("its posterior, seconds", seconds, 120, at_least=False)
+
+    time_large_search("400 plots in 4 km2", many_plots(), "polygon")
+    time_large_search("tracks with 50,000 vertices in 20 km2", long_tracks(), "transect")
     return 0 if met else 1
 
 
