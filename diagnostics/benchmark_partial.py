@@ -15,16 +15,13 @@ from timing import SHARED, print_machine, report, timed
 import bayes_secr as bs
 
 
-def effective_draws(model, target, draws, tune):
-    """Sample two chains, and report the time for 400 effective draws. Gives the mean of D too."""
+def effective_draws(model, target):
+    """Sample with the defaults, and report the time for each 400 effective draws. Gives the mean of D too."""
     model.sample(2, 1, tune=0, random_seed=1, progressbar=False)  # This loads the compiled code.
-    start = time.process_time()
-    idata, seconds = timed(lambda: model.sample(draws, 2, tune=tune, random_seed=1, progressbar=False))
-    cpu = time.process_time() - start
+    idata, seconds = timed(lambda: model.sample(random_seed=1, progressbar=False))
     size = float(az.ess(idata, var_names=["D"])["D"])
     mean = float(idata["posterior"]["D"].mean())
-    print(f"     D {mean:.4g}: {size:.0f} effective draws in {seconds:.1f} s, and {cpu:.1f} s of CPU")
-    print(f"     CPU seconds for 400: {400 * cpu / size:.1f}")
+    print(f"     D {mean:.4g}: {size:.0f} effective draws in {seconds:.1f} s")
     return report("seconds for 400 effective draws", 400 * seconds / size, target, at_least=False), mean
 
 
@@ -37,8 +34,7 @@ def camera_survey(density, lambda0):
     captures.loc[np.random.default_rng(1).random(len(captures)) < 2 / 3, "animal"] = None
     print(f"     simulated: {captures['animal'].isna().sum()} of {len(captures)} photographs are unidentified")
     survey = bs.read_survey(captures, cameras, "count", unidentified=True)
-    model = bs.PartialSECR(survey, bs.Mask.around(survey, 110, 11), "hazard_halfnormal")
-    return effective_draws(model, 30, 2000, 500)[0]
+    return effective_draws(bs.PartialSECR(survey, detection="hazard_halfnormal"), 30)[0]
 
 
 def photographs():
@@ -74,7 +70,7 @@ def frogs():
     captures = pd.read_csv(folder / "calls.csv")
     known = bs.SECR(bs.read_survey(captures, folder / "detectors.csv"), folder / "mask.csv", **options).fit()
     survey = bs.read_survey(captures.drop(columns="call"), folder / "detectors.csv", unidentified=True)
-    is_quick, mean = effective_draws(bs.PartialSECR(survey, folder / "mask.csv", **options), 120, 600, 200)
+    is_quick, mean = effective_draws(bs.PartialSECR(survey, folder / "mask.csv", **options), 120)
     gap = 100 * abs(mean / known.summary().loc["D", "estimate"] - 1)
     return is_quick & report("percent from the fit with calls", gap, 20, at_least=False)
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,14 +10,19 @@ from bayes_secr._types import Array
 from bayes_secr.errors import FitError
 from bayes_secr.inference.mcmc.gibbs import tuned
 from bayes_secr.parameters.priors import Prior
+from bayes_secr.partial.guide import Guide
 from bayes_secr.partial.likelihood import Evaluation, PartialLikelihood
 from bayes_secr.partial.moves import Groups, regroup, weigh
 from bayes_secr.partial.weights import Shares, make_work
 
 _FIRST_SWEEPS = 10
 _SWEEPS_A_JOINT_MOVE = 8
+_SWEEPS_A_RANDOM_STEP = 8  # where guided steps do most of the work
 _ACCEPTANCE = 0.3
+_LEAST_GUIDED_ACCEPTANCE = 0.5  # Below this the posterior is too far from normal, and random steps do better.
+_MOST_GUIDE_BYTES = 10**8
 _CURVATURE_STEP = 0.02
+_PAST_GROUPINGS = 50  # kept from the warm-up, because the curvature given any one may be far from typical
 
 
 def groups_of(leaders: Array) -> Groups:
@@ -77,7 +82,10 @@ class Chain:
         self.trait_shares = np.ones((len(self._trait_sizes), max(self._trait_sizes, default=0)))
         self.groups = groups_of(likelihood.rules.first_leaders())
         self._history: list[Array] = []
+        self._past_groupings: list[Groups] = []
         self._within = self._joint = np.zeros((0, 0))
+        self._guide: Guide | None = None
+        self._guided_outcomes: list[bool] = []
         self._step = 2.0 / math.sqrt(max(len(start) - 1, 1))
         self._joint_step = 1.0 / math.sqrt(len(start))
         if not math.isfinite(self._weigh(self.evaluation, self.groups.log_weight)):
@@ -143,33 +151,39 @@ class Chain:
             if self._accepts(log_ratio + self._log_prior(np.array([proposed]), 0, 1) - self._log_prior(self.x, 0, 1)):
                 self.x[0] = proposed
 
-    def _shifted(self, shift: Array, count: int) -> tuple[float, Array, Evaluation, Array]:
-        """Move the other coefficients, and D so that as many animals are expected. Gives the log-likelihood first."""
-        x = self.x.copy()
-        x[1:] += shift
-        evaluation = self._likelihood(x[1:])
-        weights = np.zeros(len(self.groups.leader))
-        if not 0 < evaluation.detected < math.inf:
-            return -math.inf, x, evaluation, weights
-        x[0] += math.log(self.evaluation.detected / evaluation.detected)
-        self._weigh(evaluation, weights)
-        return self._loglik(x[0], evaluation, count, weights), x, evaluation, weights
+    def _with_as_many_detected(self, others: Array) -> tuple[Array, Evaluation]:
+        """Evaluate new values of the other coefficients, and put before them the D that expects as many animals as now."""
+        evaluation = self._likelihood(others)
+        return np.append(self.x[0] + np.log(self.evaluation.detected) - np.log(evaluation.detected), others), evaluation
 
-    def _move_parameters(self, sweep: int) -> None:
-        """Random steps, with the grouping held."""
+    def _try_shift(self, shift: Array, log_hastings: float = 0.0) -> bool:
+        """One Metropolis-Hastings step, with the grouping held."""
+        x, evaluation = self._with_as_many_detected(self.x[1:] + shift)
+        if not math.isfinite(x[0]):
+            return False
         count = self.n_groups
+        weights = np.zeros(len(self.groups.leader))
+        self._weigh(evaluation, weights)
         now = self._loglik(self.x[0], self.evaluation, count, self.groups.log_weight) + self._log_prior(self.x)
+        proposed = self._loglik(x[0], evaluation, count, weights) + self._log_prior(x)
+        if is_accepted := self._accepts(proposed - now + log_hastings):
+            self.x = x
+            self.evaluation = evaluation
+            self.groups.log_weight[:] = weights
+        return is_accepted
+
+    def _move_at_random(self, sweep: int) -> None:
         for _ in range(len(self._within)):
-            shift = self._step * self._within @ self._rng.standard_normal(len(self._within))
-            value, x, evaluation, weights = self._shifted(shift, count)
-            value += self._log_prior(x)
-            if is_accepted := self._accepts(value - now):
-                now = value
-                self.x = x
-                self.evaluation = evaluation
-                self.groups.log_weight[:] = weights
+            is_accepted = self._try_shift(self._step * self._within @ self._rng.standard_normal(len(self._within)))
             if sweep < self._tune:
                 self._step = min(tuned(self._step, is_accepted, _ACCEPTANCE, sweep), 5.0)
+
+    def _move_by_guide(self, guide: Guide, sweep: int) -> None:
+        scratch = np.empty(len(self.groups.leader))
+        shift, log_hastings = guide.propose(self.x[1:], self.n_groups, lambda own: self._weigh(own, scratch), self._rng)
+        is_accepted = math.isfinite(log_hastings) and self._try_shift(shift, log_hastings)
+        if sweep < self._tune:
+            self._guided_outcomes.append(is_accepted)
 
     def _move_jointly(self, sweep: int) -> None:
         """Change the parameters and the grouping together, by regrouping half way (Neal 2005, on dragging fast variables).
@@ -182,7 +196,7 @@ class Chain:
         log_ratio = self._log_prior(proposed) - self._log_prior(self.x)
         is_accepted = False
         if log_ratio > -math.inf:
-            groups = Groups(*(part.copy() for part in self.groups))
+            groups = _copy(self.groups)
             weights = groups.log_weight
             log_ratio -= self._loglik(self.x[0], self.evaluation, _count(groups), weights)
             between = self._likelihood(halfway[1:])
@@ -201,17 +215,25 @@ class Chain:
         if sweep < self._tune:
             self._joint_step = tuned(self._joint_step, is_accepted, _ACCEPTANCE, sweep // _SWEEPS_A_JOINT_MOVE)
 
-    def _curvature(self) -> Array:
-        """Of the log posterior given the grouping, by differences. A prior's bound is not felt."""
-        count = self.n_groups
-        size = len(self.x) - 1
+    def _curvature(self, centre: Array, groupings: Sequence[Groups]) -> Array:
+        """Of the log posterior given a grouping, by differences, averaged over some. A prior's bound is not felt."""
+        size = len(centre)
         steps = _CURVATURE_STEP * np.eye(size)
+        weights = np.zeros(len(self.groups.leader))
+
+        def of_data_and_prior(others: Array) -> Array:
+            x, evaluation = self._with_as_many_detected(others)
+            of_data = 0.0
+            for groups in groupings:
+                self._weigh(evaluation, weights, groups)
+                of_data += self._loglik(x[0], evaluation, _count(groups), weights) / len(groupings)
+            return np.array([of_data, self._log_prior(x)])
+
+        middle = of_data_and_prior(centre)
 
         def bend(shift: Array) -> float:
-            ends = [self._shifted(sign * shift, count)[:2] for sign in (1, 0, -1)]
-            of_data = np.dot([value for value, _ in ends], [-1, 2, -1])
-            of_prior = np.dot([self._log_prior(x) for _, x in ends], [-1, 2, -1])
-            return sum(part for part in (of_data, of_prior) if math.isfinite(part)) / _CURVATURE_STEP**2
+            parts = 2 * middle - of_data_and_prior(centre + shift) - of_data_and_prior(centre - shift)
+            return parts[np.isfinite(parts)].sum() / _CURVATURE_STEP**2
 
         curvature = np.diag([bend(step) for step in steps])
         for i, j in itertools.combinations(range(size), 2):
@@ -220,31 +242,47 @@ class Chain:
 
     def _adapt(self) -> None:
         """Shape the steps, and find each item's neighbours again, for where the chain now is."""
+        recent = np.array(self._history[len(self._history) // 2 :] or [self.x])
+        centre = recent.mean(axis=0)[1:]
+        groupings = [self.groups, *self._past_groupings[len(self._past_groupings) // 2 :]]
         least = np.array([0.01 if item.name.startswith("source") else 1.0 for item, *_ in self._priors[1:]])
         units = least**-0.5  # Levels are in decibels, in which a step of 10 is not large.
-        sizes, axes = np.linalg.eigh(self._curvature() * np.outer(units, units))
+        sizes, axes = np.linalg.eigh(self._curvature(centre, groupings) * np.outer(units, units))
         self._within = units[:, None] * axes / np.sqrt(np.maximum(np.abs(sizes), 1.0))
-        recent = np.array(self._history[len(self._history) // 2 :] or [self.x])
         covariance = np.atleast_2d(np.cov(recent.T, ddof=0)) if len(recent) > 1 else np.zeros((len(self.x),) * 2)
         covariance[0, 0] += 0.1 / (self.n_groups + 1)
         covariance[1:, 1:] += 0.1 * self._within @ self._within.T
         self._joint = np.linalg.cholesky(covariance)
         if self._unidentified:
-            self._items = self._likelihood.items(self._likelihood.scale(recent.mean(axis=0)[1:]))
+            self._items = self._likelihood.items(self._likelihood.scale(centre))
+        if self._history and len(centre) and len(self.x) * self.evaluation.field.tables.nbytes < _MOST_GUIDE_BYTES:
+            self._guide = Guide(self._likelihood, lambda x: self._log_prior(np.append(0, x), 1), centre, self._within)
+            self._guided_outcomes = []
 
     def sweep(self, number: int) -> None:
         """Update everything once. Sweeps are numbered from the start of the warm-up."""
         if number == 0 or (number < self._tune and number in (self._tune * share // 20 for share in (1, 3, 8, 16))):
             self._adapt()
+        if number == self._tune and np.mean(self._guided_outcomes or [False]) < _LEAST_GUIDED_ACCEPTANCE:
+            self._guide = None
         self._draw_trait_shares()
         self._regroup(self.evaluation, self.x[0], self.groups)
         self._move_density()
-        self._move_parameters(number)
+        if self._guide:
+            self._move_by_guide(self._guide, number)
+        if not self._guide or number < self._tune or number % _SWEEPS_A_RANDOM_STEP == 0:
+            self._move_at_random(number)
         if self._unidentified and number % _SWEEPS_A_JOINT_MOVE == 0:
             self._move_jointly(number)
         if number < self._tune:
             self._history.append(self.x.copy())
+            if self._unidentified and number % math.ceil(self._tune / _PAST_GROUPINGS) == 0:
+                self._past_groupings.append(_copy(self.groups))
 
 
 def _count(groups: Groups) -> int:
     return int(np.count_nonzero(groups.leader == np.arange(len(groups.leader))))
+
+
+def _copy(groups: Groups) -> Groups:
+    return Groups(*(part.copy() for part in groups))

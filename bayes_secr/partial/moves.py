@@ -8,22 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_secr._types import Array
-from bayes_secr.lanes import entry_point, helper
+from bayes_secr.lanes import LANES, entry_point, exp, helper, largest, load, maximum, splat, store, where_less
 from bayes_secr.partial.weights import (
-    NEGLIGIBLE,
     Field,
     Items,
     Shares,
     Work,
     draw_cell,
     log_arrival,
-    log_at_cell,
     log_factor,
     log_weight,
     pick,
 )
 
-_ROUNDS = 3  # of drawing centres and then groups, in a sweep
+_ROUNDS = 2  # of drawing centres and then groups, in a sweep
 _LARGEST_LOG_ODDS = 4.0  # so that a split can put any item on either side
 
 
@@ -206,31 +204,44 @@ class _Choices(NamedTuple):
 
 
 @helper
-def _list_choices(
-    items: Items, field: Field, groups: Groups, work: Work, choices: _Choices, item: int, step: int
-) -> int:
-    """Weigh an item's choices as if every group could take it. Gives how many there are."""
-    leaders = groups.leader
-    weights = choices.weights
-    is_timed = len(items.arrivals.items) > 0
-    top = weights[0] = choices.alone[item]
+def _list_hosts(items: Items, groups: Groups, choices: _Choices, item: int, step: int) -> int:
+    """List one member of each group that has a neighbour of an item. Gives how many choices that makes."""
     count = 1
     for host in items.neighbours.items[items.neighbours.starts[item] : items.neighbours.starts[item + 1]]:
-        if choices.last_offered[leaders[host]] == step:
-            continue
-        choices.last_offered[leaders[host]] = step
-        gain = log_at_cell(items, field, item, choices.cells[host])
-        if is_timed:
-            others = choices.members[: _members(groups, host, choices.members, 0, item)]
-            gain += log_arrival(items, field, item, others, choices.cells[host], work)
-        if gain > weights[0] - NEGLIGIBLE:
-            weights[count] = gain
-            choices.hosts[count] = host
-            top = max(top, gain)
-            count += 1
-    for choice in range(count):
-        weights[choice] = math.exp(max(weights[choice] - top, -700.0)) if weights[choice] > -np.inf else 0.0
+        # A group's later members are overwritten, because a branch here would be mispredicted half of the time.
+        leader = groups.leader[host]
+        choices.hosts[count] = host
+        count += choices.last_offered[leader] != step
+        choices.last_offered[leader] = step
     return count
+
+
+@helper
+def _weigh_choices(
+    items: Items, field: Field, groups: Groups, work: Work, choices: _Choices, item: int, count: int
+) -> None:
+    """Weigh an item's choices as if every group could take it."""
+    weights = choices.weights
+    weights[1:count] = 0.0
+    for entry in range(items.rows.starts[item], items.rows.starts[item + 1]):
+        table = field.tables[items.rows.items[entry]]
+        times = items.rows.weights[entry]
+        for choice in range(1, count):
+            weights[choice] += times * table[choices.cells[choices.hosts[choice]]]
+    if len(items.arrivals.items):
+        for choice in range(1, count):
+            host = choices.hosts[choice]
+            others = choices.members[: _members(groups, host, choices.members, 0, item)]
+            weights[choice] += log_arrival(items, field, item, others, choices.cells[host], work)
+    weights[0] = choices.alone[item]
+    weights[count : count + LANES] = -np.inf
+    tops = splat(-np.inf)
+    for first in range(0, count, LANES):
+        tops = maximum(tops, load(weights, first))
+    top = largest(tops)
+    for first in range(0, count, LANES):
+        logs = load(weights, first)
+        store(weights, first, where_less(splat(-np.inf), logs, exp(logs - top), splat(0.0)))
 
 
 @helper
@@ -259,11 +270,12 @@ def _move_item(
     if np.isnan(choices.alone[item]):
         members[0] = item
         choices.alone[item] = log_weight(items, field, members[:1], work) + log_factor(items, shares, members[:1])
-    count = _list_choices(items, field, groups, work, choices, item, step)
+    count = _list_hosts(items, groups, choices, item, step)
     was_alone = groups.following[item] == item
     # An item whose own group was not on offer could not come back to it, so it must stay.
     if not was_alone and choices.last_offered[groups.leader[item]] != step:
         return
+    _weigh_choices(items, field, groups, work, choices, item, count)
     choice = _choose(items, shares, groups, choices, item, count)
     if groups.leader[choices.hosts[choice]] == groups.leader[item] if choice else was_alone:
         return
@@ -280,19 +292,24 @@ def _move_item(
 
 @entry_point
 def _reassign(items: Items, field: Field, shares: Shares, groups: Groups, work: Work) -> None:
-    """In turn, draw every group's centre and the groups of random items. The groups' weights are left out of date."""
+    """In turn, draw every group's centre and then each item's group, in random order.
+
+    The groups' weights are left out of date.
+    """
     size = len(groups.leader)
-    cells, hosts, members = np.zeros((3, size + 1), dtype=np.int64)
-    choices = _Choices(cells, np.full(size, np.nan), np.full(size, -1), hosts, np.empty(size + 1), members)
-    unidentified = len(items.slot)
+    cells, hosts, members = np.zeros((3, size + 2), dtype=np.int64)
+    choices = _Choices(cells, np.full(size, np.nan), np.full(size, -1), hosts, np.empty(size + 1 + LANES), members)
+    step = 0
     # Given its centre, a call's times leave a detection little choice, so further rounds would gain nothing.
-    for step in range(unidentified * (1 if len(items.arrivals.items) else _ROUNDS)):
-        for item in range(size if step % unidentified == 0 else 0):
+    for _ in range(1 if len(items.arrivals.items) else _ROUNDS):
+        for item in range(size):
             if groups.leader[item] == item:
                 own = members[: _members(groups, item, members, 0, -1)]
                 log_weight(items, field, own, work)
                 cells[own] = draw_cell(work)
-        _move_item(items, field, shares, groups, work, choices, int(np.random.random() * unidentified), step)
+        for item in np.random.permutation(len(items.slot)):
+            _move_item(items, field, shares, groups, work, choices, item, step)
+            step += 1
 
 
 @entry_point

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_secr._types import Array
-from bayes_secr.lanes import LANES, exp, helper, inlined, largest, less_bits, load, maximum, splat, store, total
+from bayes_secr.lanes import LANES, exp, helper, largest, less_bits, load, maximum, splat, store, total
 from bayes_secr.secr.kernel.cellwise.stages import Sums
 
-NEGLIGIBLE = 25.0  # A term this far below the largest, on the log scale, is left out.
+_NEGLIGIBLE = 25.0  # A term this far below the largest, on the log scale, is left out.
 
 
 class Items(NamedTuple):
@@ -112,7 +112,7 @@ def log_weight(items: Items, field: Field, members: Array, work: Work) -> float:
     for tile in range(len(work.tiles)):
         relative = load(work.cells, tile * LANES) - peak
         work.tiles[tile] = 0.0
-        if less_bits(-NEGLIGIBLE, relative):
+        if less_bits(-_NEGLIGIBLE, relative):
             parts = exp(relative)
             store(work.cells, tile * LANES, parts)
             work.tiles[tile] = total(parts)
@@ -175,15 +175,6 @@ def log_factor(items: Items, shares: Shares, members: Array) -> float:
         if value >= 0:
             factor += shares.log_traits[trait, value]
     return factor
-
-
-@inlined
-def log_at_cell(items: Items, field: Field, item: int, cell: int) -> float:
-    """What an item adds to the log weight of a known centre, without its arrival time."""
-    value = 0.0
-    for entry in range(items.rows.starts[item], items.rows.starts[item + 1]):
-        value += items.rows.weights[entry] * field.tables[items.rows.items[entry], cell]
-    return value
 
 
 @helper

@@ -10,6 +10,8 @@ import pytest
 import bayes_secr as bs
 from bayes_secr.errors import InputError, SurveyWarning
 from bayes_secr.partial.chain import groups_of
+from bayes_secr.partial.guide import Guide
+from bayes_secr.partial.likelihood import Evaluation
 from bayes_secr.partial.moves import regroup, weigh
 from bayes_secr.partial.weights import Shares, make_work
 from tests.partial.plain import Plain, chances_together, labels
@@ -185,7 +187,9 @@ def assert_means_agree(idata, expected, errors=None):
         assert float(idata["posterior"][name].mean()) == pytest.approx(mean, abs=4 * error), name
 
 
-def test_the_whole_chain_agrees_with_quadrature():
+@pytest.mark.parametrize("least_acceptance", [0, 2], ids=["guided steps", "random steps"])
+def test_the_whole_chain_agrees_with_quadrature(least_acceptance, monkeypatch):
+    monkeypatch.setattr("bayes_secr.partial.chain._LEAST_GUIDED_ACCEPTANCE", least_acceptance)
     captures = table(SEXES).iloc[:6]
     priors = {"D": "Uniform(0, 15)", "sigma": "Uniform(10, 40)"}
     model = bs.PartialSECR(survey_of(captures), MASK, fixed={"g0": 0.4}, priors=priors)
@@ -201,6 +205,26 @@ def test_the_whole_chain_agrees_with_quadrature():
             sums += [(mass * value).sum() for value in (1, densities, sigma, len(grouping), total)]
     expected = dict(zip(["D_expected", "sigma", "n_detected", "N"], sums[1:] / sums[0], strict=True))
     assert_means_agree(model.sample(1500, 1, tune=200, random_seed=1, progressbar=False), expected)
+
+
+def test_guided_steps_are_exact_for_a_normal_posterior():
+    """The Hastings ratio then cancels the posterior's, wherever the grouping puts the peak."""
+    axes = np.array([[0.1, 0.0], [0.05, 0.02]])
+    rng = np.random.default_rng(1)
+    # Here an evaluation's field is its coefficients.
+    guide = Guide(lambda x: Evaluation(x, np.exp(x[0]), 3 * x[1]), lambda x: 2 * x[0], np.zeros(2), axes)
+    for peak in rng.normal(0, 0.1, (5, 2)):
+
+        def log_posterior(x, peak=peak):
+            return -np.sum(np.linalg.solve(axes, x - peak) ** 2) / 2
+
+        def weigh_groups(evaluation):
+            x = evaluation.field
+            return log_posterior(x) + 7 * x[0] - 3 * x[1] - 2 * x[0]
+
+        now = peak + axes @ rng.normal(size=2)
+        shift, log_hastings = guide.propose(now, 7, weigh_groups, rng)
+        assert log_hastings == pytest.approx(log_posterior(now) - log_posterior(now + shift), abs=0.01)
 
 
 @pytest.mark.parametrize("kind", ["photographs", "calls"])
