@@ -13,6 +13,7 @@ from scipy.special import fdtrc
 from bayes_secr._types import Array
 from bayes_secr.display import plain_number
 from bayes_secr.errors import collecting_warnings
+from bayes_secr.open.edge_fit import is_at_edge
 from bayes_secr.open.specified import SpecifiedOpenSECR
 from bayes_secr.secr.data.survey import Survey
 from bayes_secr.secr.fitting.mask_checks import STABLE, Surroundings, rounded_up, shortest_scale
@@ -41,10 +42,10 @@ def doubts_of_estimates(model: SpecifiedOpenSECR, x: Array) -> list[str]:
     likelihood = model.likelihood
     rates = model.design.dynamics.per_unit_time(x[likelihood.of_dynamics])
     doubts = list(_doubts_of_mask(model, x, rates.get("move")))
-    if "growth" in rates and ((rates["phi"] / rates["growth"]) ** model.design.dynamics.intervals).max() > 0.999:
+    if is_at_edge(likelihood, x):
         doubts.append(
             "Growth is at its least possible value, which is survival, so there seem to be no recruits in some interval. "
-            "Errors are unreliable at that limit. Use recruitment='per_capita', or the posterior."
+            "A fit takes that as known, so its errors, and the SDs of any random effects, are too small. Use the posterior."
         )
     return doubts
 

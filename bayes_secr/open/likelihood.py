@@ -83,11 +83,18 @@ class OpenLikelihood:
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         """Evaluate the log-likelihood and its gradient. It is minus infinity where growth is below survival."""
+        return self._evaluate(x, allows_negative_entry=False)
+
+    def continued(self, x: Array) -> tuple[float, Array]:
+        """Evaluate the same formula, which is still smooth where growth is a little below survival."""
+        return self._evaluate(x, allows_negative_entry=True)
+
+    def _evaluate(self, x: Array, allows_negative_entry: bool) -> tuple[float, Array]:
         gradient = np.zeros(len(x))
         of_closed = np.ascontiguousarray(x[self.of_closed])
         closed = self._closed.inputs(of_closed)
         inputs = self._inputs(x, closed)
-        if not (inputs.entry >= 0).all():
+        if not (allows_negative_entry or (inputs.entry >= 0).all()):
             return -math.inf, gradient
         terms, by = self.kernel.with_gradient(inputs)
         value = float(terms.histories.sum() - terms.detected)

@@ -24,6 +24,7 @@ from bayes_secr.inference.ml.optimise import Maximum
 from bayes_secr.open.cautions import doubts_of_data, doubts_of_estimates
 from bayes_secr.open.checks import check_detectors
 from bayes_secr.open.design import OpenDesign
+from bayes_secr.open.edge_fit import Sprung, maximise_with_edge
 from bayes_secr.open.fit import OpenFit
 from bayes_secr.open.histories import checked_intervals
 from bayes_secr.open.predictive import CheckMethods
@@ -143,7 +144,10 @@ class OpenSECR(ResultMethods, CheckMethods):
 
     @cached_property
     def _maximum(self) -> Maximum:
-        return maximise_model(self.likelihood, self.likelihood.coefficients, starting_points(self.likelihood))
+        likelihood = self.likelihood
+        if self.recruitment == "growth":
+            return maximise_with_edge(likelihood, list(starting_points(likelihood)))
+        return maximise_model(likelihood, likelihood.coefficients, starting_points(likelihood))
 
     def fit(self) -> OpenFit:
         """Estimate by maximum likelihood.
@@ -162,9 +166,9 @@ class OpenSECR(ResultMethods, CheckMethods):
     def restore_fit(self, maximum: Maximum, state: dict[str, Any]) -> OpenFit:
         """Make a fit again, without a new search."""
         likelihood = self.likelihood
-        return OpenFit(
-            self, likelihood.coefficients, likelihood, maximum, len(self.design.histories), "open population"
-        )
+        # A profile's searches may meet the edge too.
+        objective = Sprung(likelihood) if self.recruitment == "growth" else likelihood
+        return OpenFit(self, likelihood.coefficients, objective, maximum, len(self.design.histories), "open population")
 
     @cached_property
     def _target(self) -> Target:

@@ -77,5 +77,7 @@ def default_mask(design: OpenDesign, buffer: float | None, habitat: Any, exclude
     width = buffer or float(f"{(closed.buffer or 0.0) + 2.5 * typical_move(design):.2g}")
     area = Mask.around(survey, width, width / 4).area
     # Cells may be up to half as wide again as a closed model's, which changes little and saves half the work.
-    spacing = min(max(closed.spacing, math.sqrt(area / _MOST_CELLS)), 1.5 * closed.spacing)
+    # A buffer that cuts off the curve makes a closed model's cells far finer than the curve needs.
+    widest = max(1.5 * closed.spacing, survey.spread / 8)
+    spacing = min(max(closed.spacing, math.sqrt(area / _MOST_CELLS)), widest)
     return Mask.around(survey, width, float(f"{spacing:.2g}")).clip(habitat, exclude)

@@ -10,8 +10,6 @@ from bayes_secr.commands.command import Command
 from bayes_secr.errors import check_count
 from bayes_secr.secr.command import flags, survey_files
 
-_DEFAULT_DRAWS = 2000
-
 
 def partial_identities(
     captures: Annotated[
@@ -122,7 +120,7 @@ def partial_identities(
         )
         findings = PartialFindings(model, level, outcome)
         findings.introduce()
-        posterior = model.sample(draws or _DEFAULT_DRAWS, chains, random_seed=seed, tune=tune)
+        posterior = model.sample(draws, chains, random_seed=seed, tune=tune)
         findings.add_posterior(posterior)
         findings.conclude(posterior)
 

@@ -44,6 +44,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _TUNE = 500
+_DRAWS = 2000
+_DRAWS_WITH_TIMES = 1000
 
 
 class PartialSECR(ResultMethods, CheckMethods):
@@ -206,7 +208,7 @@ class PartialSECR(ResultMethods, CheckMethods):
 
     def sample(
         self,
-        draws: int = 2000,
+        draws: int | None = None,
         chains: int = 4,
         *,
         random_seed: Seed = None,
@@ -218,8 +220,11 @@ class PartialSECR(ResultMethods, CheckMethods):
 
         Parameters
         ----------
-        draws, chains : int
-            The number of draws to keep from each chain, and the number of chains. Each starts from another grouping.
+        draws : int, optional
+            The number to keep from each chain. By default it is 2,000, or 1,000 with arrival times, which leave the
+            grouping in less doubt.
+        chains : int
+            Each starts from another grouping.
         random_seed : int, optional
             The same seed gives the same draws.
         progressbar : bool
@@ -235,6 +240,8 @@ class PartialSECR(ResultMethods, CheckMethods):
             `n_detected` animals, of which `n_once` were detected once, and `n_pairs` pairs of detections that share an
             animal. `groupings` has up to 500 whole groupings from each chain.
         """
+        if draws is None:
+            draws = _DRAWS_WITH_TIMES if "toa" in self.design.acoustics.use else _DRAWS
         run = Run.checked(draws, _TUNE if tune is None else tune, chains, cores, random_seed, progressbar)
         priors = self._resolved_priors()
         coefficients = self.likelihood.coefficients
