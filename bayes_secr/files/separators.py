@@ -106,6 +106,14 @@ def _count_numbers(row: list[str]) -> int:
 
 def _tabs_only_align(by_tabs: list[list[str]], by_spaces: list[list[str]]) -> bool:
     """Whether tabs are mixed with spaces or repeated for looks, so that an empty field is not a missing value."""
+    header = by_tabs[0]
+    has_spaced_names = not _count_numbers(" ".join(header).split()) and any(" " in name for name in header)
+    if has_spaced_names and _is_even(by_tabs) and not _is_even(by_spaces):
+        return False  # Only tabs fit this header, so "2 000" below it is one number.
     if any(" " in field and all(map(is_number, field.lstrip("/").split())) for row in by_tabs for field in row):
         return True
-    return len({len(row) for row in by_tabs}) > 1 and len({len(row) for row in by_spaces}) == 1
+    return not _is_even(by_tabs) and _is_even(by_spaces)
+
+
+def _is_even(rows: list[list[str]]) -> bool:
+    return len({len(row) for row in rows}) == 1

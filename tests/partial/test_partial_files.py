@@ -48,6 +48,13 @@ def test_layouts_are_read_quietly_and_written_back(read, tmp_path, text, named, 
     pd.testing.assert_frame_equal(again.captures(), survey.captures())
 
 
+@pytest.mark.parametrize("space", [" ", "\N{NO-BREAK SPACE}"])
+def test_spaces_between_thousands_do_not_split_a_selection_table(read, space):
+    header = "Selection\tView\tChannel\tBegin Time (s)\tLow Freq (Hz)\n"
+    survey = read(f"{header}1\tSpectrogram 1\t1\t0,21\t2{space}000,5\n2\tSpectrogram 1\t3\t0,26\t2{space}000,5\n")
+    assert survey.captures()[["detector", "toa"]].to_numpy().tolist() == [["1", 0.21], ["3", 0.26]]
+
+
 def test_words_for_unknown_are_never_one_animal(read):
     with pytest.warns(UserWarning, match="line 3: the animal '.' or 'Unknown' is taken as unidentified"):
         survey = read(HEADER + "A,1,1\n?,1,2\n?,2,2\nUnknown,1,3\n")
