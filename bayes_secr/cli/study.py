@@ -28,7 +28,8 @@ def study(
     ] = None,
     detectors: Annotated[Path | None, Option(help="A layout, in place of a grid's columns, rows and spacing.")] = None,
     estimator: Annotated[
-        list[str] | None, Option(help="ml, bayes, or one of the family's own. May be repeated. [default: ml]")
+        list[str] | None,
+        Option(help="ml, bayes, or one of the family's own. May be repeated. [default: ml, if the family has it]"),
     ] = None,
     replicates: Annotated[int, Option(min=1, help="Surveys in each scenario.")] = 100,
     cores: Annotated[int | None, Option(min=1, help="Local workers. [default: one a core]")] = None,
@@ -58,7 +59,7 @@ def study(
     }
     layout: dict[str, Any] = {} if detectors is None else {"detectors": detectors}
     with delivering(as_json, out, overwrite, encoding=encoding, decimal=decimal) as outcome:
-        planned = Study.of(family, scenarios, estimator or ["ml"], level=level, **layout)
+        planned = Study.of(family, scenarios, estimator or None, level=level, **layout)
         result = planned.run(replicates, seed, cores=cores, client=scheduler, checkpoint=checkpoint)
         if not result.dataset["fitted"].any():
             raise FitError(f"Every fit failed, most often with {result.failures()['error'].iloc[0]}")

@@ -169,7 +169,7 @@ def recipe_class(family: str) -> type[Recipe]:
 
 
 def ready_made(
-    family: str, recipe: Recipe, varied: Collection[str], estimators: Sequence[str], shared: Scenario
+    family: str, recipe: Recipe, varied: Collection[str], estimators: Sequence[str] | None, shared: Scenario
 ) -> tuple[Callable[..., Any], dict[str, Estimator]]:
     """Check a user's choices against a recipe.
 
@@ -180,7 +180,8 @@ def ready_made(
     recipe : Recipe
     varied : list of str
         The settings that the scenarios give.
-    estimators : list of str
+    estimators : list of str or None
+        None is "ml", or "bayes" for a family that has only a posterior.
     shared : dict
         The settings that hold in every scenario.
 
@@ -198,12 +199,15 @@ def ready_made(
     if absent := [name for name, value in settings.items() if value is REQUIRED and name not in given]:
         raise InputError(f"A study of {family} needs {', '.join(absent)}.")
     known = recipe.estimators()
-    names = [estimators] if isinstance(estimators, str) else estimators
-    for name in names:
-        check_choice(f"estimator of {family}", name, known)
     model_class = load_part(families()[family].model)
-    if "ml" in names and issubclass(model_class, PosteriorOnlyModel):
+    has_fit = not issubclass(model_class, PosteriorOnlyModel)
+    if estimators is None:
+        estimators = "ml" if has_fit else "bayes"
+    names = [estimators] if isinstance(estimators, str) else estimators
+    if "ml" in names and not has_fit:
         raise UnsupportedError(
             f"A study of {family} has no estimator 'ml', because {model_class.why_no_fit}. Use 'bayes'."
         )
+    for name in names:
+        check_choice(f"estimator of {family}", name, known)
     return partial(recipe.simulate, **{**settings, **shared}), {name: known[name] for name in names}

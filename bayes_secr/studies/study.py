@@ -97,7 +97,7 @@ class Study:
         cls,
         family: str,
         scenarios: Scenarios = None,
-        estimators: Sequence[str] = ("ml",),
+        estimators: Sequence[str] | None = None,
         *,
         level: float = 0.95,
         **settings: Any,
@@ -109,8 +109,8 @@ class Study:
         family : str
         scenarios : dict, list of dicts or DataFrame, optional
             The settings that vary. A dict's lists are crossed.
-        estimators : list of str
-            "ml", "bayes", or the family's own.
+        estimators : list of str, optional
+            "ml", "bayes", or the family's own. The default is "ml", or "bayes" for a family that has only a posterior.
         level : float
             The coverage of intervals.
         **settings

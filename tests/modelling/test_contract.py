@@ -122,7 +122,7 @@ def test_a_new_family_has_a_study(quadrats, command):
 
 def test_a_family_without_a_fit_says_why_and_keeps_the_rest(quadrats, tmp_path):
     model = quadrats.UnfittedQuadrats(COUNTS)
-    for refused in (model.fit, lambda: bs.Study.of("unfitted_quadrats", D=4, plots=10)):
+    for refused in (model.fit, lambda: bs.Study.of("unfitted_quadrats", estimators=["ml"], D=4, plots=10)):
         with pytest.raises(UnsupportedError, match="because its likelihood has no closed form"):
             refused()
     draws = bs.load(model.save(model.sample(**QUIET), tmp_path / "draws.nc"))

@@ -66,3 +66,10 @@ def test_the_command_writes_the_librarys_grouping(model, posterior, photographs,
     assert list(detectors[pairs["second"]]) == list(pairs["second_detector"])
     grouped = bs.read_survey(out / "best_grouping.csv", CAMERAS, "count")
     assert grouped.fingerprint == model.best_grouping(posterior).fingerprint
+
+
+def test_a_study_samples_by_default_and_says_why_it_cannot_fit():
+    settings = {"D": 5, "g0": 0.3, "sigma": 20, "columns": 3, "rows": 3, "spacing": 30}
+    assert list(bs.Study.of("partial", {"identified": [0.5]}, **settings).estimators) == ["bayes"]
+    with pytest.raises(bs.InputError, match="no estimator 'ml', because"):
+        bs.Study.of("partial", {"identified": [0.5]}, ["ml"], **settings)
