@@ -29,11 +29,15 @@ def finish_map(ax: Any, session: Session, title: str, length_unit: str) -> Any:
     -------
     matplotlib Axes
     """
+    from matplotlib.patheffects import withStroke
+
     size = float(np.clip(250 / np.sqrt(len(session.detectors)), 0.3, 26))
     is_search = _is_search(session)
     if not is_search.all():
         points = session.detector_xy[~is_search]
-        ax.scatter(*points.T, marker="+", color="black", s=size, linewidths=0.7, label="detector", zorder=3)
+        marks = ax.scatter(*points.T, marker="+", color="black", s=size, linewidths=0.7, label="detector", zorder=3)
+        if size > 10:  # A rim shows them on a dark map, but thousands of rims would hide the map.
+            marks.set_path_effects([withStroke(linewidth=1.8, foreground="white")])
     if is_search.any():
         _draw_searches(ax, session)
     ax.set_title(plain(title), fontsize="medium")

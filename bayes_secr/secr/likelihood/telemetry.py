@@ -66,8 +66,8 @@ def stray_fixes(survey: Survey, masks: list[Mask], telemetry: str) -> list[str]:
         if (is_far := gaps > _FAR_SIGMAS * sigma).any():
             worst = np.argmax(gaps)
             messages.append(
-                f"{is_far.sum()} fixes in session {session.name!r} lie far from their animals' others, or from the mask, "
-                f"and will inflate sigma. That of {names[worst]!r} at ({xy[worst, 0]:g}, {xy[worst, 1]:g}) is "
-                f"{gaps[worst] / sigma:.0f} sigmas away. Check it."
+                f"In session {session.name!r}, the fix of {names[worst]!r} at ({xy[worst, 0]:g}, {xy[worst, 1]:g}) is "
+                f"{gaps[worst] / sigma:.0f} sigmas away from its others, or from the mask. Such fixes inflate sigma, so "
+                f"check them (stray fixes: {is_far.sum()})."
             )
     return messages
