@@ -43,7 +43,9 @@ def effective_draws_a_second(draws):
 
 def against_release():
     with worker(checkout("82fd2e7")) as before, worker(ROOT) as now:
-        old_fit, new_fit = (min(side.submit(fit_seconds).result() for _ in range(3)) for side in (before, now))
+        # Turn about, so that a change in the machine's speed falls on both.
+        turns = [[side.submit(fit_seconds).result() for side in (before, now)] for _ in range(7)]
+        old_fit, new_fit = map(min, zip(*turns, strict=True))
         old_rate, new_rate = (side.submit(effective_draws_a_second, 500).result() for side in (before, now))
     fit_is_met = report(f"The fit, {old_fit:.2f} s then and {new_fit:.2f} s now: times faster", old_fit / new_fit, 2)
     return report("Effective draws a second, times as many", new_rate / old_rate, 8) and fit_is_met

@@ -93,7 +93,8 @@ class StagePriors:
             value, gradient = loglik(x)
             return value + log_prior, gradient * x_by_u + prior_gradient
 
-        return maximise(log_posterior, self._starts())
+        # The priors leave no direction flat.
+        return maximise(log_posterior, self._starts(), one_sided=True)
 
     def maximise(self, loglik: Objective) -> Maximum:
         """Find the peak of the posterior.

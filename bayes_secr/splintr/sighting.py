@@ -470,9 +470,10 @@ class Evaluation:
         model = self.model
         detection = model.detection
         pairs = model.pairs
-        by_widths = np.zeros(self.widths.shape).reshape(-1, len(model.classes))
-        np.add.at(by_widths, detection.width_row[model.sites], by_below)
-        np.add.at(by_widths, detection.width_row[model.changes.snippet - 1], by_above[len(model._snippet) :])
+        rows = detection.width_row[np.append(model.sites, model.changes.snippet - 1)]
+        by_rows = np.vstack([by_below, by_above[len(model._snippet) :]])
+        n_rows = self.widths.size // len(model.classes)
+        by_widths = np.column_stack([np.bincount(rows, of_class, n_rows) for of_class in by_rows.T])
         by_pairs = by_above[pairs.sighting, pairs.size]
         by_links = np.zeros(self.settings.shape)
         add_slopes(detection.strip, self._strip_slopes, detection.by_strip(by_widths), self._by_links, by_links)

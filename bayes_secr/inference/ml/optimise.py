@@ -14,6 +14,7 @@ from bayes_secr.parameters.coefficients import Objective
 # Curvature below this means a standard error above 20 on the link scale: the data do not bound that direction.
 FLAT = 1 / 20**2
 _SEARCH_RANGE = 60.0
+_SHORT_STEP = 1e-5
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,13 @@ def information_at(objective: Objective, x: Array, step: float = 1e-4) -> Array:
     return -(hessian + hessian.T) / 2
 
 
+def _information_ahead(objective: Objective, x: Array, gradient: Array) -> Array:
+    """As `information_at`, with half the evaluations, from the gradient at x and one short step along each axis."""
+    hessian = np.array([(objective(x + shift)[1] - gradient) / _SHORT_STEP for shift in _SHORT_STEP * np.eye(len(x))])
+    hessian = np.nan_to_num(hessian.reshape(len(x), len(x)), posinf=0.0, neginf=0.0)
+    return -(hessian + hessian.T) / 2
+
+
 def climb(objective: Objective, start: Array, first_step: float = 1.0) -> tuple[Array, float]:
     """Go uphill by quasi-Newton steps.
 
@@ -180,12 +188,13 @@ def climb(objective: Objective, start: Array, first_step: float = 1.0) -> tuple[
     return found.x, -float(found.fun)
 
 
-def _polish(objective: Objective, x: Array) -> Maximum:
+def _polish(objective: Objective, x: Array, one_sided: bool) -> Maximum:
     """Newton steps, until they promise no gain."""
     for _ in range(12):
         value, gradient = objective(x)
         gradient = gradient.copy()  # The objective may write its next gradient over this one.
-        found = Maximum(x, float(value), information_at(objective, x), converged=False)
+        information = _information_ahead(objective, x, gradient) if one_sided else information_at(objective, x)
+        found = Maximum(x, float(value), information, converged=False)
         step = found.covariance @ gradient
         if gradient @ step < 1e-6:
             level = np.abs(gradient @ found.flat_directions).max(initial=0) < 0.01
@@ -198,7 +207,9 @@ def _polish(objective: Objective, x: Array) -> Maximum:
     return found
 
 
-def maximise(objective: Objective, starts: Iterable[Array], compare: int = 1, first_step: float = 1.0) -> Maximum:
+def maximise(
+    objective: Objective, starts: Iterable[Array], compare: int = 1, first_step: float = 1.0, one_sided: bool = False
+) -> Maximum:
     """Find the maximum of a log-likelihood, or raise a `FitError` if the data are impossible at every start.
 
     Parameters
@@ -212,6 +223,8 @@ def maximise(objective: Objective, starts: Iterable[Array], compare: int = 1, fi
         flat direction.
     first_step : float
         As for `climb`.
+    one_sided : bool
+        Whether to measure the curvature with half the evaluations. That is too rough to tell which directions are flat.
 
     Returns
     -------
@@ -223,7 +236,7 @@ def maximise(objective: Objective, starts: Iterable[Array], compare: int = 1, fi
         x, value = climb(objective, np.asarray(start, dtype=float), first_step)
         if np.isfinite(value) and (best is None or value > best.value + 1e-6):
             with np.errstate(all="ignore"):
-                best = _polish(objective, x)
+                best = _polish(objective, x, one_sided)
         if best is not None and count >= compare and best.converged and not best.undetermined.any():
             break
     if best is None:
