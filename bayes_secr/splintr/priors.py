@@ -93,8 +93,10 @@ class StagePriors:
             value, gradient = loglik(x)
             return value + log_prior, gradient * x_by_u + prior_gradient
 
-        # The priors leave no direction flat.
-        return maximise(log_posterior, self._starts(), one_sided=True)
+        found = maximise(log_posterior, self._starts(), one_sided=True)
+        # The priors leave no direction flat, so one that seems to be shows that the quicker curvature has failed.
+        is_sound = found.converged and not found.undetermined.any()
+        return found if is_sound else maximise(log_posterior, self._starts())
 
     def maximise(self, loglik: Objective) -> Maximum:
         """Find the peak of the posterior.
