@@ -17,6 +17,7 @@ from bayes_secr.open.likelihood import OpenLikelihood
 from bayes_secr.parameters.priors import make_prior
 
 _STEP = 1e-6
+_WIDE_STEP = 0.05  # The least growth has a kink where two intervals tie, and the mode often lies on it.
 
 
 class _Excess:
@@ -76,6 +77,8 @@ def run_open_nuts(
         return run_nuts(target, run, target_accept)
     excess = _Excess(likelihood, target)
     priors = {**target.priors, "growth": make_prior("HalfFlat()", "growth")}
-    moved = replace(target, priors=priors, make_loglik=lambda: excess, start=excess.from_growth(target.start))
-    x, statistics = run_nuts(moved, run, target_accept)
+    start = excess.from_growth(target.start)
+    moved = replace(target, priors=priors, make_loglik=lambda: excess, start=start, curvature_step=_WIDE_STEP)
+    has_kinks = any(item.name.startswith(("phi.", "growth.")) for item in target.coefficients)
+    x, statistics = run_nuts(moved, run, target_accept, learns_correlations=has_kinks)
     return np.apply_along_axis(excess.to_growth, -1, x), statistics

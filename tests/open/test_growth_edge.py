@@ -50,6 +50,13 @@ def test_a_fit_at_the_edge_is_the_fit_without_recruits(declining, formula):
             assert fit.profile_interval(name) == pytest.approx(without.profile_interval("phi"), rel=0.01)
 
 
+def test_nuts_takes_short_paths_where_several_intervals_are_at_the_edge(declining):
+    """With the curvature at a kink as its guide, every path would reach the longest allowed, of 1,023 steps."""
+    model = bs.OpenSECR(*declining, formulas={"growth": "session"}, fixed={"g0": 0.3, "sigma": 20})
+    idata = model.sample(50, 1, "nuts", 1, False, tune=100)
+    assert idata["sample_stats"]["n_steps"].mean() < 40
+
+
 def test_nuts_at_the_edge_agrees_with_quadrature(declining):
     priors = {"D_super": "LogNormal(2, 0.3)"}
     model = bs.OpenSECR(*declining, fixed={"g0": 0.3, "sigma": 20, "phi": 0.7}, priors=priors)

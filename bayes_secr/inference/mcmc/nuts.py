@@ -66,7 +66,11 @@ class Posterior(Protocol):
 
 
 def run_nuts(
-    target: Posterior, run: Run, target_accept: float = 0.8, make_loglik: Callable[[], Objective] | None = None
+    target: Posterior,
+    run: Run,
+    target_accept: float = 0.8,
+    make_loglik: Callable[[], Objective] | None = None,
+    learns_correlations: bool = False,
 ) -> tuple[Array, dict[str, Array]]:
     """Sample a posterior with NUTS, and warn of any divergences.
 
@@ -82,6 +86,8 @@ def run_nuts(
         The acceptance rate to tune for. A higher one takes smaller steps, which diverge less.
     make_loglik : function, optional
         Called once for each chain, to make a quicker form of the target's log-likelihood.
+    learns_correlations : bool
+        Whether the warm-up adapts to correlations too, for a target whose normal approximation is poor.
 
     Returns
     -------
@@ -135,6 +141,7 @@ def run_nuts(
                     seed=int(run.rng(0).integers(2**63)),
                     progress_bar=wants_progress(run.progressbar),
                     target_accept=target_accept,
+                    adaptation="low_rank" if learns_correlations else "diag",
                     save_warmup=False,
                     blocking=False,
                 )

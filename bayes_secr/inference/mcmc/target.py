@@ -41,12 +41,15 @@ class Target:
         It makes the log-likelihood. Each chain calls it once, so that chains share no memory.
     start : array
         Where the search for the mode begins, on the link scale.
+    curvature_step : float
+        How far to each side of the mode its curvature is measured. A density with kinks needs a wide step.
     """
 
     coefficients: Sequence[Coefficient]
     priors: Mapping[str, Prior]
     make_loglik: Callable[[], Objective]
     start: Array
+    curvature_step: float = 1e-4
 
     @cached_property
     def table(self) -> PriorTable:
@@ -164,7 +167,7 @@ class Target:
         if not np.isfinite(value):
             raise FitError("The data are impossible under the model and priors at the starting values.")
         with np.errstate(all="ignore"):
-            curvatures, directions = np.linalg.eigh(information_at(log_density, mode))
+            curvatures, directions = np.linalg.eigh(information_at(log_density, mode, self.curvature_step))
         return mode, (directions / np.sqrt(np.maximum(curvatures, 0.1))) @ directions.T
 
     def link_approximation(self) -> tuple[Array, Array]:
