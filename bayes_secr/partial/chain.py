@@ -18,6 +18,7 @@ from bayes_secr.partial.weights import Shares, make_work
 _FIRST_SWEEPS = 10
 _SWEEPS_A_JOINT_MOVE = 8
 _SWEEPS_A_RANDOM_STEP = 8  # where guided steps do most of the work
+_SWEEPS_A_FRESH_STEP = 3
 _ACCEPTANCE = 0.3
 _LEAST_GUIDED_ACCEPTANCE = 0.5  # Below this the posterior is too far from normal, and random steps do better.
 _MOST_GUIDE_BYTES = 10**8
@@ -180,7 +181,10 @@ class Chain:
 
     def _move_by_guide(self, guide: Guide, sweep: int) -> None:
         scratch = np.empty(len(self.groups.leader))
-        shift, log_hastings = guide.propose(self.x[1:], self.n_groups, lambda own: self._weigh(own, scratch), self._rng)
+        is_fresh = not self._unidentified or sweep % _SWEEPS_A_FRESH_STEP == 0
+        shift, log_hastings = guide.propose(
+            self.x[1:], self.n_groups, lambda own: self._weigh(own, scratch), self._rng, is_fresh
+        )
         is_accepted = math.isfinite(log_hastings) and self._try_shift(shift, log_hastings)
         if sweep < self._tune:
             self._guided_outcomes.append(is_accepted)
