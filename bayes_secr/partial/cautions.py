@@ -8,6 +8,7 @@ import numpy as np
 from bayes_secr._types import Array
 from bayes_secr.parameters.coefficients import Coefficient
 from bayes_secr.parameters.prior_table import draw_from_priors, tabulate
+from bayes_secr.partial.density_prior import resting_on_default
 from bayes_secr.partial.fixes import spread_from_fixes
 from bayes_secr.partial.specified import SpecifiedPartialSECR
 from bayes_secr.secr.fitting.mask_checks import rounded_up, too_small
@@ -33,6 +34,7 @@ def doubts_of_posterior(model: SpecifiedPartialSECR, idata: "xr.DataTree") -> li
     log_density = np.log(posterior["D_expected"].to_numpy().ravel())
     telemetry = model.design.telemetry
     return [
+        *resting_on_default(model, log_density),
         *_resting_on_prior(model, draws, log_density),
         *_too_small(model, draws),
         *_too_coarse(model, typical),

@@ -20,6 +20,7 @@ from bayes_secr.parameters.coefficients import naturals
 from bayes_secr.parameters.priors import Prior, make_prior, resolve_priors
 from bayes_secr.partial.catalogue import Catalogue
 from bayes_secr.partial.cautions import doubts_of_posterior
+from bayes_secr.partial.density_prior import default_density_prior
 from bayes_secr.partial.fixes import wears_collar
 from bayes_secr.partial.marks import mark_column
 from bayes_secr.partial.masks import default_mask
@@ -197,7 +198,7 @@ class PartialSECR(ResultMethods, CheckMethods):
             if name in self.fixed:
                 raise InputError(f"{name} is fixed, so it cannot also have a prior.")
             check_choice("parameter for a prior", name, [item.name for item in coefficients])
-        defaults = default_priors(self.design, coefficients) | {"D": "HalfFlat()"}
+        defaults = default_priors(self.design, coefficients) | {"D": default_density_prior(self)}
         return resolve_priors(coefficients, self.priors, defaults)
 
     def _choose_mask(self) -> Mask:

@@ -157,7 +157,7 @@ def test_without_identities_density_rests_on_a_vague_prior_even_if_it_was_given(
     assert "rests on the prior" in idata["posterior"].attrs["warnings"]
     for spread, is_doubted in ((3, True), (0.1, False)):
         other = bs.PartialSECR(model.survey, model.mask, CURVE, priors={"sigma": f"LogNormal(3.2, {spread})"})
-        assert any("rests on the prior" in doubt for doubt in doubts_of_posterior(other, idata)) == is_doubted
+        assert any("density moves with it" in doubt for doubt in doubts_of_posterior(other, idata)) == is_doubted
 
 
 @pytest.mark.parametrize(("buffer", "spacing", "words"), [(30, 10, "too small"), (150, 60, "too coarse")])

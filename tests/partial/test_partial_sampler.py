@@ -6,6 +6,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayes_secr as bs
 from bayes_secr.errors import InputError, SurveyWarning
@@ -223,8 +224,11 @@ def test_guided_steps_are_exact_for_a_normal_posterior():
             return log_posterior(x) + 7 * x[0] - 3 * x[1] - 2 * x[0]
 
         now = peak + axes @ rng.normal(size=2)
-        shift, log_hastings = guide.propose(now, 7, weigh_groups, rng)
+        shift, log_hastings = guide.propose(now, 7, weigh_groups, rng, is_fresh=False)
         assert log_hastings == pytest.approx(log_posterior(now) - log_posterior(now + shift), abs=0.01)
+        shift, log_hastings = guide.propose(now, 7, weigh_groups, rng, is_fresh=True)
+        proposal = stats.multivariate_t(peak, axes @ axes.T, df=6)
+        assert log_hastings == pytest.approx(proposal.logpdf(now) - proposal.logpdf(now + shift), abs=0.01)
 
 
 @pytest.mark.parametrize("kind", ["photographs", "calls"])
@@ -281,6 +285,14 @@ def test_a_flat_prior_without_recaptures_is_doubted():
     model = bs.PartialSECR(survey_of(table("animal,occasion,detector A,1,0 B,2,3")), MASK, fixed={"sigma": 20})
     with pytest.warns(SurveyWarning, match="no upper limit"):
         model.sample(5, 1, tune=0, random_seed=1, progressbar=False)
+
+
+def test_without_identities_density_has_a_proper_prior_and_a_warning():
+    model = bs.PartialSECR(survey_of(table("occasion,detector 1,0 1,3 2,1 3,2")), MASK)
+    with pytest.warns(SurveyWarning, match="density rests on the prior, here the default of LogNormal"):
+        idata = model.sample(300, 1, tune=100, random_seed=1, progressbar=False)
+    typical = 4 / (len(MASK) * HECTARES)
+    assert abs(np.log(idata["posterior"]["D_expected"] / typical)).max() < 5 * 1.5
 
 
 def test_a_busy_detector_has_neighbours_at_the_next():

@@ -126,7 +126,7 @@ def test_a_combined_survey_keeps_the_rules_of_each_type():
     assert (slots.min() >= 0).tolist() == [True] * 4 + [False] * 2
 
 
-def test_fixes_choose_the_mask_and_free_density_from_the_prior():
+def test_fixes_choose_the_mask_and_free_density_from_the_prior_of_sigma():
     unnamed = survey_of(table("animal,occasion,detector ,1,0 ,1,3 ,2,2 ,3,1 ,3,1"))
     track = np.random.default_rng(1).normal(0, 60, (20, 2))
     model = bs.PartialSECR(with_tracks(unnamed, "Z", {"Z": track}), telemetry="independent")
@@ -135,7 +135,7 @@ def test_fixes_choose_the_mask_and_free_density_from_the_prior():
     assert sigma / 3 < model.mask.spacing < sigma
     with collecting_warnings():
         posterior = model.sample(100, 1, tune=50, random_seed=1, progressbar=False)
-    assert "rests on the prior" not in posterior["posterior"].attrs["warnings"]
+    assert "The data leave sigma" not in posterior["posterior"].attrs["warnings"]
 
 
 def test_a_simulated_survey_has_fixes_about_its_named_animals():
