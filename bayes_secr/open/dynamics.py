@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayes_secr._types import Array
 from bayes_secr.errors import InputError, check_choice
@@ -160,6 +161,19 @@ class Dynamics:
             by_links["move"] = by.move * values["move"]
         columns = np.column_stack([own.ravel() for own in by_links.values()])
         return np.append(self.design.pullback(x[: self._linear], columns), by_entry)
+
+    def log_growth_over_phi(self, x: Array) -> Array:
+        """Give the log of that ratio at each of `rows`, for a model with `growth`. Below 0 it is impossible."""
+        logit_phi, log_growth = self.design.links(x).T[:2]
+        return log_growth - special.log_expit(logit_phi)
+
+    def pull_log_growth_over_phi(self, x: Array, by_logs: Array) -> Array:
+        """Turn a gradient by `log_growth_over_phi` into one by the coefficients."""
+        links = self.design.links(x)
+        by_links = np.zeros(links.shape)
+        by_links[:, 0] = -by_logs * special.expit(-links[:, 0])
+        by_links[:, 1] = by_logs
+        return self.design.pullback(x, by_links)
 
     def start(self, values: Mapping[str, float]) -> Array:
         """Make coefficients without any slopes, from a value for each parameter."""

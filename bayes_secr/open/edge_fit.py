@@ -5,16 +5,15 @@ the search may cross the edge. If it ends beyond, the intervals without recruits
 are moved until they hold exactly (the augmented Lagrangian method).
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from bayes_secr._types import Array
 from bayes_secr.inference.ml.marginal import maximise_model
 from bayes_secr.inference.ml.optimise import Maximum
 from bayes_secr.open.likelihood import OpenLikelihood
+from bayes_secr.open.starts import starting_points
 
 _STIFFNESS = 1000.0  # for each animal detected, as the likelihood's own curvature grows with their number
 _MARGIN = 2e-5  # the gap that is left at the edge
@@ -26,8 +25,8 @@ _FAR_BELOW = -1e8
 def gaps(likelihood: OpenLikelihood, x: Array) -> Array:
     """Give the log of growth over survival, for the whole of each interval. It has a value for each kind and interval."""
     dynamics = likelihood.design.dynamics
-    logit_phi, log_growth = dynamics.design.links(x[likelihood.of_dynamics]).T[:2]
-    return (log_growth - special.log_expit(logit_phi)) * np.resize(dynamics.intervals, len(logit_phi))
+    logs = dynamics.log_growth_over_phi(x[likelihood.of_dynamics])
+    return logs * np.resize(dynamics.intervals, len(logs))
 
 
 def is_at_edge(likelihood: OpenLikelihood, x: Array) -> bool:
@@ -58,9 +57,9 @@ class Sprung:
         below = self._rests - gaps(self._likelihood, x)
         return np.where(self._is_held, below, np.maximum(below, 0))
 
-    def energy(self, x: Array) -> float:
+    def energy(self, squeezes: Array) -> float:
         """Give what is taken from the log-likelihood."""
-        return self._stiffness * float(np.sum(self.squeezes(x) ** 2)) / 2
+        return self._stiffness * float(np.sum(squeezes**2)) / 2
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         """Evaluate the penalised log-likelihood and its gradient."""
@@ -69,28 +68,26 @@ class Sprung:
             value = _FAR_BELOW  # The formula fails far beyond the edge, so the springs alone lead a search back.
         dynamics = self._likelihood.design.dynamics
         own = self._likelihood.of_dynamics
-        links = dynamics.design.links(x[own])
-        pushes = self._stiffness * self.squeezes(x) * np.resize(dynamics.intervals, len(links))
-        by_links = np.zeros(links.shape)
-        by_links[:, 0] = -pushes * special.expit(-links[:, 0])
-        by_links[:, 1] = pushes
-        gradient[own] += dynamics.design.pullback(x[own], by_links)
-        return value - self.energy(x), gradient
+        squeezes = self.squeezes(x)
+        pushes = self._stiffness * squeezes * np.resize(dynamics.intervals, len(squeezes))
+        gradient[own] += dynamics.pull_log_growth_over_phi(x[own], pushes)
+        return value - self.energy(squeezes), gradient
 
 
-def maximise_with_edge(likelihood: OpenLikelihood, starts: Sequence[Array]) -> Maximum:
+def maximise_with_edge(likelihood: OpenLikelihood) -> Maximum:
     """Find the maximum with growth no less than survival. Where it is at the edge, its errors take the edge as known."""
-    found = maximise_model(likelihood.continued, likelihood.coefficients, starts)
+    found = maximise_model(likelihood.continued, likelihood.coefficients, starting_points(likelihood))
     is_held = gaps(likelihood, found.x) < 0
     if not is_held.any():
         return found
+    inside = next(starting_points(likelihood))
     squeezes = np.zeros(len(is_held))
     for _ in range(_MOST_MOVES):
         sprung = Sprung(likelihood, _MARGIN + np.maximum(squeezes, 0), is_held)
-        found = maximise_model(sprung, likelihood.coefficients, [found.x, starts[0]])
+        found = maximise_model(sprung, likelihood.coefficients, [found.x, inside])
         squeezes = sprung.squeezes(found.x)
         reached = gaps(likelihood, found.x)
         if reached.min() >= 0 and squeezes.min() >= 0 and (reached[squeezes > 0] < 2 * _MARGIN).all():
-            return replace(found, value=found.value + sprung.energy(found.x))
+            return replace(found, value=found.value + sprung.energy(squeezes))
         is_held = squeezes > 0  # A spring that had to pull is let go.
-    return maximise_model(likelihood, likelihood.coefficients, starts)
+    return maximise_model(likelihood, likelihood.coefficients, starting_points(likelihood))

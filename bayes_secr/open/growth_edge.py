@@ -25,7 +25,7 @@ class _Excess:
 
     def __init__(self, likelihood: OpenLikelihood, target: Target) -> None:
         self._likelihood = likelihood
-        self._design = likelihood.design.dynamics.design
+        self._dynamics = likelihood.design.dynamics
         self._prior = target.priors["growth"]
         self._place = [item.name for item in target.coefficients].index("growth")
         self._low, self._high = self._prior.bounds(target.coefficients[self._place])
@@ -33,16 +33,14 @@ class _Excess:
     def _log_least(self, x: Array) -> tuple[float, Array]:
         """The log of the intercept at which growth equals phi in some interval, and its gradient."""
         part = self._likelihood.of_dynamics
-        links = self._design.links(x[part])
-        logit_phi, log_growth = links[:, 0], links[:, 1]
-        gaps = special.log_expit(logit_phi) - log_growth
-        row = np.argmax(gaps)
-        by_links = np.zeros(links.shape)
-        by_links[row, :2] = special.expit(-logit_phi[row]), -1.0
+        logs = self._dynamics.log_growth_over_phi(x[part])
+        row = np.argmin(logs)
+        by_logs = np.zeros(len(logs))
+        by_logs[row] = -1.0
         gradient = np.zeros(len(x))
-        gradient[part] = self._design.pullback(x[part], by_links)
+        gradient[part] = self._dynamics.pull_log_growth_over_phi(x[part], by_logs)
         gradient[self._place] = 0.0
-        return gaps[row] + x[self._place], gradient
+        return x[self._place] - logs[row], gradient
 
     def to_growth(self, x: Array) -> Array:
         point = x.copy()

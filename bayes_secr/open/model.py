@@ -146,7 +146,7 @@ class OpenSECR(ResultMethods, CheckMethods):
     def _maximum(self) -> Maximum:
         likelihood = self.likelihood
         if self.recruitment == "growth":
-            return maximise_with_edge(likelihood, list(starting_points(likelihood)))
+            return maximise_with_edge(likelihood)
         return maximise_model(likelihood, likelihood.coefficients, starting_points(likelihood))
 
     def fit(self) -> OpenFit:

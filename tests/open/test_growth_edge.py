@@ -51,7 +51,7 @@ def test_a_fit_at_the_edge_is_the_fit_without_recruits(declining, formula):
 
 
 def test_nuts_takes_short_paths_where_several_intervals_are_at_the_edge(declining):
-    """With the curvature at a kink as its guide, every path would reach the longest allowed, of 1,023 steps."""
+    """With the curvature at a kink as its guide, NUTS would take tiny steps, and so very many of them."""
     model = bs.OpenSECR(*declining, formulas={"growth": "session"}, fixed={"g0": 0.3, "sigma": 20})
     idata = model.sample(50, 1, "nuts", 1, False, tune=100)
     assert idata["sample_stats"]["n_steps"].mean() < 40
